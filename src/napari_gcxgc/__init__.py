@@ -1,0 +1,37 @@
+"""GC×GC(-MS) data analysis. Names load on first use, so the import itself is quick."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "read": "io.reading",
+    "estimate_period": "processing.period",
+    "fold": "processing.folding",
+    "detect_peaks": "peaks.detection",
+    "resolution": "peaks.resolution",
+    "deconvolve": "deconvolution.region",
+    "mcr": "deconvolution.mcr",
+    "parafac2": "deconvolution.parafac2",
+    "read_library": "io.msp",
+    "read_method": "io.method_file",
+    "write_method": "io.method_file",
+    "sample_path": "io.samples",
+    "Run": "model.run",
+    "Region": "model.region",
+    "Method": "model.method",
+    "GcxgcError": "model.errors",
+    "GcxgcWarning": "model.errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,45 @@
+"""The entry point: gathers the commands and turns errors into messages."""
+
+import importlib
+import io
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from napari_gcxgc.cli import commands
+from napari_gcxgc.cli.terminal import say
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def _gcxgc() -> None:
+    """Analyse GC×GC(-MS) runs."""
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    _loaded = importlib.import_module(f"{commands.__name__}.{_module.name}")
+    app.command(_module.name)(getattr(_loaded, _module.name))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows is not UTF-8 unless asked.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", GcxgcWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        try:
+            app(args=arguments, prog_name="gcxgc")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except GcxgcError as error:
+            say(f"Error: {error}")
+            return 1
+    return 0

@@ -1,0 +1,1 @@
+"""Multivariate curve resolution and PARAFAC2."""

@@ -1,0 +1,1 @@
+"""The napari viewer: the only package that imports napari or Qt."""

@@ -1,0 +1,1 @@
+"""Runs in; tables, spectra, figures and projects out. One module a format."""

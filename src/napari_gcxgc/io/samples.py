@@ -1,0 +1,15 @@
+"""Where the bundled simulated files are."""
+
+from pathlib import Path
+
+MS_RUN = "simulated_ms.cdf"
+FID_RUN = "simulated_fid.cdf"
+LIBRARY = "simulated_library.msp"
+
+
+def sample_path(name: str = MS_RUN) -> Path:
+    """Return the path of a bundled file; by default the simulated GC×GC-MS run."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "sample_data"
+    # A wheel carries the folder inside the package; a checkout has it at the top.
+    return (installed if installed.is_dir() else package.parents[1] / "sample_data") / name

@@ -1,0 +1,83 @@
+"""A run folded by its modulation period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.model.run import Run
+
+# A scan that lies on a modulation's start must not fall into the one before through rounding.
+_EDGE_MODULATIONS = 1e-7
+
+
+def retention_times(times_s: ArrayLike, period_s: float, phase_s: float) -> tuple[Floats, Floats]:
+    """Return `rt1_min` and `rt2_s` for times in seconds since injection."""
+    times = np.asarray(times_s, dtype=np.float64)
+    start_s = phase_s + period_s * np.floor((times - phase_s) / period_s + _EDGE_MODULATIONS)
+    return start_s / 60, np.maximum(times - start_s, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Chromatogram:
+    """A folded run. Modulation k starts at `phase_s + k * period_s` after injection.
+
+    Images have one row for each of `rt2_s` and one column for each of `rt1_min`. They hold
+    NaN where the partial first and last modulations were not recorded.
+    """
+
+    run: Run
+    period_s: float
+    phase_s: float = 0.0
+
+    @cached_property
+    def rt1_min(self) -> Floats:
+        """The start of each modulation."""
+        (first, last), _ = self.retention_times(self.run.clock.grid_s[[0, -1]])
+        count = round((last - first) * 60 / self.period_s) + 1
+        return first + np.arange(count) * self.period_s / 60
+
+    @cached_property
+    def rt2_s(self) -> Floats:
+        """The time since the start of the modulation, for each row."""
+        rows = round(self.period_s / self.run.clock.interval_s)
+        return np.arange(rows) * (self.period_s / rows)
+
+    @cached_property
+    def image(self) -> Floats:
+        """The total ion current or detector signal, folded."""
+        return self.fold_trace(self.run.clock.on_grid(self.run.signal))
+
+    def ion(
+        self,
+        mz: float | Sequence[float],
+        tolerance: float | None = None,
+        *,
+        progress: Progress = no_progress,
+    ) -> Floats:
+        """Return the image of one ion, or of the sum of several. See `Run.ion_trace`."""
+        trace = self.run.ion_trace(mz, tolerance, progress=progress)
+        return self.fold_trace(self.run.clock.on_grid(trace))
+
+    def fold_trace(self, values: Floats) -> Floats:
+        """Fold values that lie on `run.clock.grid_s` into an image."""
+        clock = self.run.clock
+        times_s = self.rt1_min[:, None] * 60 + self.rt2_s
+        folded = np.interp(times_s, clock.grid_s, values)
+        margin_s = clock.interval_s / 2
+        outside = (times_s < clock.grid_s[0] - margin_s) | (times_s > clock.grid_s[-1] + margin_s)
+        folded[outside] = np.nan
+        return folded.T
+
+    def retention_times(self, times_s: ArrayLike) -> tuple[Floats, Floats]:
+        """Return `rt1_min` and `rt2_s` for times in seconds since injection."""
+        return retention_times(times_s, self.period_s, self.phase_s)
+
+    def time_at(self, rt1_min: float, rt2_s: float) -> float:
+        """Return the seconds since injection of a point, taken in the nearest modulation."""
+        modulation = round((rt1_min * 60 - self.phase_s) / self.period_s)
+        return self.phase_s + modulation * self.period_s + rt2_s

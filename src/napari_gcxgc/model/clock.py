@@ -1,0 +1,54 @@
+"""The even time grid behind a run's rounded time stamps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gcxgc.model.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """When each scan was taken, and an even grid over the run.
+
+    Where `is_even`, the grid and the scans are the same points. Otherwise the run has gaps
+    or a changing rate, and values reach the grid by interpolation.
+    """
+
+    scan_times_s: Floats
+    grid_s: Floats
+    interval_s: float
+    is_even: bool
+
+    def on_grid(self, values: Floats) -> Floats:
+        """Return one value a scan as one value a grid point."""
+        return values if self.is_even else np.interp(self.grid_s, self.scan_times_s, values)
+
+
+def fit_clock(stamps_s: Floats) -> Clock:
+    """Fit a constant scan interval to time stamps, where rounding explains the rest."""
+    index = np.arange(stamps_s.size) - (stamps_s.size - 1) / 2
+    mean_s = stamps_s.mean()
+    interval_s = float(np.sum(index * (stamps_s - mean_s)) / np.sum(index * index))
+    fitted_s = mean_s + interval_s * index
+    steps_s = np.diff(stamps_s)
+    repeats = bool((steps_s == 0).any())
+    rounding_s = float(np.median(steps_s[steps_s > 0])) if repeats else 0.0
+    # One lost scan leaves the line by at least half an interval; rounding stays below that.
+    limit_s = 0.75 * rounding_s if repeats else 0.45 * interval_s
+    if np.abs(stamps_s - fitted_s).max() <= limit_s:
+        return Clock(fitted_s, fitted_s, interval_s, is_even=True)
+
+    times_s = stamps_s
+    if repeats:
+        distinct_s, first, count = np.unique(stamps_s, return_index=True, return_counts=True)
+        times_s = np.interp(np.arange(stamps_s.size), first + (count - 1) / 2, distinct_s)
+        steps_s = np.diff(times_s)
+    typical_s = np.median(steps_s[steps_s > 0])
+    regular = np.abs(steps_s - typical_s) < 0.5 * typical_s
+    interval_s = float(steps_s[regular].mean() if regular.any() else typical_s)
+    span_s = times_s[-1] - times_s[0]
+    # A run that is mostly gaps must not grow into a grid that fills the memory.
+    interval_s = max(interval_s, float(span_s) / (20 * stamps_s.size))
+    grid_s = times_s[0] + interval_s * np.arange(round(span_s / interval_s) + 1)
+    return Clock(times_s, grid_s, interval_s, is_even=False)

@@ -1,0 +1,89 @@
+"""A part of the map, anchored in acquisition time."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.errors import GcxgcError
+
+_ELLIPSE_CORNERS = 72
+
+
+@dataclass(frozen=True)
+class Region:
+    """A rectangle, ellipse or polygon on the map.
+
+    Attributes
+    ----------
+    vertices
+        Corners as (rt1_min, rt2_s). Values of rt2_s below 0 or above the period continue
+        across the fold's edge. An ellipse is held as a polygon.
+    phase_s
+        The phase of the map on which the corners were read. With it the region means the
+        same scans under any other phase. None takes the phase of the map it is used on.
+    """
+
+    vertices: tuple[tuple[float, float], ...]
+    kind: Literal["rectangle", "ellipse", "polygon"] = "polygon"
+    phase_s: float | None = None
+
+    def __post_init__(self) -> None:
+        corners = tuple((float(rt1), float(rt2)) for rt1, rt2 in self.vertices)
+        if len(corners) < 3 or not np.isfinite(corners).all():
+            raise GcxgcError("A region needs at least three corners, each two finite numbers.")
+        object.__setattr__(self, "vertices", corners)
+
+    @classmethod
+    def rectangle(
+        cls, rt1_min: tuple[float, float], rt2_s: tuple[float, float], phase_s: float | None = None
+    ) -> "Region":
+        """Return the rectangle between two first- and two second-dimension times."""
+        (left, right), (low, high) = sorted(rt1_min), sorted(rt2_s)
+        return cls(((left, low), (right, low), (right, high), (left, high)), "rectangle", phase_s)
+
+    @classmethod
+    def ellipse(
+        cls, rt1_min: tuple[float, float], rt2_s: tuple[float, float], phase_s: float | None = None
+    ) -> "Region":
+        """Return the ellipse that fills that rectangle."""
+        angle = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)
+        rt1 = np.mean(rt1_min) + np.ptp(rt1_min) / 2 * np.cos(angle)
+        rt2 = np.mean(rt2_s) + np.ptp(rt2_s) / 2 * np.sin(angle)
+        return cls(tuple(zip(rt1, rt2, strict=True)), "ellipse", phase_s)
+
+    def at_phase(self, phase_s: float) -> "Region":
+        """Return the same scans, with corners as they lie on a map of another phase."""
+        shift_s = 0.0 if self.phase_s is None else phase_s - self.phase_s
+        moved = tuple((rt1 + shift_s / 60, rt2 - shift_s) for rt1, rt2 in self.vertices)
+        return replace(self, vertices=moved, phase_s=phase_s)
+
+    def windows_s(self, period_s: float, phase_s: float) -> Floats:
+        """Return the start and end, in seconds since injection, of each stretch inside.
+
+        There is one row for each modulation, or more where a polygon is concave.
+        """
+        corners = np.array(self.at_phase(phase_s).vertices)
+        column, rt2_s = (corners[:, 0] * 60 - phase_s) / period_s, corners[:, 1]
+        next_column, next_rt2_s = np.roll(column, -1), np.roll(rt2_s, -1)
+        low, high, slack = column.min(), column.max(), 1e-6
+        windows: list[Floats] = [np.empty((0, 2))]
+        for modulation in range(int(np.ceil(low - slack)), int(np.floor(high + slack)) + 1):
+            # A modulation on the outline counts as inside, so cut just within it.
+            cut = min(max(modulation, low + slack), high - slack)
+            crossed = (column <= cut) != (next_column <= cut)
+            along = (cut - column[crossed]) / (next_column - column)[crossed]
+            ends_s = np.sort(rt2_s[crossed] + along * (next_rt2_s - rt2_s)[crossed])
+            windows.append(phase_s + modulation * period_s + ends_s.reshape(-1, 2))
+        stacked = np.concatenate(windows)
+        return stacked[np.argsort(stacked[:, 0], kind="stable")]
+
+    def contains(self, times_s: ArrayLike, period_s: float, phase_s: float) -> Bools:
+        """Tell which times, in seconds since injection, lie inside."""
+        starts_s, ends_s = self.windows_s(period_s, phase_s).T
+        times = np.asarray(times_s, dtype=np.float64)
+        slack_s = 1e-6
+        opened = np.searchsorted(starts_s - slack_s, times, side="right")
+        return opened > np.searchsorted(np.sort(ends_s) + slack_s, times, side="left")

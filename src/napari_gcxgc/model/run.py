@@ -1,0 +1,139 @@
+"""One injection, as the detector recorded it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.clock import Clock, fit_clock
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.progress import Progress, no_progress
+
+
+class SpectraSource(Protocol):
+    """Where a run's spectra are. Any thread may call it."""
+
+    @property
+    def channels(self) -> Floats:
+        """Ascending m/z or wavelengths. The first call may have to go through the file."""
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Scans × channels, for 0 <= start <= stop <= the number of scans."""
+
+    def trace(self, ions: Sequence[float], tolerance: float | None, progress: Progress) -> Floats:
+        """The sum of the ions in every scan: their channels, or all within the tolerance."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArraySpectra:
+    """Spectra held as one scans × channels array."""
+
+    channels: Floats
+    values: Floats
+
+    def read(self, start: int, stop: int) -> Floats:
+        return np.array(self.values[start:stop], dtype=np.float64)
+
+    def trace(self, ions: Sequence[float], tolerance: float | None, progress: Progress) -> Floats:
+        distance = np.abs(self.channels[:, None] - np.asarray(ions, dtype=float))
+        if tolerance is None:
+            columns = np.unique(distance.argmin(axis=0))
+        else:
+            columns = np.flatnonzero((distance <= tolerance).any(axis=1))
+        return self.values[:, columns].sum(axis=1, dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A detector trace and, for MS or diode-array data, access to its spectra.
+
+    Attributes
+    ----------
+    times
+        Seconds since injection of each scan, never falling.
+    signal
+        The total ion current or detector signal of each scan, all finite.
+    stated_period_s
+        The modulation period where the file fixes it, as a folded matrix does.
+    notes
+        What the reader had to repair or doubts, in words for the user.
+    """
+
+    times: Floats
+    signal: Floats
+    source: SpectraSource | None = None
+    path: Path | None = None
+    signal_unit: str = ""
+    channel_unit: str = "m/z"
+    stated_period_s: float | None = None
+    notes: tuple[str, ...] = ()
+    metadata: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", np.asarray(self.times, dtype=np.float64))
+        object.__setattr__(self, "signal", np.asarray(self.signal, dtype=np.float64))
+        if self.times.ndim != 1 or self.times.shape != self.signal.shape:
+            raise GcxgcError(f"{self.name}: times and signal must be two lists of one length.")
+        if self.times.size == 0:
+            raise GcxgcError(f"{self.name}: holds no scans.")
+        if not (np.isfinite(self.times).all() and np.isfinite(self.signal).all()):
+            raise GcxgcError(f"{self.name}: some times or signal values are not numbers.")
+        backwards = np.flatnonzero(np.diff(self.times) < 0)
+        if backwards.size:
+            raise GcxgcError(f"{self.name}: time runs backwards after scan {backwards[0] + 1}.")
+
+    @property
+    def name(self) -> str:
+        """The file's name, for messages."""
+        return self.path.name if self.path else "the run"
+
+    @property
+    def channels(self) -> Floats | None:
+        """The m/z or wavelength of each column of `spectra`; None for a single channel."""
+        return None if self.source is None else self.source.channels
+
+    @cached_property
+    def clock(self) -> Clock:
+        """The scan times without the rounding of their stamps."""
+        if self.times[-1] == self.times[0]:
+            raise GcxgcError(f"{self.name}: all its scans have the same time.")
+        return fit_clock(self.times)
+
+    def spectra(self, start: int, stop: int) -> Floats:
+        """Return scans × channels for the scan indices `start:stop`."""
+        first, last, _ = slice(start, stop).indices(self.times.size)
+        return self._require_source().read(first, max(first, last))
+
+    def ion_trace(
+        self,
+        ions: float | Sequence[float],
+        tolerance: float | None = None,
+        *,
+        progress: Progress = no_progress,
+    ) -> Floats:
+        """Return the summed signal of one or several ions in every scan.
+
+        Without a tolerance an ion stands for its channel; with one, for every recorded m/z
+        that is at most that far from it.
+        """
+        source = self._require_source()
+        wanted = [float(ion) for ion in np.atleast_1d(ions)]
+        channels = source.channels
+        margin = max(1.0, float(np.median(np.diff(channels))) / 2 if channels.size > 1 else 0.0)
+        for ion in wanted:
+            if not channels.size or not np.abs(channels - ion).min() < margin:
+                recorded = f"{channels[0]:g} to {channels[-1]:g}" if channels.size else "nothing"
+                raise GcxgcError(
+                    f"{self.name}: {self.channel_unit} {ion:g} was not recorded "
+                    f"(the run has {recorded})."
+                )
+        return source.trace(wanted, tolerance, progress)
+
+    def _require_source(self) -> SpectraSource:
+        if self.source is None:
+            raise GcxgcError(f"{self.name}: has a single channel and no spectra.")
+        return self.source

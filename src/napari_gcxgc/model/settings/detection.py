@@ -1,0 +1,142 @@
+"""Settings for folding, the baseline and peak detection."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from napari_gcxgc.model.settings.base import Settings, setting
+
+
+@dataclass(frozen=True)
+class FoldSettings(Settings):
+    """How a run is cut into modulations."""
+
+    period_s: float | None = setting(
+        None,
+        "Period",
+        "Modulation period. Automatic: estimated from the signal.",
+        unit="s",
+        flag="period",
+    )
+    phase_s: float = setting(
+        0.0,
+        "Phase",
+        "Time after injection at which a modulation starts. It changes no volume.",
+        unit="s",
+        flag="phase",
+    )
+
+
+@dataclass(frozen=True)
+class BaselineSettings(Settings):
+    """What is subtracted before peaks are measured."""
+
+    algorithm: Literal["auto", "fastchrom", "arpls", "asls", "snip", "mor", "none"] = setting(
+        "auto",
+        "Baseline",
+        "auto follows drift and bleed streaks under the peaks; fastchrom bridges peaks with "
+        "straight lines; arpls, asls, snip and mor come from pybaselines; none subtracts nothing.",
+        flag="baseline",
+    )
+    window_s: float | None = setting(
+        None,
+        "Baseline window",
+        "The baseline does not follow anything narrower than this in the second dimension. "
+        "Automatic: from the peak width.",
+        unit="s",
+        minimum=0.001,
+        advanced=True,
+        flag="baseline-window",
+    )
+
+
+@dataclass(frozen=True)
+class PeakSettings(Settings):
+    """How 1D peaks are found, merged and integrated."""
+
+    min_snr: float = setting(
+        5.0,
+        "Least S/N",
+        "A peak's apex must be this many noise deviations above the baseline.",
+        unit="× noise",
+        minimum=1.0,
+    )
+    min_height: float | None = setting(
+        None,
+        "Least height",
+        "Thr0: 1D peaks lower than this above the baseline are ignored. It replaces the least "
+        "S/N. Automatic: from the noise.",
+        unit="signal",
+        minimum=0.0,
+    )
+    ions: tuple[float, ...] = setting(
+        (),
+        "Ions",
+        "Detect on the sum of these ions. Empty: on the total ion current.",
+        unit="m/z",
+        minimum=0.0,
+    )
+    ion_tolerance: float | None = setting(
+        None,
+        "Ion tolerance",
+        "For accurate mass: take all within this distance of each ion. Automatic: its unit mass.",
+        unit="m/z",
+        minimum=0.0,
+        advanced=True,
+    )
+    min_slope: float | None = setting(
+        None,
+        "Edge slope",
+        "Thr1: a 1D peak starts and ends where its slope falls below this. Automatic: where it "
+        "sinks into the noise.",
+        unit="signal/s",
+        minimum=0.0,
+        advanced=True,
+    )
+    smoothing_s: float | None = setting(
+        None,
+        "Smoothing",
+        "Width of the Savitzky-Golay window. Automatic: from the peak width.",
+        unit="s",
+        minimum=0.0,
+        advanced=True,
+        flag="smoothing",
+    )
+    min_overlap: float = setting(
+        0.2,
+        "Least overlap",
+        "ThrOV: the share of a 1D peak's region that the next one must cover to join it.",
+        unit="0 to 1",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    unimodality: Literal["apexes", "interpolated", "off"] = setting(
+        "apexes",
+        "One maximum",
+        "Split a 2D peak where its heights rise again: judged on the 1D apexes, on the profile "
+        "interpolated between them, or not at all.",
+        advanced=True,
+    )
+    direction: Literal["both", "forward", "backward"] = setting(
+        "both",
+        "Merge direction",
+        "Merge 1D peaks from early to late, late to early, or both ways and keep the straighter.",
+        advanced=True,
+    )
+    min_spectral_match: float = setting(
+        0.7,
+        "Least match",
+        "1D peaks whose spectra have a lower cosine, beyond what noise explains, do not merge. "
+        "0 ignores the spectra.",
+        unit="0 to 1",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    integration: Literal["drop", "valley"] = setting(
+        "drop",
+        "Integration",
+        "Divide overlapping 1D peaks by a perpendicular drop to the baseline, or integrate each "
+        "from valley to valley.",
+        advanced=True,
+    )

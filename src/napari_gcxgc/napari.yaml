@@ -1,0 +1,2 @@
+name: napari-gcxgc
+display_name: GC×GC

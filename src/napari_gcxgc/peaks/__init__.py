@@ -1,0 +1,1 @@
+"""1D detection, merging, integration, editing, vicinity and saddle points."""

@@ -1,0 +1,1 @@
+"""Period, folding, baseline and noise."""

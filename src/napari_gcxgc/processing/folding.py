@@ -1,0 +1,35 @@
+"""Folding a run into a chromatogram."""
+
+import math
+
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.run import Run
+from napari_gcxgc.processing.period import MIN_SCANS_PER_PERIOD, estimate_period
+
+
+def fold(run: Run, period: float | None = None, phase: float = 0.0) -> Chromatogram:
+    """Fold a run by time.
+
+    Parameters
+    ----------
+    period
+        The modulation period in seconds. None estimates it.
+    phase
+        Seconds after injection at which a modulation starts.
+    """
+    period_s = estimate_period(run) if period is None else float(period)
+    interval_s = run.clock.interval_s
+    shortest_s = MIN_SCANS_PER_PERIOD * interval_s
+    longest_s = (run.times[-1] - run.times[0] + interval_s) / 2
+    if shortest_s > longest_s:
+        raise GcxgcError(f"{run.name}: has only {run.times.size} scans, too few to fold.")
+    if not shortest_s * 0.999 <= period_s <= longest_s * 1.001:
+        raise GcxgcError(
+            f"{run.name}: a period of {period_s:g} s is impossible. It must lie between "
+            f"{shortest_s:.3g} s ({MIN_SCANS_PER_PERIOD} scans) and {longest_s:.5g} s "
+            "(half the run)."
+        )
+    if not math.isfinite(phase) or abs(phase) > 1e7:
+        raise GcxgcError(f"{run.name}: a phase of {phase:g} s is impossible.")
+    return Chromatogram(run, period_s, float(phase))

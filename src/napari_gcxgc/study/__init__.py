@@ -1,0 +1,1 @@
+"""Many runs: alignment, grouping, calibration and screening."""

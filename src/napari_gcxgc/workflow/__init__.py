@@ -1,0 +1,1 @@
+"""The steps in order, shared by the viewer, the command line and studies."""
