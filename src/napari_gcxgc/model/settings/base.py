@@ -7,7 +7,6 @@ with the default None means "automatic".
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -93,7 +92,6 @@ class Settings:
             object.__setattr__(self, info.name, info.checked(getattr(self, info.name)))
 
 
-@cache
 def describe(settings_class: type) -> tuple[SettingInfo, ...]:
     """Return the description of each field of a settings class."""
     hints = get_type_hints(settings_class)
