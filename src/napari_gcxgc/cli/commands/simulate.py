@@ -1,0 +1,21 @@
+"""gcxgc simulate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_gcxgc.cli.terminal import say
+
+
+def simulate(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path(
+        "simulated"
+    ),
+    seed: Annotated[int, typer.Option(min=0, help="Seed 0 gives the bundled samples.")] = 0,
+) -> None:
+    """Write a simulated GC×GC-MS run, an FID run, their true peak tables and a library."""
+    from napari_gcxgc.simulate.samples import write_samples
+
+    for path in write_samples(output, seed):
+        say(f"Wrote {path}")

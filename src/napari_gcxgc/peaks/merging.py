@@ -1,0 +1,180 @@
+"""Merging 1D peaks into 2D peaks (Peters et al. 2007).
+
+A neighbour is one period away in time, so no step here knows of the phase or the fold's edge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.model.settings.detection import PeakSettings
+from napari_gcxgc.peaks.one_dimensional import ScanPeaks
+
+_LONGEST_STEP_SIGMAS = 2.5
+# Heights must fall and rise again by this much, in noise deviations and as a share of the
+# height, before they count as two maxima.
+_SWING_DEVIATIONS = 3.0
+_SWING_SHARE = 0.05
+_INTERPOLATED_POINTS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Pairs of 1D peaks in successive modulations, and the second-dimension step in scans."""
+
+    earlier: Ints
+    later: Ints
+    step: Floats
+
+    def take(self, which: Bools | Ints) -> "Links":
+        return Links(self.earlier[which], self.later[which], self.step[which])
+
+
+def candidate_links(peaks: ScanPeaks, period_scans: float) -> Links:
+    """Return the pairs one period apart whose regions meet and whose apexes are near."""
+    first = np.searchsorted(peaks.end, peaks.start + period_scans, side="right")
+    count = np.maximum(np.searchsorted(peaks.start, peaks.end + period_scans) - first, 0)
+    earlier = np.repeat(np.arange(first.size), count)
+    later = np.arange(earlier.size) - np.repeat(np.cumsum(count) - count - first, count)
+    step = peaks.apex[later] - peaks.apex[earlier] - period_scans
+    longest = _LONGEST_STEP_SIGMAS * np.maximum(peaks.sigma[earlier], peaks.sigma[later]) + 1
+    return Links(earlier, later, step).take(np.abs(step) <= np.minimum(longest, period_scans / 2))
+
+
+def merge(
+    peaks: ScanPeaks,
+    links: Links,
+    smoothed: Floats,
+    height_noise: Floats,
+    period_scans: float,
+    settings: PeakSettings,
+) -> Ints:
+    """Return a number for each 1D peak that it shares with the others of its 2D peak."""
+    count = peaks.apex.size
+    profiles = _profiles(peaks, links, smoothed, period_scans, settings.unimodality)
+    swing = _SWING_DEVIATIONS * height_noise
+    if settings.unimodality == "off":
+        swing = np.full(count, np.inf)
+    results = []
+    for direction in ("forward", "backward"):
+        if settings.direction in (direction, "both"):
+            forward = direction == "forward"
+            usable = np.flatnonzero(_overlaps(peaks, links, period_scans, forward, settings))
+            # Mirrored, merging backward is merging forward.
+            source = links.earlier if forward else count - 1 - links.later
+            target = links.later if forward else count - 1 - links.earlier
+            usable = usable[np.lexsort((np.abs(links.step[usable]), target[usable]))]
+            flip = 1 if forward else -1
+            taken = _chain(
+                source[usable],
+                target[usable],
+                np.abs(links.step[usable]),
+                np.ascontiguousarray(profiles[usable, ::flip]),
+                np.ascontiguousarray(peaks.height[::flip]),
+                np.ascontiguousarray(swing[::flip]),
+            )
+            results.append(links.take(usable[taken]))
+    if len(results) == 1:
+        return _components(count, *results)
+    return _straighter(count, *results)
+
+
+def _overlaps(
+    peaks: ScanPeaks, links: Links, period_scans: float, forward: bool, settings: PeakSettings
+) -> Bools:
+    """Apply the overlap criterion, with A the peak that the merging comes from."""
+    a, b = links.earlier, links.later
+    shared = np.minimum(peaks.end[a], peaks.end[b] - period_scans) - np.maximum(
+        peaks.start[a], peaks.start[b] - period_scans
+    )
+    length = peaks.end - peaks.start
+    nested = shared >= np.minimum(length[a], length[b]) - 1e-6
+    return nested | (shared > settings.min_overlap * length[a if forward else b])
+
+
+def _profiles(
+    peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: float, unimodality: str
+) -> Floats:
+    """Return the heights to judge between the two apexes of each link."""
+    if unimodality != "interpolated":
+        return np.empty((links.step.size, 0))
+    along = np.linspace(0, 1, _INTERPOLATED_POINTS + 2)[1:-1]
+    position = peaks.apex[links.earlier, None] + along * links.step[:, None]
+    scans = np.arange(smoothed.size)
+    here, there = (np.interp(position + shift, scans, smoothed) for shift in (0, period_scans))
+    return (1 - along) * here + along * there
+
+
+@njit(cache=True, nogil=True)
+def _chain(
+    source: Ints, target: Ints, distance: Floats, profiles: Floats, height: Floats, swing: Floats
+) -> Bools:
+    """Choose links from early to late. They come sorted by target, then by distance."""
+    taken = np.zeros(source.size, dtype=np.bool_)
+    onward = np.full(height.size, -1)  # the link that leaves each peak
+    # For the cluster that ends in each peak: its top, and the lowest member since.
+    top, low, lowest = height.copy(), height.copy(), np.arange(height.size)
+    joined = -1
+    for link in range(source.size):
+        a, b = source[link], target[link]
+        if b == joined or onward[a] >= 0 or _has_closer(source, target, distance, link):
+            continue
+        new_top, new_low, new_lowest, rises = top[a], low[a], lowest[a], False
+        for point in range(profiles.shape[1] + 1):
+            at_b = point == profiles.shape[1]
+            value = height[b] if at_b else profiles[link, point]
+            least = max(swing[a], swing[b]) + _SWING_SHARE * new_low
+            if new_top - new_low > least and value - new_low > least:
+                rises = True
+                break
+            if value > new_top:
+                new_top = new_low = value
+                new_lowest = b if at_b else a
+            elif value < new_low:
+                new_low, new_lowest = value, b if at_b else a
+        if rises:
+            if new_lowest == a:
+                continue
+            # The rise was too gentle to notice at once: part the cluster at its valley.
+            taken[onward[new_lowest]] = False
+            new_top, new_low, new_lowest = height[b], height[b], b
+        top[b], low[b], lowest[b] = new_top, new_low, new_lowest
+        taken[link], onward[a], joined = True, link, b
+    return taken
+
+
+@njit(cache=True, nogil=True)
+def _has_closer(source: Ints, target: Ints, distance: Floats, link: int) -> bool:
+    """Tell whether the link's source is the first choice of a closer peak still to come."""
+    for other in range(link + 1, min(link + 12, source.size)):
+        is_first_choice = target[other] != target[other - 1]
+        if source[other] == source[link] and is_first_choice and distance[other] < distance[link]:
+            return True
+    return False
+
+
+def _components(count: int, *link_sets: Links) -> Ints:
+    earlier = np.concatenate([links.earlier for links in link_sets])
+    later = np.concatenate([links.later for links in link_sets])
+    graph = coo_array((np.ones(earlier.size), (earlier, later)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def _straighter(count: int, forward: Links, backward: Links) -> Ints:
+    """In each independent region, keep the direction with the smaller mean step."""
+    region = _components(count, forward, backward)
+    clusters, scores = [], []
+    for links in (forward, backward):
+        cluster = _components(count, links)
+        _, first, member = np.unique(cluster[links.earlier], return_index=True, return_inverse=True)
+        mean_step = np.bincount(member, np.abs(links.step)) / np.bincount(member)
+        home = region[links.earlier[first]]
+        merged = np.bincount(home, minlength=count)
+        total = np.bincount(home, mean_step, count)
+        clusters.append(cluster)
+        scores.append(np.where(merged > 0, total / np.maximum(merged, 1), np.inf))
+    return np.where((scores[1] < scores[0])[region], clusters[1] + count, clusters[0])

@@ -1,0 +1,110 @@
+"""The noise of a trace: on the baseline, after smoothing, and how it grows with the signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import ndimage
+
+from napari_gcxgc.model.arrays import Bools, Floats
+
+_SAMPLES_PER_BLOCK = 400
+# The lower quartile of |x| for a standard normal x.
+_QUARTILE_OF_MAGNITUDE = 0.3186
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Standard deviations of the noise.
+
+    Attributes
+    ----------
+    level
+        On the baseline, for each scan.
+    smoothed_share
+        How much of it the smoothing leaves.
+    variance_per_signal
+        How much variance each unit of signal above the baseline adds, as in ion counting.
+    """
+
+    level: Floats
+    smoothed_share: float
+    variance_per_signal: float = 0.0
+
+
+def noise_floor(signal: Floats) -> float:
+    """Return the least noise to assume: one count, where most scans record none."""
+    steps = np.abs(
+        np.diff(signal[: signal.size // 2 * 2].reshape(-1, 2)[:: signal.size // 40_000 + 1])
+    )
+    moving = steps[steps > 0]
+    count = float(np.percentile(moving, 10)) if moving.size else 1.0
+    return max(count, 3e-7 * float(np.ptp(signal)))
+
+
+def rough_noise(signal: Floats, block: int, lag: int, floor: float) -> Floats:
+    """Estimate the noise of each block from the smaller second differences, which no peak makes."""
+    count = max(signal.size // block, 1)
+    if signal.size <= 2 * lag:
+        return np.full(count, floor)
+    within = np.linspace(0, min(block, signal.size) - 1, min(block, _SAMPLES_PER_BLOCK)).astype(int)
+    scans = np.clip(np.arange(count)[:, None] * block + within, lag, signal.size - lag - 1)
+    bends = np.abs(signal[scans - lag] - 2 * signal[scans] + signal[scans + lag])
+    spread = np.quantile(bends, 0.25, axis=1) / (_QUARTILE_OF_MAGNITUDE * np.sqrt(6))
+    return np.maximum(ndimage.median_filter(spread, 5, mode="mirror"), floor)
+
+
+def measure_noise(
+    corrected: Floats, smoothed: Floats, quiet: Bools, rough: Floats, block: int, floor: float
+) -> Noise:
+    """Measure the scatter of the quiet scans about the baseline, block by block."""
+    count, raw, smooth = _quiet_squares(corrected, smoothed, quiet, block, rough.size)
+    enough = count >= 0.05 * min(block, corrected.size)
+    if not enough.any():
+        return Noise(per_scan(rough, block, corrected.size), 1.0)
+    spread = np.where(enough, np.sqrt(raw / np.maximum(count, 1)), rough)
+    level = np.maximum(ndimage.median_filter(spread, 3, mode="mirror"), floor)
+    share = np.median(np.sqrt((smooth[enough] + 1e-300) / (raw[enough] + 1e-300)))
+    return Noise(per_scan(level, block, corrected.size), float(np.clip(share, 0.1, 1.0)))
+
+
+def variance_per_signal(corrected: Floats, smoothed: Floats, level: Floats) -> float:
+    """Estimate how the variance grows, from fourth differences on the lower parts of peaks."""
+    raised = np.flatnonzero(smoothed[2:-2] > 8 * level[2:-2]) + 2
+    raised = raised[smoothed[raised] < 300 * level[raised]]
+    raised = raised[:: raised.size // 20_000 + 1]
+    if raised.size < 50:
+        return 0.0
+    weights = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
+    squares = (corrected[raised[:, None] + np.arange(-2, 3)] @ weights) ** 2
+    median_of_chi_squared = 0.455
+    excess = np.median((squares / median_of_chi_squared - level[raised] ** 2) / smoothed[raised])
+    # Beyond this bound the differences show the shape of narrow peaks, not noise.
+    return float(np.clip(excess, 0, np.median(level[raised])))
+
+
+@njit(cache=True, nogil=True)
+def per_scan(values: Floats, block: int, size: int) -> Floats:
+    """Interpolate one value a block, taken at its middle, to one value a scan."""
+    out = np.full(size, values[-1])
+    out[: block // 2] = values[0]
+    for k in range(values.size - 1):
+        stretch = out[k * block + block // 2 :][:block]
+        slope = (values[k + 1] - values[k]) / block
+        for i in range(stretch.size):
+            stretch[i] = values[k] + slope * (i + 0.5 * (1 - block % 2))
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _quiet_squares(raw: Floats, smooth: Floats, quiet: Bools, block: int, count: int) -> Floats:
+    sums = np.zeros((3, count))
+    for k in range(count):
+        scans = raw_sum = smooth_sum = 0.0
+        for i in range(k * block, min((k + 1) * block, raw.size)):
+            if quiet[i]:
+                scans += 1
+                raw_sum += raw[i] ** 2
+                smooth_sum += smooth[i] ** 2
+        sums[0, k], sums[1, k], sums[2, k] = scans, raw_sum, smooth_sum
+    return sums

@@ -1,0 +1,172 @@
+"""Estimating the modulation period from the signal.
+
+Autocorrelation finds it roughly, but is biased because peaks drift. What stays locked to the
+modulator for the whole run (bleed, valve pulses, the empty time before the first peak) gives
+sharp lines in the power spectrum, and those refine it.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.run import Run
+
+MIN_SCANS_PER_PERIOD = 4
+
+_SHORTEST_SEARCHED_SCANS = 12
+_FEWEST_MODULATIONS = 6
+_LONGEST_SEARCHED_S = 600.0
+_LEAST_REPETITION = 0.12
+_CLEAR_REPETITION = 0.25
+# How far the true period may lie below and above the autocorrelation's, as a fraction.
+_DRIFT_BIAS = (0.005, 0.02)
+_MOST_HARMONICS = 120
+_PADDING = 4
+_SECTIONS = 3
+
+
+@dataclass(frozen=True)
+class PeriodEstimate:
+    """An estimated period, None for an unmodulated run, with a sentence for the user."""
+
+    period_s: float | None
+    is_weak: bool
+    message: str
+
+
+def estimate_period(run: Run) -> float:
+    """Return the modulation period in seconds. Warns where the estimate is weak."""
+    estimate = period_estimate(run)
+    if estimate.period_s is None:
+        raise GcxgcError(f"{run.name}: {estimate.message}")
+    if estimate.is_weak:
+        warnings.warn(f"{run.name}: {estimate.message}", GcxgcWarning, stacklevel=2)
+    return estimate.period_s
+
+
+def period_estimate(run: Run) -> PeriodEstimate:
+    """Estimate the period, and say how far it can be trusted."""
+    if run.stated_period_s is not None:
+        period_s = run.stated_period_s
+        return PeriodEstimate(period_s, False, f"The file gives a period of {period_s:.6g} s.")
+    rough = None
+    if run.times.size >= _SHORTEST_SEARCHED_SCANS * _FEWEST_MODULATIONS:
+        interval_s = run.clock.interval_s
+        signal = run.clock.on_grid(run.signal)
+        rough = _rough_period(signal, int(_LONGEST_SEARCHED_S / interval_s))
+    if rough is None:
+        message = "No modulation period was found. If the run is modulated, give the period."
+        return PeriodEstimate(None, True, message)
+
+    rough_scans, repetition = rough
+    low, high = rough_scans * (1 - _DRIFT_BIAS[0]) - 0.3, rough_scans * (1 + _DRIFT_BIAS[1]) + 0.3
+    flat = _flattened(signal, round(rough_scans))
+    scans = _locked_period(flat, low, high)
+    sections = [_locked_period(part, low, high) for part in np.array_split(flat, _SECTIONS)]
+    # Bleed that curves, or no bleed at all, shows as parts of the run that disagree.
+    deviations = np.sort(np.abs(np.array(sections) - scans))
+    is_locked = deviations[-2] < 0.002 * scans
+    if is_locked:
+        doubt = max(3 * deviations[-2], min(deviations[-1], 0.002 * scans), 3e-5 * scans)
+        low, high = scans - doubt, scans + doubt
+    else:
+        scans = rough_scans
+    preferred = _preferred(scans, low, high, interval_s)
+    period_s = preferred or scans * interval_s
+    is_vague = high - low > 2e-4 * scans and preferred is None
+    if repetition < _CLEAR_REPETITION or is_vague or not is_locked:
+        message = (
+            f"The period of {period_s:.6g} s is a weak estimate. "
+            "Check it against the instrument's method."
+        )
+        return PeriodEstimate(period_s, True, message)
+    return PeriodEstimate(period_s, False, f"The period is estimated as {period_s:.6g} s.")
+
+
+def _flattened(signal: Floats, window: int) -> Floats:
+    """Remove what is slower than the window, and compress so that no few peaks dominate."""
+    above = signal - ndimage.uniform_filter1d(ndimage.grey_opening(signal, window), window)
+    positive = above[above > 0]
+    scale = np.median(positive) if positive.size else 1.0
+    compressed = np.arcsinh(above / scale)
+    return (compressed - ndimage.uniform_filter1d(compressed, window)).astype(np.float32)
+
+
+def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
+    """Return the lag in scans at which the signal repeats best, and how well, 0 to 1."""
+    longest = min(longest, signal.size // _FEWEST_MODULATIONS)
+    best: tuple[float, float] | None = None
+    # The period is unknown, so detrend on several scales, each for the lags that it suits.
+    window = 32
+    while window // 4 < longest:
+        flat = _flattened(signal, window)
+        found = _best_lag(flat, min(longest, 64 * window))
+        if found and (best is None or found[1] > best[1]):
+            best = found
+        window *= 8
+    return best
+
+
+def _best_lag(flat: Floats, longest: int) -> tuple[float, float] | None:
+    size = fft.next_fast_len(flat.size + longest + 2, real=True)
+    correlation = fft.irfft(np.abs(fft.rfft(flat, size)) ** 2, size)[: longest + 2]
+    negative = np.flatnonzero(correlation < 0)
+    if not negative.size or max(negative[0], _SHORTEST_SEARCHED_SCANS) >= longest:
+        return None
+    # Lag 0 holds the white noise as well, which cannot repeat.
+    correlation /= max(correlation[1], 0.2 * correlation[0])
+    lags = np.arange(max(negative[0], _SHORTEST_SEARCHED_SCANS), longest + 1)
+    lags = lags[(correlation[lags] > correlation[lags - 1])]
+    lags = lags[(correlation[lags] >= correlation[lags + 1])]
+    if not lags.size:
+        return None
+    lag = lags[correlation[lags].argmax()]
+    top = correlation[lag]
+    # Unrelated peaks line up by chance too, the more the fewer there are.
+    energy = ndimage.uniform_filter1d(flat.astype(float) ** 2, 4 * negative[0])
+    independent = energy.sum() ** 2 / (energy**2).sum() / (4 * negative[0])
+    if top < max(_LEAST_REPETITION, 3.5 / np.sqrt(independent)):
+        return None
+    for shorter in lags[correlation[lags] > 0.7 * top]:
+        if abs(lag / shorter - round(lag / shorter)) < 0.01 * lag / shorter + 0.05:
+            lag = shorter
+            break
+    return lag + _vertex(correlation[lag - 1 : lag + 2]), float(correlation[lag])
+
+
+def _locked_period(flat: Floats, low: float, high: float) -> float:
+    """Return the period in scans whose harmonics stand highest above the spectrum around them."""
+    size = fft.next_fast_len(_PADDING * flat.size, real=True)
+    power = np.abs(fft.rfft(flat, size)) ** 2
+    block = max(int(size / high / 4), 8 * _PADDING)
+    count = max(power.size // block, 1)
+    floor = np.median(power[: count * block].reshape(count, -1), axis=1)
+    harmonics = np.arange(1, max(min(_MOST_HARMONICS, int(low / 2.5)), 1) + 1)
+    step = low * low / (size * harmonics[-1])
+    periods = np.arange(low, high + 2 * step, step)
+    score = np.zeros(periods.size)
+    for harmonic in harmonics:
+        bins = np.minimum(np.rint(harmonic * size / periods).astype(int), power.size - 1)
+        score += np.sqrt(power[bins] / (floor[np.minimum(bins // block, count - 1)] + 1e-30))
+    top = int(np.clip(score.argmax(), 1, score.size - 2))
+    return float(periods[top] + step * _vertex(score[top - 1 : top + 2]))
+
+
+def _vertex(three: Floats) -> float:
+    """Return the offset from the middle of three points to their parabola's top."""
+    curvature = three[0] - 2 * three[1] + three[2]
+    return float(np.clip((three[0] - three[2]) / (2 * curvature), -1, 1)) if curvature < 0 else 0.0
+
+
+def _preferred(scans: float, low: float, high: float, interval_s: float) -> float | None:
+    """Return the likeliest setting of a modulator between two bounds in scans, in seconds."""
+    for step_s in (1.0, 0.5, 0.1, interval_s, 0.01):
+        multiples = np.arange(np.ceil(low * interval_s / step_s), high * interval_s / step_s + 1e-9)
+        if multiples.size:
+            nearest = multiples[np.abs(multiples * step_s - scans * interval_s).argmin()]
+            return round(float(nearest * step_s), 10)
+    return None

@@ -1,0 +1,81 @@
+"""How wide the peaks of a run typically are. Every automatic setting follows from this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from napari_gcxgc.model.arrays import Floats
+
+FWHM_PER_SIGMA = 2.355
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Standard deviations: of a typical and a broad peak in scans, and in modulations."""
+
+    sigma2_scans: float
+    broad_sigma2_scans: float
+    sigma1_modulations: float
+
+
+def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
+    """Measure the tallest peak of every quarter of a modulation, where it stands out."""
+    measured = _half_widths(signal, period_scans, max(round(period_scans / 4), 12))
+    heights, across, along = measured.T
+    for least_snr in (15, 6):
+        clear = (heights > least_snr * noise) & (across > 0)
+        if clear.sum() >= 3:
+            break
+    if not clear.any():
+        sigma = max(period_scans / 150, 1.5)
+        return Widths(sigma, sigma, 1.0)
+    # Bleed has no width in the first dimension, and should not speak for the peaks.
+    compact = clear & (along > 0)
+    sigma1 = np.median(along[compact]) / FWHM_PER_SIGMA if compact.any() else 1.0
+    chosen = compact if compact.sum() >= 3 else clear
+    typical, broad = np.percentile(across[chosen], [40, 90]) / FWHM_PER_SIGMA
+    return Widths(max(float(typical), 0.7), max(float(broad), 1.0), max(float(sigma1), 0.5))
+
+
+@njit(cache=True, nogil=True)
+def _half_widths(signal: Floats, period_scans: float, block: int) -> Floats:
+    """Return each block's top: its height and full widths at half height, 0 where not found."""
+    measured = np.zeros((signal.size // block, 3))
+    for row in range(len(measured)):
+        top = row * block + signal[row * block : (row + 1) * block].argmax()
+        first, last = max(top - 2 * block, 0), min(top + 2 * block, signal.size - 1)
+        base = max(signal[first : top + 1].min(), signal[top : last + 1].min())
+        half = (signal[top] + base) / 2
+        left = right = top
+        while left > first and half < signal[left] <= signal[top]:
+            left -= 1
+        while right < last and half < signal[right] <= signal[top]:
+            right += 1
+        if signal[left] > half or signal[right] > half or signal[top] <= base:
+            continue
+        across = right - left - (half - signal[left]) / (signal[left + 1] - signal[left])
+        across -= (half - signal[right]) / (signal[right - 1] - signal[right])
+        measured[row, 0], measured[row, 1] = signal[top] - base, across
+        earlier = _half_length(signal, top, -period_scans, int(across / 2) + 1, half)
+        later = _half_length(signal, top, period_scans, int(across / 2) + 1, half)
+        if earlier > 0 and later > 0:
+            measured[row, 2] = earlier + later
+    return measured
+
+
+@njit(cache=True, nogil=True)
+def _half_length(signal: Floats, top: int, step: float, slack: int, half: float) -> float:
+    """Follow a ridge from modulation to modulation until it falls to `half`; else return 0."""
+    position, previous = top, signal[top]
+    for count in range(25):
+        first = position + round(step) - slack
+        if first < 0 or first + 2 * slack >= signal.size:
+            break
+        position = first + int(signal[first : first + 2 * slack + 1].argmax())
+        if signal[position] <= half:
+            return float(count + (previous - half) / (previous - signal[position]))
+        if signal[position] > 3 * signal[top] - 2 * half:
+            break
+        previous = signal[position]
+    return 0.0

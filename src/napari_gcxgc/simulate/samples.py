@@ -1,0 +1,148 @@
+"""The bundled samples: a fuel-like GC×GC-MS run, an FID run, their answers and a library."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_gcxgc.io import samples
+from napari_gcxgc.io.andi_writer import write_andi
+from napari_gcxgc.io.atomic import all_or_nothing
+from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.tables import write_table
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.simulate.ms import render_ms
+from napari_gcxgc.simulate.shapes import Elution, streak
+from napari_gcxgc.simulate.spectra import BLEED, CARRIER_GAS, CHANNELS, FRAGMENTS, on_channels
+from napari_gcxgc.simulate.trace import Simulation, render_trace, scan_times
+
+_PERIOD_S = 4.0
+_START_S = 300.0
+_DURATION_MIN = 16.0
+
+
+@dataclass(frozen=True)
+class _Series:
+    name: str
+    carbons: range
+    index_offset: float  # retention index minus 100 × carbons
+    rt2_s: float
+    isomers: int
+    volume: float
+
+
+_SERIES = (
+    _Series("n-alkane", range(9, 19), 0, 0.95, 3, 30_000),
+    _Series("alkylcyclohexane", range(9, 18), 38, 1.3, 2, 7_000),
+    _Series("2-ketone", range(7, 16), 192, 1.75, 0, 4_000),
+    _Series("methyl ester", range(7, 15), 322, 1.62, 0, 9_000),
+    _Series("1-alcohol", range(7, 16), 268, 1.98, 0, 4_000),
+    _Series("alkylbenzene", range(9, 18), 58, 2.35, 3, 12_000),
+    _Series("alkylnaphthalene", range(10, 17), 185, 3.45, 3, 14_000),
+)
+
+# A host, and the compound that hides in it, with its offset in the two dimensions (s).
+_COELUTIONS = (
+    ("methyl ester C10", "2-ketone", 11, 2.5, 0.05),
+    ("alkylbenzene C14", "1-alcohol", 12, -3.0, 0.06),
+    ("alkylbenzene C14", "methyl ester", 11, 3.0, -0.05),
+    ("alkylnaphthalene C12", "alkylbenzene", 13, 1.0, 0.12),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Compound:
+    name: str
+    series: str
+    elution: Elution
+    spectrum: Floats
+
+
+def _elution(index: float, rt2_s: float, volume: float, rng: np.random.Generator) -> Elution:
+    rt2_s *= 1 + 0.00019 * (index - 900)
+    sigma2_s = 0.028 + 0.009 * rt2_s
+    return Elution(
+        rt1_s=_START_S + 70 + 0.93 * (index - 900),
+        rt2_s=rt2_s,
+        volume=volume * rng.lognormal(0, 0.5) * np.exp(-(((index - 1300) / 520) ** 2)),
+        sigma1_s=rng.uniform(0.65, 0.9) * _PERIOD_S,
+        sigma2_s=sigma2_s,
+        tail_s=rng.uniform(0.2, 0.8) * sigma2_s,
+        drift_s=-0.006 * rt2_s,
+    )
+
+
+def _compounds(rng: np.random.Generator) -> list[_Compound]:
+    compounds = {}
+    for series in _SERIES:
+        for carbons in series.carbons:
+            fragments = FRAGMENTS[series.name](carbons)
+            for isomer in range(series.isomers + 1):
+                if isomer and series.name == "alkylnaphthalene" and carbons - 10 < isomer:
+                    continue
+                # Branched isomers elute a little earlier in both dimensions: roof tiles.
+                index = 100 * carbons + series.index_offset - isomer * rng.uniform(18, 23)
+                rt2_s = series.rt2_s * (1 - 0.035 * isomer)
+                elution = _elution(index, rt2_s, series.volume * 0.42**isomer, rng)
+                name = f"{series.name} C{carbons}"
+                if isomer:
+                    name = f"{name.removeprefix('n-')} isomer {isomer}"
+                spectrum = on_channels(fragments, rng if isomer else None)
+                compounds[name] = _Compound(name, series.name, elution, spectrum)
+    for host_name, series_name, carbons, later1_s, later2_s in _COELUTIONS:
+        host = compounds[host_name].elution
+        hidden = replace(
+            host,
+            rt1_s=host.rt1_s + later1_s,
+            rt2_s=host.rt2_s + later2_s,
+            volume=host.volume * rng.uniform(0.4, 0.8),
+        )
+        name = f"{series_name} C{carbons} co-eluting isomer"
+        spectrum = on_channels(FRAGMENTS[series_name](carbons), rng)
+        compounds[name] = _Compound(name, series_name, hidden, spectrum)
+    return sorted(compounds.values(), key=lambda compound: compound.elution.rt1_s)
+
+
+def _ms_run(compounds: list[_Compound], rng: np.random.Generator) -> Simulation:
+    times_s = scan_times(_DURATION_MIN, 50.0, _START_S)
+    along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
+    bleed = (60 + 260 * along**2) * streak(times_s, _PERIOD_S, 0.5, 0.04) + 4 + 14 * along**3
+    background = np.outer(bleed, on_channels(BLEED)) + 60 * on_channels(CARRIER_GAS)
+    elutions = [compound.elution for compound in compounds]
+    spectra = np.array([compound.spectrum for compound in compounds])
+    return render_ms(elutions, spectra, CHANNELS, times_s, _PERIOD_S, rng, background=background)
+
+
+def _fid_run(compounds: list[_Compound], rng: np.random.Generator) -> Simulation:
+    elutions = [replace(c.elution, volume=c.elution.volume / 20) for c in compounds]
+    return render_trace(elutions, scan_times(_DURATION_MIN, 100.0, _START_S), _PERIOD_S, rng)
+
+
+def _library_entry(compound: _Compound) -> Spectrum:
+    intensity = np.rint(999 * compound.spectrum / compound.spectrum.max())
+    fields = {"Comments": "Simulated spectrum, not for identifying real compounds"}
+    return Spectrum(CHANNELS[intensity > 0], intensity[intensity > 0], compound.name, fields)
+
+
+def write_samples(folder: Path, seed: int = 0) -> list[Path]:
+    """Write the sample runs, their true peak tables and the library; return the paths."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GcxgcError(f"{folder}: cannot be made a folder ({error.strerror}).") from error
+    rng = np.random.default_rng(seed)
+    compounds = _compounds(rng)
+    labels = {"name": [c.name for c in compounds], "class": [c.series for c in compounds]}
+    written = [folder / samples.LIBRARY]
+    with all_or_nothing():
+        write_msp([_library_entry(compound) for compound in compounds], written[0])
+        for name, simulate in ((samples.MS_RUN, _ms_run), (samples.FID_RUN, _fid_run)):
+            simulation = simulate(compounds, rng)
+            path = folder / name
+            truth_path = path.with_name(f"{path.stem}_truth.csv")
+            write_andi(simulation.run, path, title="Simulated GCxGC run")
+            write_table(simulation.truth.round(4).assign(**labels), truth_path)
+            written += [path, truth_path]
+    return written
