@@ -1,0 +1,46 @@
+"""Retention indices from a ladder of standards."""
+
+import numpy as np
+
+from napari_gcxgc.model.annotations import Ladder
+from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.chromatogram import retention_times
+from napari_gcxgc.model.peaks import Peaks
+
+
+def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
+    """Return the index of each time, linear between standards, and whether it lies outside them.
+
+    Outside, the nearest interval is continued. With fewer than two standards all are NaN.
+    """
+    times_min = np.asarray(rt1_min, dtype=np.float64)
+    if not ladder.is_usable:
+        return np.full(times_min.shape, np.nan), np.zeros(times_min.shape, dtype=bool)
+    rungs_min, indices = np.array(ladder.rt1_min), np.array(ladder.indices)
+    low = np.clip(np.searchsorted(rungs_min, times_min) - 1, 0, rungs_min.size - 2)
+    slope = (np.diff(indices) / np.diff(rungs_min))[low]
+    # A table gives the standards' own times rounded to a few digits.
+    slack_min = 0.005
+    outside = (times_min < rungs_min[0] - slack_min) | (times_min > rungs_min[-1] + slack_min)
+    return indices[low] + slope * (times_min - rungs_min[low]), outside
+
+
+def peak_indices(peaks: Peaks, ladder: Ladder) -> tuple[Floats, Bools]:
+    """Return `retention_indices` for each peak, whatever the phase of the map."""
+    rt1_min, _ = retention_times(peaks.apex_s, peaks.period_s, ladder.phase_s)
+    return retention_indices(rt1_min, ladder)
+
+
+def with_standard(ladder: Ladder, peaks: Peaks, peak_id: int, index: float) -> Ladder:
+    """Return the ladder with a peak as the standard of this index, in place of any before."""
+    phase_s = ladder.phase_s if ladder.indices else peaks.phase_s
+    apex_s = peaks.apex_s[np.searchsorted(peaks.ids, peak_id)]
+    rt1_min, _ = retention_times(apex_s, peaks.period_s, phase_s)
+    rungs = {**dict(zip(ladder.indices, ladder.rt1_min, strict=True)), index: float(rt1_min)}
+    return Ladder(tuple(rungs), tuple(rungs.values()), phase_s)
+
+
+def without_standard(ladder: Ladder, index: float) -> Ladder:
+    """Return the ladder without the standard of this index."""
+    rungs = {i: t for i, t in zip(ladder.indices, ladder.rt1_min, strict=True) if i != index}
+    return Ladder(tuple(rungs), tuple(rungs.values()), ladder.phase_s)

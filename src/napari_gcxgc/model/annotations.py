@@ -1,0 +1,96 @@
+"""What a user knows about peaks: names, groups, a retention-index ladder, another table."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from napari_gcxgc.model.edits import Anchor
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.region import Region
+
+TEXT_FIELDS = ("name", "compound_class", "cas", "comment")
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """The words on one peak. The matches, 0 to 999, are set where a library gave the name."""
+
+    anchor: Anchor
+    name: str = ""
+    compound_class: str = ""
+    cas: str = ""
+    comment: str = ""
+    match: int | None = None
+    reverse_match: int | None = None
+
+
+@dataclass(frozen=True)
+class Group:
+    """A named polygon. Polygons that share a name make one group."""
+
+    name: str
+    region: Region
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Retention indices of standards (100 × the carbon number of an alkane) and their times.
+
+    `phase_s` is the phase of the map on which the times were read. Peaks are read at that
+    phase too, so that a new phase changes no index.
+    """
+
+    indices: tuple[float, ...] = ()
+    rt1_min: tuple[float, ...] = ()
+    phase_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        if len(self.indices) != len(self.rt1_min):
+            raise GcxgcError("A ladder needs one time for each retention index.")
+        rungs = sorted(zip(map(float, self.indices), map(float, self.rt1_min), strict=True))
+        if not all(0 <= value < math.inf for rung in rungs for value in rung):
+            raise GcxgcError("A ladder's indices and times must be positive numbers.")
+        for (low, early), (high, late) in pairwise(rungs):
+            if low == high:
+                raise GcxgcError(f"The ladder has the index {low:g} twice.")
+            if late <= early:
+                raise GcxgcError(
+                    f"The standard with index {high:g} ({late:.3f} min) must elute after that "
+                    f"with index {low:g} ({early:.3f} min)."
+                )
+        object.__setattr__(self, "indices", tuple(index for index, _ in rungs))
+        object.__setattr__(self, "rt1_min", tuple(time for _, time in rungs))
+
+    @property
+    def is_usable(self) -> bool:
+        return len(self.indices) >= 2
+
+
+@dataclass(frozen=True)
+class ImportedPeak:
+    """A row of another program's peak table."""
+
+    name: str
+    rt1_min: float
+    rt2_s: float
+    volume: float | None = None
+    cas: str = ""
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """Another program's peak table, laid over the run.
+
+    Attributes
+    ----------
+    phase_s
+        Seconds after injection at which that program starts a modulation.
+    tolerance_rt1, tolerance_rt2_s
+        How far a row may lie from its peak, in modulations and in seconds.
+    """
+
+    source: str
+    peaks: tuple[ImportedPeak, ...]
+    phase_s: float = 0.0
+    tolerance_rt1: int = 1
+    tolerance_rt2_s: float = 0.1

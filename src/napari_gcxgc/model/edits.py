@@ -1,0 +1,60 @@
+"""Corrections to detected peaks, held so that they can be replayed on a new detection."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """Names a peak by what outlasts its id.
+
+    Attributes
+    ----------
+    apex_s
+        Its apex, in seconds since injection.
+    height
+        Tells apart peaks with the same apex.
+    ions
+        For a deconvolved peak, its strongest ions as (m/z, intensity).
+    """
+
+    apex_s: float
+    height: float = 0.0
+    ions: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Merge:
+    """Make one peak of several."""
+
+    anchors: tuple[Anchor, ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Cut a peak in two at a point given in seconds since injection.
+
+    In dimension 1 the modulations after that of the point become the new peak. In dimension 2
+    each modulation is cut at the point's second-dimension time.
+    """
+
+    anchor: Anchor
+    at_s: float
+    dimension: Literal[1, 2]
+
+
+@dataclass(frozen=True)
+class Add:
+    """Integrate a peak that detection missed, near a time in seconds since injection."""
+
+    at_s: float
+
+
+@dataclass(frozen=True)
+class Delete:
+    """Remove peaks."""
+
+    anchors: tuple[Anchor, ...]
+
+
+Edit = Merge | Split | Add | Delete
