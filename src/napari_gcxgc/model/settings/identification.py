@@ -1,10 +1,69 @@
 """How spectra are searched in libraries."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from napari_gcxgc.model.settings.base import Settings
+from napari_gcxgc.model.settings.base import Settings, setting
 
 
 @dataclass(frozen=True)
 class LibrarySettings(Settings):
     """How spectra are searched in libraries."""
+
+    min_match: int = setting(
+        800,
+        "Least match",
+        "A peak takes the name of its best hit only from this match on.",
+        unit="0 to 999",
+        minimum=0,
+        maximum=999,
+    )
+    ri_window: float | None = setting(
+        None,
+        "RI window",
+        "Drop hits whose retention index is further than this from the peak's. Hits without an "
+        "index stay. It needs a ladder. Automatic: no filter.",
+        unit="RI",
+        minimum=0.0,
+    )
+    rank_by: Literal["forward", "reverse"] = setting(
+        "forward",
+        "Rank by",
+        "forward compares all ions; reverse ignores ions that the library spectrum lacks, which "
+        "suits a peak with an impurity.",
+        advanced=True,
+    )
+    n_hits: int = setting(
+        10,
+        "Hits",
+        "Length of each hit list.",
+        unit="hits",
+        minimum=1,
+        maximum=200,
+        advanced=True,
+        flag="hits",
+    )
+    mz_power: float = setting(
+        1.0,
+        "m/z weight",
+        "Each ion is weighted by its m/z to this power, since heavy ions tell more.",
+        unit="power",
+        minimum=0.0,
+        maximum=4.0,
+        advanced=True,
+    )
+    intensity_power: float = setting(
+        0.5,
+        "Intensity weight",
+        "Each intensity is raised to this power. Below 1, small ions count for more.",
+        unit="power",
+        minimum=0.1,
+        maximum=2.0,
+        advanced=True,
+    )
+    ri_column: Literal["nonpolar", "polar"] = setting(
+        "nonpolar",
+        "Column",
+        "Your first column, for library records that give an index for each type of column.",
+        advanced=True,
+    )

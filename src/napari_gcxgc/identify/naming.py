@@ -1,0 +1,95 @@
+"""Naming the peaks of a run from the user's libraries."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.identify.retention_index import peak_indices
+from napari_gcxgc.identify.search import Hit, LibraryIndex
+from napari_gcxgc.io.msp import read_library
+from napari_gcxgc.model.annotations import Ladder
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.library import Library
+from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.run import Run
+from napari_gcxgc.model.settings.identification import LibrarySettings
+
+
+def mass_range(run: Run) -> tuple[float, float]:
+    """Return the lowest and highest m/z of a run that can be searched in a library."""
+    channels = run.channels
+    if channels is None or not channels.size or run.channel_unit != "m/z":
+        raise GcxgcError(f"{run.name}: has no mass spectra to search in a library.")
+    return float(channels[0]), float(channels[-1])
+
+
+def search_peaks(
+    chrom: Chromatogram,
+    peaks: Peaks,
+    index: LibraryIndex,
+    ladder: Ladder | None = None,
+    ids: Iterable[int] | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> dict[int, list[Hit]]:
+    """Return the hits of some or all peaks, by id.
+
+    The retention-index filter applies to peaks within the ladder; beyond it an index is a guess.
+    """
+    spectra = peak_spectra(chrom, peaks, ids, progress=part_of(progress, 0.0, 0.5))
+    ri, outside = peak_indices(peaks, ladder or Ladder())
+    own_ri = np.where(outside, np.nan, ri)[np.searchsorted(peaks.ids, spectra.ids)]
+    hits = index.search(spectra, own_ri, progress=part_of(progress, 0.5, 1.0))
+    return dict(zip(spectra.ids.tolist(), hits, strict=True))
+
+
+def accepted_hit(hits: Sequence[Hit], settings: LibrarySettings) -> Hit | None:
+    """Return the best hit if it is good enough to name a peak."""
+    if not hits:
+        return None
+    match = hits[0].reverse_match if settings.rank_by == "reverse" else hits[0].match
+    return hits[0] if match >= settings.min_match else None
+
+
+def library_columns(
+    chrom: Chromatogram,
+    peaks: Peaks,
+    libraries: Sequence[str | Path | Library],
+    settings: LibrarySettings | None = None,
+    progress: Progress = no_progress,
+    ladder: Ladder | None = None,
+) -> pd.DataFrame:
+    """Return `name`, `cas`, `match`, `reverse_match` and `best_hit`, a row for each peak.
+
+    `name` and `cas` are empty below the least match. With a ladder, `ri` and
+    `ri_extrapolated` follow.
+    """
+    settings = settings or LibrarySettings()
+    if settings.ri_window is not None and not (ladder and ladder.is_usable):
+        raise GcxgcError("ri_window filters hits by retention index, which needs a ladder.")
+    mz_range = mass_range(chrom.run)
+    reading = part_of(progress, 0.0, 0.4)
+    loaded = [
+        library if isinstance(library, Library) else read_library(library, progress=reading)
+        for library in libraries
+    ]
+    index = LibraryIndex(loaded, settings, mz_range, progress=part_of(progress, 0.4, 0.5))
+    lists = search_peaks(chrom, peaks, index, ladder, progress=part_of(progress, 0.5, 1.0)).values()
+    named = [accepted_hit(hits, settings) for hits in lists]
+    columns = pd.DataFrame(
+        {
+            "name": [hit.name if hit else "" for hit in named],
+            "cas": [hit.cas if hit else "" for hit in named],
+            "match": [hits[0].match if hits else 0 for hits in lists],
+            "reverse_match": [hits[0].reverse_match if hits else 0 for hits in lists],
+            "best_hit": [hits[0].name if hits else "" for hits in lists],
+        }
+    )
+    if ladder and ladder.is_usable:
+        columns["ri"], columns["ri_extrapolated"] = peak_indices(peaks, ladder)
+    return columns

@@ -1,0 +1,197 @@
+"""Library search by weighted cosine, at unit mass."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.library import Library, cas_number, field_value, stated_retention_index
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.settings.identification import LibrarySettings
+from napari_gcxgc.model.spectrum import Spectrum
+
+PERFECT_MATCH = 999
+_BLOCK_SPECTRA = 4096
+_BLOCK_QUERIES = 2048
+# Below this many queries, making a block dense costs more than it saves.
+_DENSE_FROM_QUERIES = 24
+
+
+def unit_mass(mz: Floats) -> Ints:
+    """Return the nominal mass: from 0.3 below it to 0.7 above, as hydrogen adds mass."""
+    return np.floor(np.asarray(mz, dtype=np.float64) + 0.3).astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Hit:
+    """A library spectrum that resembles the query. Matches run from 0 to 999."""
+
+    library: Library
+    row: int
+    match: int
+    reverse_match: int
+    polar: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.library.names[self.row]
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self.library[self.row]
+
+    @property
+    def cas(self) -> str:
+        return cas_number(self.spectrum.fields)
+
+    @property
+    def formula(self) -> str:
+        return field_value(self.spectrum.fields, ("formula",))
+
+    @property
+    def ri(self) -> float:
+        """The record's retention index, or NaN."""
+        return stated_retention_index(self.spectrum.fields, self.polar)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    library: Library
+    first_row: int
+    vectors: csr_array
+
+
+class LibraryIndex:
+    """Libraries made ready for many searches.
+
+    Parameters
+    ----------
+    mz_range
+        The lowest and highest m/z that the instrument recorded. Library ions outside it could
+        not have been seen, so they count for nothing.
+    """
+
+    def __init__(
+        self,
+        libraries: Sequence[Library],
+        settings: LibrarySettings | None = None,
+        mz_range: tuple[float, float] | None = None,
+        *,
+        progress: Progress = no_progress,
+    ) -> None:
+        self.settings = settings or LibrarySettings()
+        self._libraries = libraries
+        self._masses = (0, 10**5) if mz_range is None else tuple(unit_mass(np.array(mz_range)))
+        self._blocks = []
+        for library in libraries:
+            for first in range(0, len(library), _BLOCK_SPECTRA):
+                progress(first / len(library), "Preparing the library")
+                self._blocks.append(_Block(library, first, self._vectors(library, first)))
+        self._starts = np.cumsum([0, *(block.vectors.shape[0] for block in self._blocks)])
+
+    def search(
+        self,
+        spectra: Iterable[Spectrum],
+        ri: Floats | None = None,
+        *,
+        progress: Progress = no_progress,
+    ) -> list[list[Hit]]:
+        """Return the hits of each spectrum, best first. `ri` has its index, or NaN."""
+        queries = Library.of(spectra)
+        filters = ri is not None and self.settings.ri_window is not None and np.isfinite(ri).any()
+        hits: list[list[Hit]] = []
+        for first in range(0, len(queries), _BLOCK_QUERIES):
+            vectors = self._vectors(queries, first, _BLOCK_QUERIES)
+            last = first + vectors.shape[0]
+            own_ri = np.asarray(ri, dtype=np.float32)[first:last] if filters else None
+            step = part_of(progress, first / len(queries), last / len(queries))
+            hits += self._search(vectors, own_ri, step)
+        return hits
+
+    def _vectors(self, library: Library, first: int, count: int = _BLOCK_SPECTRA) -> csr_array:
+        """Return some spectra weighted and of length 1, with a column for each unit mass."""
+        offsets = library.offsets[first : first + count + 1]
+        pairs = slice(offsets[0], offsets[-1])
+        mass, intensity = unit_mass(library.mz[pairs]), library.intensity[pairs]
+        is_seen = (mass >= self._masses[0]) & (mass <= self._masses[1]) & (intensity > 0)
+        mass = np.where(is_seen, mass, 0)
+        parts = (np.where(is_seen, intensity, 0.0), mass, (offsets - offsets[0]).astype(np.int32))
+        vectors = csr_array(parts, shape=(offsets.size - 1, mass.max(initial=0) + 1))
+        vectors.sum_duplicates()
+        vectors.eliminate_zeros()
+        mass_weights = np.arange(vectors.shape[1], dtype=np.float64) ** self.settings.mz_power
+        weights = vectors.data**self.settings.intensity_power * mass_weights[vectors.indices]
+        rows = np.repeat(np.arange(vectors.shape[0]), np.diff(vectors.indptr))
+        lengths = np.sqrt(np.bincount(rows, weights**2, vectors.shape[0]))
+        vectors.data = (weights / np.maximum(lengths, 1e-300)[rows]).astype(np.float32)
+        return vectors
+
+    @cached_property
+    def _library_ri(self) -> Floats:
+        polar = self.settings.ri_column == "polar"
+        records = ((lib, row) for lib in self._libraries for row in range(len(lib)))
+        stated = (stated_retention_index(lib.fields(row), polar) for lib, row in records)
+        return np.fromiter(stated, dtype=np.float32)
+
+    def _search(self, vectors: csr_array, ri: Floats | None, progress: Progress) -> list[list[Hit]]:
+        masses = np.unique(vectors.indices)
+        queries = np.ascontiguousarray(vectors[:, masses].toarray().T)
+        count, n_hits = vectors.shape[0], self.settings.n_hits
+        best = _Best(count, n_hits)
+        for start, block in zip(self._starts, self._blocks, strict=False):
+            progress(start / self._starts[-1], "Searching the library")
+            shared = masses[masses < block.vectors.shape[1]]
+            references, own = block.vectors[:, shared], queries[: shared.size]
+            if count >= _DENSE_FROM_QUERIES:
+                references = references.toarray()
+            scores = references @ own
+            if self.settings.rank_by == "reverse":
+                scores /= np.sqrt(np.maximum((references > 0).astype(np.float32) @ own**2, 1e-30))
+            if ri is not None:
+                stated = self._library_ri[start : start + len(scores), None]
+                scores[np.abs(stated - ri) > self.settings.ri_window] = 0
+            best.offer(scores, start)
+        dense = np.zeros(max([vectors.shape[1], *(b.vectors.shape[1] for b in self._blocks)]))
+        found = []
+        for query in range(count):
+            dense[masses] = queries[:, query]
+            found.append([self._hit(dense, row) for row in best.rows[query] if row >= 0])
+        return found
+
+    def _hit(self, query: Floats, row: int) -> Hit:
+        number = int(self._starts.searchsorted(row, side="right")) - 1
+        block, own_row = self._blocks[number], int(row - self._starts[number])
+        ions = slice(*block.vectors.indptr[own_row : own_row + 2])
+        shared = query[block.vectors.indices[ions]]
+        forward = float(shared @ block.vectors.data[ions])
+        reverse = forward / float(np.sqrt(shared @ shared))
+        matches = (
+            min(round(PERFECT_MATCH * cosine), PERFECT_MATCH) for cosine in (forward, reverse)
+        )
+        polar = self.settings.ri_column == "polar"
+        return Hit(block.library, block.first_row + own_row, next(matches), next(matches), polar)
+
+
+class _Best:
+    """The best scores so far for each query, highest first, and their rows; -1 for none."""
+
+    def __init__(self, n_queries: int, n_hits: int) -> None:
+        self.scores = np.zeros((n_queries, n_hits), dtype=np.float32)
+        self.rows = np.full((n_queries, n_hits), -1)
+
+    def offer(self, scores: Floats, first_row: int) -> None:
+        """Take in the scores of library spectra × queries."""
+        n_queries, n_hits = self.scores.shape
+        enters = scores > self.scores[:, -1].copy()
+        if len(scores) > n_hits and np.count_nonzero(enters) > 20 * self.scores.size:
+            enters &= scores >= np.partition(scores, -n_hits, axis=0)[-n_hits]
+        row, query = np.divmod(np.flatnonzero(enters), n_queries)
+        queries = np.concatenate([np.repeat(np.arange(n_queries), n_hits), query])
+        pooled = np.concatenate([self.scores.ravel(), scores[row, query]])
+        order = np.lexsort((-pooled, queries))
+        kept = order[np.searchsorted(queries[order], np.arange(n_queries))[:, None] + range(n_hits)]
+        self.scores = pooled[kept]
+        self.rows = np.concatenate([self.rows.ravel(), first_row + row])[kept]
