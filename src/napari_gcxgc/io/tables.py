@@ -1,12 +1,19 @@
-"""Writing tables."""
+"""Writing tables as CSV and Excel."""
 
+import math
+import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from napari_gcxgc.io.atomic import write_text
+from napari_gcxgc.io.atomic import atomic_path, write_text
+from napari_gcxgc.model.errors import GcxgcError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -19,10 +26,53 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
-    """Write a table atomically."""
-    text = csv_text(table)
-    # Excel reads UTF-8 only behind a byte-order mark, which plain ASCII is better without.
-    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
+    """Write a table atomically: as Excel where the name ends in .xlsx, otherwise as CSV."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        write_workbook({"Table": table}, path)
+    elif suffix in (".xls", ".xlsm", ".ods"):
+        raise GcxgcError(f"{Path(path).name}: tables are written as .csv or .xlsx.")
+    else:
+        text = csv_text(table)
+        # Excel reads UTF-8 only behind a byte-order mark, which plain ASCII is better without.
+        write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: str | Path) -> None:
+    """Write an Excel file atomically, one sheet a table. Text is never stored as a formula."""
+    # Imported here because it takes longer to load than a CSV takes to write.
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    if any(len(t) >= _EXCEL_ROWS or t.shape[1] > _EXCEL_COLUMNS for t in sheets.values()):
+        raise GcxgcError(f"{Path(path).name}: the table is too large for Excel; use .csv.")
+
+    def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
+        if not isinstance(value, str):
+            is_number = not pd.isna(value) and value not in (math.inf, -math.inf)
+            return value if is_number else None
+        made = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value) or None)
+        if value:
+            made.data_type = "s"
+            made.quotePrefix = value.startswith(_FORMULA_STARTS)
+        if bold:
+            made.font = Font(bold=True)
+        return made
+
+    with atomic_path(path) as temporary:
+        book = Workbook(write_only=True)
+        for title, table in sheets.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            for number, column in enumerate(table.columns, start=1):
+                width = 32 if column in ("name", "comment", "group") else len(str(column)) + 3
+                sheet.column_dimensions[get_column_letter(number)].width = max(width, 11)
+            sheet.append([cell(sheet, str(column), bold=True) for column in table.columns])
+            for row in table.itertuples(index=False):
+                sheet.append([cell(sheet, value) for value in row])
+        book.save(temporary)
 
 
 def _defused(value: object) -> object:
