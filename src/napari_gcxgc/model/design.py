@@ -1,0 +1,115 @@
+"""What each run of a study is: its group, subject, time, dose, role and concentrations."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PureWindowsPath
+
+import pandas as pd
+
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+
+TEXT_COLUMNS = ("group", "subject", "dose", "role")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The design of a study.
+
+    Attributes
+    ----------
+    table
+        Indexed by run, with those of `group`, `subject`, `dose`, `role` (text, "" where empty)
+        and `time` (NaN where empty) that were given.
+    concentrations
+        Indexed by run, one column an analyte. A plain `concentration` column is the analyte "".
+    units
+        By column, where stated; those of concentrations under "concentration <analyte>".
+    name
+        The file's name, for messages.
+    """
+
+    table: pd.DataFrame
+    concentrations: pd.DataFrame
+    units: dict[str, str] = field(default_factory=dict)
+    name: str = "the design"
+
+    @property
+    def runs(self) -> list[str]:
+        return list(self.table.index)
+
+    @property
+    def roles(self) -> pd.Series:
+        """The role of each run, "" where none is given."""
+        return self.table.get("role", pd.Series("", index=self.table.index))
+
+    def concentration_unit(self, analyte: str) -> str:
+        return self.units.get(f"concentration {analyte}".strip(), "")
+
+    def only(self, runs: Sequence[str]) -> "Design":
+        """Return the rows of these runs, in this order."""
+        rows = list(runs)
+        return replace(
+            self, table=self.table.loc[rows], concentrations=self.concentrations.loc[rows]
+        )
+
+    def matched(self, names: Iterable[str]) -> "Design":
+        """Return the design with its runs spelled and ordered as in `names`.
+
+        Letter case, a folder, a file suffix and the leading zeros that Excel drops may differ.
+        A listed run that is not among `names` is an error; the reverse gives a warning.
+        """
+        known = list(names)
+        finders = [(key, _grouped(known, key)) for key in (str, str.casefold, _without_zeros)]
+        found = {run: self._find(run, finders) for run in self.runs}
+        if missing := [run for run, name in found.items() if name is None]:
+            raise GcxgcError(
+                f"{self.name}: lists {listed(missing)}, missing from the study, "
+                f"whose runs are {listed(known)}."
+            )
+        if twice := [name for name, count in Counter(found.values()).items() if count > 1]:
+            raise GcxgcError(f"{self.name}: lists the run {listed(twice)} twice.")
+        used = set(found.values())
+        if unlisted := [name for name in known if name not in used]:
+            message = f"{self.name}: has no row for {listed(unlisted)}, which is left out."
+            warnings.warn(message, GcxgcWarning, stacklevel=2)
+        renamed = replace(
+            self,
+            table=self.table.rename(index=found),
+            concentrations=self.concentrations.rename(index=found),
+        )
+        return renamed.only([name for name in known if name in used])
+
+    def _find(
+        self, run: str, finders: list[tuple[Callable[[str], str], dict[str, list[str]]]]
+    ) -> str | None:
+        path = PureWindowsPath(run)
+        # "0.5" is a name of its own and not the file "0" of type "5".
+        stem = path.stem if path.suffix[1:2].isalpha() else path.name
+        for spelling in (run, path.name, stem):
+            for key, names in finders:
+                hits = names.get(key(spelling), [])
+                if len(hits) > 1:
+                    raise GcxgcError(f"{self.name}: {run!r} could mean any of {listed(hits)}.")
+                if hits:
+                    return hits[0]
+        return None
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Name the first few items, for a message."""
+    names = [repr(str(item)) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
+
+
+def _without_zeros(name: str) -> str:
+    return name.lstrip("0") if name.isdecimal() else " ".join(name.casefold().split())
