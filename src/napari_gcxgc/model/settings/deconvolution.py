@@ -1,10 +1,100 @@
 """How a region is deconvolved."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from napari_gcxgc.model.settings.base import Settings
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.settings.base import Settings, setting
+
+MOST_COMPONENTS = 30
 
 
 @dataclass(frozen=True)
 class McrSettings(Settings):
     """How a region is deconvolved."""
+
+    n_components: int | None = setting(
+        None,
+        "Compounds",
+        "How many compounds the region holds. Left open, cross-validation decides.",
+        minimum=1,
+        maximum=MOST_COMPONENTS,
+        flag="components",
+    )
+    mz_min: float | None = setting(
+        None,
+        "Lowest ion",
+        "Leave out the ions below this one. Volumes count the fitted ions only.",
+        unit="m/z",
+        minimum=0.0,
+        advanced=True,
+    )
+    mz_max: float | None = setting(
+        None,
+        "Highest ion",
+        "Leave out the ions above this one. Volumes count the fitted ions only.",
+        unit="m/z",
+        minimum=0.0,
+        advanced=True,
+    )
+    exclude_ions: tuple[float, ...] = setting(
+        (),
+        "Excluded ions",
+        "Ions to leave out, such as saturated ones or those of the derivatising agent.",
+        unit="m/z",
+        minimum=0.0,
+        advanced=True,
+    )
+    scheme: Literal["shapes", "free", "paper"] = setting(
+        "shapes",
+        "Scheme",
+        "shapes: weigh by the noise and refine with peak shapes. free: the same count, with "
+        "profiles of any form. paper: the published scheme with its 10 % rule, which reports "
+        "background as compounds.",
+        advanced=True,
+    )
+    least_share_percent: float = setting(
+        0.2,
+        "Smallest compound",
+        "A component smaller than this, beside a compound that it overlaps, is set aside.",
+        unit="%",
+        minimum=0.0,
+        maximum=100.0,
+        advanced=True,
+        flag="smallest-compound",
+    )
+    unimodal: bool = setting(
+        False,
+        "One maximum",
+        "Allow each compound only one maximum in each modulation.",
+        advanced=True,
+    )
+    free_background: bool = setting(
+        False,
+        "Free background",
+        "Fit a background that may take any form and sign.",
+        advanced=True,
+    )
+    max_iterations: int = setting(
+        50,
+        "Iterations",
+        "The most rounds of alternating least squares.",
+        minimum=1,
+        maximum=100_000,
+        advanced=True,
+    )
+    convergence_percent: float = setting(
+        0.1,
+        "Convergence",
+        "Alternating least squares stops when the residual changes by less than this.",
+        unit="%",
+        minimum=0.0,
+        maximum=100.0,
+        advanced=True,
+        flag="convergence",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mz_min is not None and self.mz_max is not None and self.mz_min >= self.mz_max:
+            raise GcxgcError(f"mz_min ({self.mz_min:g}) must be below mz_max ({self.mz_max:g}).")

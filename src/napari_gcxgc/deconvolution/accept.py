@@ -1,0 +1,94 @@
+"""Putting deconvolved compounds into the peak table."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.deconvolution import Component, Deconvolution
+from napari_gcxgc.model.peaks import Peaks, Peaks1D
+from napari_gcxgc.model.spectrum import Spectrum
+
+_SAME_SPECTRUM_COSINE = 0.9
+_CORE_OF_HEIGHT = 0.3
+
+
+def replace_peaks(peaks: Peaks, results: Sequence[Deconvolution]) -> Peaks:
+    """Return the peaks with each result's compounds in place of the peaks they explain.
+
+    A peak that stays gives up the area that the compounds claim of it. Where results overlap,
+    the later one wins.
+    """
+    for result in results:
+        if result.compounds:
+            peaks = _with_compounds(peaks, result)
+    return peaks
+
+
+def _with_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
+    members, rows = peaks.members, peaks.member_rows
+    claimed = np.zeros(len(members))
+    in_core = np.zeros(len(members), dtype=bool)
+    for compound in result.compounds:
+        _claim(compound, members, claimed, in_core, peaks.trace.interval_s)
+    share = np.bincount(rows, np.minimum(claimed, members.area), len(peaks))
+    mostly_claimed = share > 0.5 * np.bincount(rows, members.area, len(peaks))
+    is_inside = result.region.contains(peaks.apex_s, result.period_s, result.phase_s)
+    tallest = peaks.tallest_members
+    apex_claimed = in_core[tallest] | (claimed[tallest] > 0.5 * members.area[tallest])
+    goes = mostly_claimed | (is_inside & apex_claimed)
+
+    # Compounds of an earlier result overlap others by nature, so area says nothing of them.
+    was_deconvolved = np.isin(peaks.ids, list(peaks.deconvolved))
+    for row in np.flatnonzero(was_deconvolved):
+        spectrum, apex_s = peaks.deconvolved[int(peaks.ids[row])], peaks.apex_s[row]
+        goes[row] = is_inside[row] or any(_is_same(c, spectrum, apex_s) for c in result.compounds)
+    claimed[was_deconvolved[rows]] = 0.0
+
+    left = members.area - claimed
+    stays = ~goes[rows] & ((left > 0) | (claimed == 0))
+    first_id = int(members.peak_id.max(initial=0)) + 1
+    numbered = dict(enumerate(result.compounds, first_id))
+    added = Peaks1D(
+        *(
+            np.concatenate([getattr(c.members, column.name) for c in result.compounds])
+            for column in fields(Peaks1D)
+        )
+    )
+    ids = np.repeat(list(numbered), [len(c.members) for c in result.compounds])
+    kept = replace(members, area=left).take(stays)
+    kept_ids = set(kept.peak_id.tolist())
+    spectra = {key: value for key, value in peaks.deconvolved.items() if key in kept_ids}
+    spectra |= {key: compound.spectrum for key, compound in numbered.items()}
+    return replace(peaks, members=kept.joined(replace(added, peak_id=ids)), deconvolved=spectra)
+
+
+def _claim(
+    compound: Component, members: Peaks1D, claimed: Floats, in_core: Bools, interval_s: float
+) -> None:
+    """Add the compound's area to the 1D peaks that it lies in, and mark those near its top."""
+    times_s = compound.times_s
+    near = np.flatnonzero((members.end_s >= times_s[0]) & (members.start_s <= times_s[-1]))
+    running = np.concatenate([[0.0], np.cumsum(compound.profile)]) * interval_s
+    first = np.searchsorted(times_s, members.start_s[near])
+    last = np.searchsorted(times_s, members.end_s[near])
+    claimed[near] += running[last] - running[first]
+    core_s = times_s[compound.profile >= _CORE_OF_HEIGHT * compound.profile.max()]
+    in_core[near] |= (np.abs(members.apex_s[near, None] - core_s) <= interval_s).any(axis=1)
+
+
+def _is_same(compound: Component, spectrum: Spectrum, apex_s: float) -> bool:
+    members = compound.members
+    tall = members.height >= _CORE_OF_HEIGHT * compound.height
+    half_width_s = members.area[tall] / members.height[tall] / 2
+    if not (np.abs(members.apex_s[tall] - apex_s) <= half_width_s).any():
+        return False
+    return spectral_cosine(compound.spectrum, spectrum) > _SAME_SPECTRUM_COSINE
+
+
+def spectral_cosine(first: Spectrum, second: Spectrum) -> float:
+    """Return the cosine of two spectra from the same run."""
+    _, in_first, in_second = np.intersect1d(first.mz, second.mz, return_indices=True)
+    norms = np.linalg.norm(first.intensity) * np.linalg.norm(second.intensity)
+    return float(first.intensity[in_first] @ second.intensity[in_second] / norms) if norms else 0.0

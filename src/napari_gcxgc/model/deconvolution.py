@@ -1,0 +1,153 @@
+"""What deconvolving a region or a whole run gave, anchored in acquisition time."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import retention_times
+from napari_gcxgc.model.peaks import Peaks1D
+from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.model.spectrum import Spectrum
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A compound, or something that was set aside.
+
+    Attributes
+    ----------
+    times_s, profile
+        The scans that were fitted, and the component's signal in each, summed over channels.
+    spectrum
+        Each channel's share of that signal. Channels with none are left out.
+    members
+        Its 1D peak in each modulation. Their `peak_id` has no meaning here.
+    snr
+        Its height over the noise of its own resolved profile.
+    selective_ion, selectivity
+        The channel to quantify it on, and its share of that channel's signal under its peak.
+    note
+        Why it was set aside or, for a compound, what to doubt.
+    """
+
+    times_s: Floats
+    profile: Floats
+    spectrum: Spectrum
+    members: Peaks1D
+    snr: float
+    selective_ion: float
+    selectivity: float
+    note: str = ""
+
+    @property
+    def apex_s(self) -> float:
+        """The highest point, in seconds since injection."""
+        return float(self.members.apex_s[self.members.height.argmax()])
+
+    @property
+    def height(self) -> float:
+        return float(self.members.height.max())
+
+    @property
+    def volume(self) -> float:
+        """The sum of the 1D areas, in signal × seconds."""
+        return float(self.members.area.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """How the count was chosen and how well the model fits.
+
+    Attributes
+    ----------
+    cv_error, singular_values
+        One value for each count of components from 1 up. Empty where there are too few scans.
+    cv_count
+        The components that cross-validation supports, background and artefacts included.
+    explained_variance
+        The share of the sum of squares that compounds and background explain together.
+    unconstrained_variance
+        The same for as many components with non-negativity alone.
+    """
+
+    cv_error: Floats = field(default_factory=_nothing)
+    singular_values: Floats = field(default_factory=_nothing)
+    cv_count: int = 0
+    explained_variance: float = 0.0
+    unconstrained_variance: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution:
+    """The compounds of a region, in order of elution.
+
+    Attributes
+    ----------
+    times_s, signal, residual
+        For each fitted scan: its time, its measured signal summed over the fitted channels,
+        and the root mean square of its residuals in units of the noise. Empty for a whole run.
+    set_aside
+        Background, flanks of peaks outside and traces. They are in the fit and in no table.
+    """
+
+    region: Region
+    period_s: float
+    phase_s: float
+    compounds: tuple[Component, ...]
+    set_aside: tuple[Component, ...] = ()
+    times_s: Floats = field(default_factory=_nothing)
+    signal: Floats = field(default_factory=_nothing)
+    residual: Floats = field(default_factory=_nothing)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    warnings: tuple[str, ...] = ()
+    settings: McrSettings = field(default_factory=McrSettings)
+
+    @property
+    def n_components(self) -> int:
+        return len(self.compounds)
+
+    @property
+    def is_whole_run(self) -> bool:
+        return self.times_s.size == 0
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        """The compounds' spectra, named after their rows in `to_frame`."""
+        return [
+            replace(
+                compound.spectrum,
+                name=f"Compound {row.id} at {row.rt1_min:.3f} min, {row.rt2_s:.3f} s",
+                fields={"RetentionTime": f"{row.rt1_min:.4f}", "RT2": f"{row.rt2_s:.3f}"},
+            )
+            for compound, row in zip(self.compounds, self.to_frame().itertuples(), strict=True)
+        ]
+
+    def at_phase(self, phase_s: float) -> "Deconvolution":
+        """Return the same result, with retention times read on a map of another phase."""
+        return replace(self, region=self.region.at_phase(phase_s), phase_s=phase_s)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a compound, with the columns of components.csv."""
+
+        def column(name: str) -> Floats:
+            return np.array([getattr(compound, name) for compound in self.compounds], dtype=float)
+
+        rt1_min, rt2_s = retention_times(column("apex_s"), self.period_s, self.phase_s)
+        return pd.DataFrame(
+            {
+                "id": np.arange(1, self.n_components + 1),
+                "rt1_min": rt1_min,
+                "rt2_s": rt2_s,
+                **{name: column(name) for name in ("height", "volume", "snr")},
+                "n_modulations": np.array([len(c.members) for c in self.compounds], dtype=int),
+                **{name: column(name) for name in ("selective_ion", "selectivity")},
+                "warning": pd.Series([compound.note for compound in self.compounds], dtype=str),
+            }
+        )
