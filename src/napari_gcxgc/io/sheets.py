@@ -54,6 +54,10 @@ class Sheet:
             return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
         raise GcxgcError(f"{where} is not a number.")
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        return "," in self._decimal_signs
+
     def _may_group_thousands(self, sign: str) -> bool:
         other = "," if sign == "." else "."
         return other in self._decimal_signs or (

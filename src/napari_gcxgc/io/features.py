@@ -1,0 +1,64 @@
+"""Reading features.csv, also after a spreadsheet has saved it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_gcxgc.io.sheets import Sheet, read_sheet, text_of
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.design import listed
+from napari_gcxgc.model.errors import GcxgcError
+
+_NUMBERS = ("rt1_min", "rt2_s")
+_TEXTS = ("name", "class", "cas", "comment")
+DESCRIPTIVE_COLUMNS = ("id", *_NUMBERS, *_TEXTS)
+"""The columns of a feature table that are no run."""
+
+
+def read_features(path: str | Path) -> pd.DataFrame:
+    """Read a feature table: `id`, `rt1_min`, `rt2_s` and a column a run, NaN where empty."""
+    sheet = read_sheet(path, lambda title: title.casefold() == "id", "id")
+    if not sheet.rows:
+        raise GcxgcError(f"{sheet.name}: holds no features.")
+    titles = pd.Index(
+        [t.casefold() if t.casefold() in DESCRIPTIVE_COLUMNS else t for t in sheet.header]
+    )
+    if twice := [title for title in titles[titles.duplicated()] if title]:
+        raise GcxgcError(f"{sheet.name}: has the column {listed(twice)} twice.")
+    columns: dict[str, object] = {}
+    for position, title in enumerate(titles):
+        if title == "id" or title in _TEXTS:
+            columns[title] = [text_of(row[position]) for _, row in sheet.rows]
+        elif title:
+            columns[title] = _numbers(sheet, position)
+    table = pd.DataFrame(columns)
+    for (line, _), is_empty in zip(sheet.rows, table["id"] == "", strict=True):
+        if is_empty:
+            raise GcxgcError(f"{sheet.name}, line {line}: the feature has no id.")
+    if table["id"].str.fullmatch(r"0|[1-9][0-9]{0,17}").all():
+        table["id"] = table["id"].astype(np.int64)
+    if twice := list(table["id"][table["id"].duplicated()]):
+        raise GcxgcError(f"{sheet.name}: has the id {listed(twice)} twice.")
+    return table
+
+
+def volumes_of(features: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs' columns of a feature table, indexed by id."""
+    if "id" not in features:
+        raise GcxgcError("The feature table has no column 'id'.")
+    runs = features.drop(columns=list(DESCRIPTIVE_COLUMNS), errors="ignore").select_dtypes("number")
+    return runs.astype(np.float64).rename(columns=str).set_index(features["id"])
+
+
+def _numbers(sheet: Sheet, position: int) -> Floats:
+    cells = [row[position] for _, row in sheet.rows]
+    if not sheet.has_decimal_commas:
+        try:
+            values = np.array([np.nan if cell == "" else float(cell) for cell in cells])
+            if not np.isinf(values).any():
+                return values
+        except ValueError:
+            pass
+    title = sheet.header[position]
+    return np.array([sheet.number(row[position], line, title) for line, row in sheet.rows])
