@@ -9,8 +9,10 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.deconvolution import McrSettings
 from napari_gcxgc.model.settings.detection import BaselineSettings, FoldSettings, PeakSettings
 from napari_gcxgc.model.settings.identification import LibrarySettings
+from napari_gcxgc.model.settings.joint import JointSettings
 from napari_gcxgc.model.settings.reading import ReadSettings
 from napari_gcxgc.model.settings.resolution import ResolutionSettings
+from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.model.settings.study import StudySettings
 
 
@@ -26,6 +28,8 @@ class Method:
     mcr: McrSettings = field(default_factory=McrSettings)
     library: LibrarySettings = field(default_factory=LibrarySettings)
     study: StudySettings = field(default_factory=StudySettings)
+    joint: JointSettings = field(default_factory=JointSettings)
+    screen: ScreenSettings = field(default_factory=ScreenSettings)
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Return the settings by section. Automatic ones are left out."""

@@ -42,7 +42,8 @@ def detect_peaks(
     progress(0.95, "Merging")
     noise = signal.noise
     variance = _at_apex(noise.level, found) ** 2 + noise.variance_per_signal * found.height
-    height_noise = np.sqrt(2 * variance) * noise.smoothed_share
+    # Of the difference between two heights, which are read with less smoothing than finds them.
+    height_noise = np.sqrt(2 * variance * noise.smoothed_share)
     cluster = merge(found, links, signal.smoothed, height_noise, period_scans, settings)
     members = _numbered(found, cluster, trace)
     progress(1.0, "Done")

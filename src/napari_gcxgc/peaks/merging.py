@@ -18,7 +18,7 @@ _LONGEST_STEP_SIGMAS = 2.5
 # Heights must fall and rise again by this much, in noise deviations and as a share of the
 # height, before they count as two maxima.
 _SWING_DEVIATIONS = 3.0
-_SWING_SHARE = 0.05
+_SWING_SHARE = 0.1
 _INTERPOLATED_POINTS = 7
 
 
@@ -41,7 +41,8 @@ def candidate_links(peaks: ScanPeaks, period_scans: float) -> Links:
     earlier = np.repeat(np.arange(first.size), count)
     later = np.arange(earlier.size) - np.repeat(np.cumsum(count) - count - first, count)
     step = peaks.apex[later] - peaks.apex[earlier] - period_scans
-    longest = _LONGEST_STEP_SIGMAS * np.maximum(peaks.sigma[earlier], peaks.sigma[later]) + 1
+    taller = np.where(peaks.height[earlier] > peaks.height[later], earlier, later)
+    longest = _LONGEST_STEP_SIGMAS * peaks.sigma[taller] + 1
     return Links(earlier, later, step).take(np.abs(step) <= np.minimum(longest, period_scans / 2))
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.settings.detection import PeakSettings
 from napari_gcxgc.processing.apexes import find_apexes
 from napari_gcxgc.processing.baseline import CorrectedSignal
-from napari_gcxgc.processing.smoothing import savitzky_golay
+from napari_gcxgc.processing.smoothing import gentle_half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
 # The flanks of a 2D peak are followed down to this many deviations of the smoothed noise.
@@ -37,7 +37,9 @@ def find_1d_peaks(signal: CorrectedSignal, settings: PeakSettings, interval_s: f
     stretches = find_apexes(
         signal.smoothed, noise.level, least_snr, noise.smoothed_share, noise.variance_per_signal
     )
-    apex, height, sigma = _measure_apexes(signal.corrected, signal.smoothed, noise.level, stretches)
+    half = min(gentle_half_window(signal.widths.sigma2_scans), signal.half_window)
+    gentle = savitzky_golay(signal.corrected, half)
+    apex, height, sigma = _measure_apexes(gentle, signal.smoothed, noise.level, stretches)
     keep = ~_is_spike(signal, stretches[:, 1])
     if settings.min_height is not None:
         keep &= height >= settings.min_height
@@ -56,7 +58,7 @@ def find_1d_peaks(signal: CorrectedSignal, settings: PeakSettings, interval_s: f
     return ScanPeaks(start[kept], end[kept], apex[kept], height[kept], sigma[kept], area[kept])
 
 
-def _is_spike(signal: CorrectedSignal, apex: Ints) -> Floats:
+def _is_spike(signal: CorrectedSignal, apex: Ints) -> Bools:
     """Tell which apexes are one stray scan, where real peaks are much wider."""
     around = np.clip(apex[:, None] + np.arange(-2, 3), 0, signal.corrected.size - 1)
     second, top = np.sort(signal.corrected[around], axis=1)[:, -2:].T
@@ -65,7 +67,7 @@ def _is_spike(signal: CorrectedSignal, apex: Ints) -> Floats:
 
 @njit(cache=True, nogil=True)
 def _measure_apexes(
-    corrected: Floats, smoothed: Floats, level: Floats, stretches: Ints
+    gentle: Floats, smoothed: Floats, level: Floats, stretches: Ints
 ) -> tuple[Floats, Floats, Floats]:
     count = len(stretches)
     apex, height, sigma = np.empty(count), np.empty(count), np.empty(count)
@@ -77,18 +79,17 @@ def _measure_apexes(
         while right < end and smoothed[right] > smoothed[top] / 2:
             right += 1
         sigma[p] = max((right - left - 1) / FWHM_PER_SIGMA, 0.7)
-        # Smoothing lowers a narrow peak. Where that outweighs the noise, read the raw scans.
-        source = smoothed
-        if corrected[top] - smoothed[top] > 3 * level[top] + 0.01 * smoothed[top]:
-            source = corrected
-            while top + 1 < end and source[top + 1] > source[top]:
-                top += 1
-            while top - 1 > start and source[top - 1] > source[top]:
-                top -= 1
-        before, middle, after = source[top - 1], source[top], source[top + 1]
+        # Follow the gently smoothed trace only where it climbs by more than its noise.
+        while top + 1 < end and gentle[top + 1] > gentle[top] + level[top]:
+            top += 1
+        while top - 1 > start and gentle[top - 1] > gentle[top] + level[top]:
+            top -= 1
+        is_sharp = 2 * gentle[top] - gentle[top - 1] - gentle[top + 1] > 3 * level[top]
+        before, middle, after = (gentle if is_sharp else smoothed)[top - 1 : top + 2]
         bend = before - 2 * middle + after
         shift = min(max((before - after) / (2 * bend), -0.5), 0.5) if bend < 0 else 0.0
-        apex[p], height[p] = top + shift, middle - (before - after) * shift / 4
+        apex[p] = top + shift
+        height[p] = max(gentle[top] - (before - after) * shift / 4, smoothed[top] / 2)
     return apex, height, sigma
 
 

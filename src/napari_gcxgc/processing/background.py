@@ -8,7 +8,7 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.processing.apexes import find_apexes
 from napari_gcxgc.processing.noise import per_scan
 from napari_gcxgc.processing.smoothing import coefficients, half_window, savitzky_golay
-from napari_gcxgc.processing.streaks import streak_reach, subtract_streaks
+from napari_gcxgc.processing.streaks import shortest_streak, subtract_streaks
 from napari_gcxgc.processing.widths import Widths
 
 _STREAK_PASSES = 3
@@ -19,7 +19,7 @@ _MASK_SNR = 3.5
 def subtract_background(
     signal: Floats, level: Floats, widths: Widths, window: int, period_scans: float | None
 ) -> tuple[Floats, Floats]:
-    """Return the corrected signal, and the variance that the jitter of streaks adds to each scan."""
+    """Return the corrected signal, and the variance that jittering streaks add to each scan."""
     half = half_window(widths.sigma2_scans)
     share = float(np.linalg.norm(coefficients(half)))
     block = max(1, min(round(2 * widths.sigma2_scans), window // 4))
@@ -39,7 +39,7 @@ def subtract_background(
     corrected -= drift
     if period_scans is not None:
         smoothed -= drift
-        corrected -= _faint_bands(smoothed, quiet, period_scans, streak_reach(widths))
+        corrected -= _faint_bands(smoothed, quiet, period_scans, shortest_streak(widths) // 2)
     return corrected, jitter_variance
 
 

@@ -9,8 +9,13 @@ from napari_gcxgc.model.arrays import Floats
 
 
 def half_window(sigma_scans: float) -> int:
-    """Return the half width that lowers the noise most while keeping a peak's height."""
+    """Return the half width that finds faint peaks best. It lowers an apex by a few %."""
     return max(1, round(1.4 * sigma_scans))
+
+
+def gentle_half_window(sigma_scans: float) -> int:
+    """Return the half width for reading heights and valleys, which it changes by under 0.5 %."""
+    return max(1, round(0.6 * sigma_scans))
 
 
 def coefficients(half: int, derivative: int = 0) -> Floats:

@@ -11,12 +11,14 @@ from scipy import ndimage
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, Widths
 
-_LEAST_REACH_MODULATIONS = 10
+_SHORTEST_STREAK_MODULATIONS = 25
+# From one modulation to the next, a streak mostly changes by less; a row of compounds by more.
+_STEADY_SHARE = 0.12
 
 
-def streak_reach(widths: Widths) -> int:
-    """Return half the length, in modulations, that no single compound's peak has."""
-    return max(_LEAST_REACH_MODULATIONS, round(6 * widths.sigma1_modulations))
+def shortest_streak(widths: Widths) -> int:
+    """Return a length in modulations that no single compound's peak has."""
+    return max(_SHORTEST_STREAK_MODULATIONS, round(9 * widths.broad_sigma1_modulations))
 
 
 def subtract_streaks(
@@ -29,24 +31,28 @@ def subtract_streaks(
     widths: Widths,
 ) -> bool:
     """Take streaks out of `corrected` and add to `jitter_variance`; tell whether any was found."""
-    reach = streak_reach(widths)
+    reach = max(10, shortest_streak(widths) // 4)
     steepest = 0.5 * max(widths.sigma2_scans, 2.0)
-    slope, sigma = _ridge_slopes(smoothed, apexes, period_scans, reach, steepest)
+    slope, sigma = _ridge_slopes(smoothed, level, apexes, period_scans, reach, steepest)
     on_ridge = ~np.isnan(slope)
     apexes, slope, sigma = apexes[on_ridge], slope[on_ridge], sigma[on_ridge]
     track = _link(np.ascontiguousarray(apexes[:, 1]), slope, sigma, period_scans, reach)
-    long_tracks = np.flatnonzero(np.bincount(track) >= reach)
+    fewest = max(min(shortest_streak(widths), 0.5 * corrected.size / period_scans), reach)
+    long_tracks = np.flatnonzero(np.bincount(track) >= fewest)
     for number in long_tracks:
         start, apex, end = apexes[track == number].T
         modulation = np.append(0, np.rint(np.diff(apex) / period_scans).cumsum()).astype(int)
         every = np.arange(modulation[-1] + 1)
         offset = np.interp(every, modulation, apex - modulation * period_scans)
         centre = _smooth_course(offset, reach // 2) + every * period_scans
-        before, after = (int(np.percentile(side, 70)) for side in (apex - start, end - apex))
-        limit = int(period_scans / 2) - 1
-        _subtract_track(
-            corrected, level, jitter_variance, centre, min(before, limit), min(after, limit), reach
+        centre = _to_run_ends(centre, corrected.size, reach)
+        before, after = (
+            np.interp(centre, apex, ndimage.percentile_filter(side, 75, 2 * reach + 1))
+            .clip(max=period_scans / 2 - 1)
+            .astype(int)
+            for side in (apex - start, end - apex)
         )
+        _subtract_track(corrected, level, jitter_variance, centre, before, after, reach)
     return bool(long_tracks.size)
 
 
@@ -57,11 +63,24 @@ def _smooth_course(offset: Floats, half: int) -> Floats:
     return course[half:-half]
 
 
+def _to_run_ends(centre: Floats, size: int, reach: int) -> Floats:
+    """Continue a track that stops just short of the run's start or end."""
+    back = min(reach, centre.size - 1)
+    first_pace, last_pace = (
+        (centre[back] - centre[0]) / back,
+        (centre[-1] - centre[-1 - back]) / back,
+    )
+    before, after = int(centre[0] / first_pace), int((size - 1 - centre[-1]) / last_pace)
+    earlier = centre[0] - first_pace * np.arange(before if before <= reach else 0, 0, -1)
+    later = centre[-1] + last_pace * np.arange(1, after + 1 if after <= reach else 0)
+    return np.concatenate([earlier, centre, later])
+
+
 @njit(cache=True, nogil=True)
 def _ridge_slopes(
-    smoothed: Floats, apexes: Ints, period_scans: float, reach: int, steepest: float
+    smoothed: Floats, level: Floats, apexes: Ints, period_scans: float, reach: int, steepest: float
 ) -> tuple[Floats, Floats]:
-    """Return the slope of the level ridge through each apex (NaN if none), and its width."""
+    """Return the slope of the steady ridge through each apex (NaN if none), and its width."""
     slopes, sigmas = np.full(len(apexes), np.nan), np.empty(len(apexes))
     last = smoothed.size - 1
     for p in range(len(apexes)):
@@ -82,16 +101,18 @@ def _ridge_slopes(
                 pace = period_scans + turn * step
                 if apex + first * pace < 0 or apex + (first + 2 * reach) * pace > last:
                     continue
-                low = level = 0
-                score = 0.0
+                low = alike = steady = 0
+                score = previous = 0.0
                 for m in range(first, first + 2 * reach + 1):
                     share = smoothed[int(apex + m * pace + 0.5)] / height
                     low += share < 0.35
                     if low > reach // 5:
                         break
-                    level += 0.6 < share < 1.6
+                    alike += 0.6 < share < 1.6
+                    steady += abs(share - previous) < _STEADY_SHARE + level[apex] / height
+                    previous = share
                     score += min(share, 1.0)
-                if low <= reach // 5 and level > reach and score > best:
+                if low <= reach // 5 and min(alike, steady) > reach and score > best:
                     best, slopes[p] = score, turn * step
             if best > 0:
                 break
@@ -126,10 +147,11 @@ def _subtract_track(
     level: Floats,
     jitter_variance: Floats,
     centre: Floats,
-    before: int,
-    after: int,
+    scans_before: Ints,
+    scans_after: Ints,
     reach: int,
 ) -> None:
+    before, after = scans_before.max(), scans_after.max()
     count, width, last = centre.size, before + after + 2, corrected.size - 1
     band = np.empty((width, count))
     for m in range(count):
@@ -145,14 +167,15 @@ def _subtract_track(
     for m in range(count):
         whole = int(np.floor(centre[m]))
         part = centre[m] - whole
-        for u in range(1, width):
+        for u in range(before - scans_before[m] + 1, before + scans_after[m] + 2):
             i = whole - before + u
             if 0 <= i <= last:
                 here = max(shape[u, m] + part * (shape[u - 1, m] - shape[u, m]), 0.0)
-                corrected[i] -= here
-                # Peaks beside the streak also scatter, but cannot make it jitter by more than
-                # a share of its own height.
-                spread = min(max(jitter[u, m], jitter[u - 1, m]), 0.3 * here)
+                corrected[i] -= min(here, max(corrected[i] + 4 * level[i], 0.0))
+                # Peaks beside the streak scatter too. Allow only what a small change in its
+                # height, or a shift by part of a scan, can explain.
+                steepness = abs(shape[min(u + 1, width - 1), m] - shape[max(u - 2, 0), m]) / 3
+                spread = min(max(jitter[u, m], jitter[u - 1, m]), 0.04 * here + 0.6 * steepness)
                 jitter_variance[i] += max(2 * spread**2 - 6 * level[i] ** 2, 0.0)
 
 
@@ -177,4 +200,11 @@ def _running_median(values: Floats, reach: int) -> Floats:
         for i in range(previous + 1, at):
             out[i] = out[previous] + (out[at] - out[previous]) * (i - previous) / (at - previous)
         previous = at
+    if values.size > 3 * reach:
+        # At an end the window is one-sided and lags behind a trend; continue the trend instead.
+        for end, inward in ((0, 1), (values.size - 1, -1)):
+            anchor = out[end + inward * reach]
+            rise = min(max(2 * (out[end] - anchor), -0.5 * abs(anchor)), 0.7 * abs(anchor))
+            for k in range(reach):
+                out[end + inward * k] = anchor + rise * (1 - k / reach)
     return out

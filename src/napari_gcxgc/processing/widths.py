@@ -12,11 +12,11 @@ FWHM_PER_SIGMA = 2.355
 
 @dataclass(frozen=True)
 class Widths:
-    """Standard deviations: of a typical and a broad peak in scans, and in modulations."""
+    """Standard deviations: of a typical and a broad peak in scans, of a broad one in modulations."""
 
     sigma2_scans: float
     broad_sigma2_scans: float
-    sigma1_modulations: float
+    broad_sigma1_modulations: float
 
 
 def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
@@ -32,7 +32,7 @@ def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
         return Widths(sigma, sigma, 1.0)
     # Bleed has no width in the first dimension, and should not speak for the peaks.
     compact = clear & (along > 0)
-    sigma1 = np.median(along[compact]) / FWHM_PER_SIGMA if compact.any() else 1.0
+    sigma1 = np.percentile(along[compact], 85) / FWHM_PER_SIGMA if compact.any() else 1.0
     chosen = compact if compact.sum() >= 3 else clear
     typical, broad = np.percentile(across[chosen], [40, 90]) / FWHM_PER_SIGMA
     return Widths(max(float(typical), 0.7), max(float(broad), 1.0), max(float(sigma1), 0.5))

@@ -1,0 +1,86 @@
+"""gcxgc peaks"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_gcxgc.cli.options import method_options
+from napari_gcxgc.cli.outputs import require_distinct
+from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.samples import sample_path
+from napari_gcxgc.model.method import Method
+from napari_gcxgc.model.progress import part_of
+from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
+
+
+@method_options("read", "fold", "baseline", "peaks", "resolution", "library")
+def peaks(
+    method: Method,
+    file: Annotated[Path | None, typer.Argument(help="The run. Default: the sample.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The peak table, .csv or .xlsx. Default: print it."),
+    ] = None,
+    pairs: Annotated[
+        Path | None, typer.Option(help="Also measure resolution, and write the pairs here.")
+    ] = None,
+    figure: Annotated[Path | None, typer.Option(help="The map, .png, .svg or .pdf.")] = None,
+    library: Annotated[
+        list[Path] | None, typer.Option(help="Name the peaks from this MSP file. Repeatable.")
+    ] = None,
+    ladder: Annotated[
+        Path | None, typer.Option(help="Add retention indices from this table of alkanes.")
+    ] = None,
+) -> None:
+    """Detect the 2D peaks of a run and write their table."""
+    from napari_gcxgc.io.atomic import all_or_nothing
+    from napari_gcxgc.io.ladder_file import read_ladder
+    from napari_gcxgc.io.tables import csv_text, write_table
+    from napari_gcxgc.workflow.pipeline import find_peaks, open_run
+
+    if file is None:
+        file = sample_path()
+        say("No file was given: using the simulated sample.")
+    require_distinct([file, ladder, *(library or [])], [output, pairs, figure])
+    with progress_bar() as progress, all_or_nothing():
+        chrom = open_run(file, method, part_of(progress, 0, 0.2))
+        standards = read_ladder(ladder, chrom.phase_s) if ladder else None
+        found = find_peaks(chrom, method, part_of(progress, 0.2, 0.6))
+        table = found.to_frame()
+        origin = "" if method.fold.period_s or chrom.run.stated_period_s else " (estimated)"
+        report = f"{file.name}: {len(found)} peaks, period {chrom.period_s:.6g} s{origin}."
+        if pairs:
+            from napari_gcxgc.peaks.resolution import resolution
+
+            result = resolution(
+                chrom, found, method.resolution, progress=part_of(progress, 0.6, 0.7)
+            )
+            table = table.merge(result.per_peak, on="id")
+            write_table(result.pairs, pairs)
+            if (run := result.summary).n_pairs:
+                report += (
+                    f"\n{run.n_pairs} pairs of neighbours. Least V {run.min_v:.3f}, mean "
+                    f"{run.mean_v:.3f}; {run.n_doubtful} peaks under {DOUBTFUL_BELOW_V}."
+                )
+        if library:
+            from napari_gcxgc.identify.naming import library_columns
+
+            step = part_of(progress, 0.7, 0.95)
+            table = table.join(
+                library_columns(chrom, found, library, method.library, step, ladder=standards)
+            )
+        elif standards:
+            from napari_gcxgc.identify.retention_index import peak_indices
+
+            table["ri"], table["ri_extrapolated"] = peak_indices(found, standards)
+        if figure:
+            from napari_gcxgc.io.figure import save_map
+
+            save_map(chrom, figure, table)
+        if output:
+            write_table(table, output)
+    if not output:
+        sys.stdout.write(csv_text(table))
+    say(report)

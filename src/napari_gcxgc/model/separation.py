@@ -1,0 +1,58 @@
+"""The figures that say how well peaks are separated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.settings.resolution import RESOLVED_ABOVE_V
+
+_HIGHEST_CONVERTED_V = 0.999
+
+
+def resolution_from_v(valley_to_peak: ArrayLike) -> Floats:
+    """Return the Rs of two equal Gaussians with this valley-to-peak ratio, 1.95 at most."""
+    v = np.clip(np.asarray(valley_to_peak, dtype=float), 0, _HIGHEST_CONVERTED_V)
+    return np.sqrt(-0.5 * np.log((1 - v) / 2))
+
+
+def resolution_text(valley_to_peak: float) -> str:
+    """Return Rs for display, with no more precision than it has."""
+    if valley_to_peak > RESOLVED_ABOVE_V:
+        return "≥ 1.5"
+    return f"{resolution_from_v(valley_to_peak):.2f}"
+
+
+@dataclass(frozen=True)
+class RunSeparation:
+    """A run's figures, over each peak's least V. They are NaN for a run without peaks."""
+
+    n_peaks: int
+    n_pairs: int
+    n_doubtful: int
+    min_v: float
+    mean_v: float
+    product_v: float
+
+
+@dataclass(frozen=True, eq=False)
+class PairProfile:
+    """The signal from one maximum over the saddle to the other, and along the straight line.
+
+    Distances are in seconds from the first maximum. `g` is the height, above the saddle's
+    position, of the line that joins the maxima, and `f` the depth of the saddle below it.
+    """
+
+    distance_s: Floats
+    height: Floats
+    straight_distance_s: Floats
+    straight_height: Floats
+    height_a: float
+    height_b: float
+    saddle_distance_s: float
+    saddle_height: float
+    g: float
+    f: float
+    valley_to_peak: float
+    straight_valley_to_peak: float
