@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +26,15 @@ class SpectraSource(Protocol):
 
     def trace(self, ions: Sequence[float], tolerance: float | None, progress: Progress) -> Floats:
         """The sum of the ions in every scan: their channels, or all within the tolerance."""
+
+
+@runtime_checkable
+class IndexedSource(Protocol):
+    """A source whose `trace` goes through the whole file until an index has been built."""
+
+    def is_indexed(self) -> bool: ...
+
+    def build_index(self, progress: Progress) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +131,8 @@ class Run:
         """
         source = self._require_source()
         wanted = [float(ion) for ion in np.atleast_1d(ions)]
+        if tolerance is not None and not 0 <= tolerance < 1e6:
+            raise GcxgcError(f"{self.name}: a tolerance of {tolerance:g} is impossible.")
         channels = source.channels
         margin = max(1.0, float(np.median(np.diff(channels))) / 2 if channels.size > 1 else 0.0)
         for ion in wanted:
@@ -132,6 +143,20 @@ class Run:
                     f"(the run has {recorded})."
                 )
         return source.trace(wanted, tolerance, progress)
+
+    @property
+    def is_indexed(self) -> bool:
+        """Whether `ion_trace` takes milliseconds, rather than a pass through the file."""
+        return not isinstance(self.source, IndexedSource) or self.source.is_indexed()
+
+    def build_index(self, progress: Progress = no_progress) -> None:
+        """Make `ion_trace` quick. Other threads can go on reading the run meanwhile.
+
+        The index of a large file is kept in the user's cache. Where it does not fit, a warning
+        says why and `is_indexed` stays false.
+        """
+        if isinstance(self.source, IndexedSource):
+            self.source.build_index(progress)
 
     def _require_source(self) -> SpectraSource:
         if self.source is None:

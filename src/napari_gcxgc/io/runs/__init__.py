@@ -1,0 +1,1 @@
+"""The readers of runs. `io.reading` chooses among them."""
