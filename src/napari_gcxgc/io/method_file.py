@@ -2,6 +2,7 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -16,19 +17,26 @@ _MAX_BYTES = 2**20
 
 def read_method(path: str | Path) -> Method:
     """Read a method file. Settings that it leaves out keep their defaults."""
-    text = read_text(path, _MAX_BYTES)
+    sections = read_versioned_toml(path, "method", FORMAT_VERSION)
     try:
-        sections = tomllib.loads(text)
-        version = sections.pop("format_version", FORMAT_VERSION)
-        if type(version) is not int or version < 1:
-            raise GcxgcError(f"format_version must be a whole number from 1, not {version!r}.")
-        if version > FORMAT_VERSION:
-            raise GcxgcError(f"has method format {version}, which needs a newer napari-gcxgc.")
         return Method().updated(sections)
     except GcxgcError as error:
         raise GcxgcError(f"{Path(path).name}: {error}") from error
+
+
+def read_versioned_toml(path: str | Path, kind: str, newest: int) -> dict[str, Any]:
+    """Return a TOML file's content without its `format_version`, unless that is too new."""
+    name, text = Path(path).name, read_text(path, _MAX_BYTES)
+    try:
+        content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise GcxgcError(f"{Path(path).name}: is not valid TOML ({error}).") from error
+        raise GcxgcError(f"{name}: is not valid TOML ({error}).") from error
+    version = content.pop("format_version", newest)
+    if type(version) is not int or version < 1:
+        raise GcxgcError(f"{name}: format_version must be a whole number from 1, not {version!r}.")
+    if version > newest:
+        raise GcxgcError(f"{name}: has {kind} format {version}, which needs a newer napari-gcxgc.")
+    return content
 
 
 def write_method(method: Method, path: str | Path) -> None:

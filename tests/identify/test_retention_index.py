@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from openpyxl import Workbook
+from planted_run import detected, peak_id
+
+from napari_gcxgc.identify.retention_index import peak_indices, retention_indices, with_standard
+from napari_gcxgc.io.ladder_file import read_ladder
+from napari_gcxgc.model.annotations import Ladder
+from napari_gcxgc.model.errors import GcxgcError
+
+LADDER = Ladder((800, 900, 1100), (5.0, 7.5, 11.5))
+
+
+def test_indices_are_linear_between_standards_and_flagged_outside():
+    ri, outside = retention_indices(np.array([4.0, 5.0, 6.0, 8.5, 11.5, 12.0]), LADDER)
+    assert ri == pytest.approx([760, 800, 840, 950, 1100, 1125])
+    assert list(outside) == [True, False, False, False, False, True]
+
+
+def test_a_picked_ladder_gives_the_same_indices_at_any_phase():
+    peaks = detected()
+    ladder = with_standard(Ladder(), peaks, peak_id(peaks, 0), 1000)
+    ladder = with_standard(ladder, peaks.at_phase(2.2), peak_id(peaks, 4), 1100)
+    ri, _ = peak_indices(peaks.at_phase(1.1), ladder)
+    assert ri[:3] == pytest.approx([1000, 1000 + 100 * 7 / 31, 1000 + 100 * 17 / 31])
+    with pytest.raises(GcxgcError, match="must elute after"):
+        with_standard(ladder, peaks, peak_id(peaks, 1), 1200)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "carbon,rt1_min\n8,5\n9,7.5\n10,\n11,11.5\n",
+        "My ladder\n\nAlkane;RT (min)\nC11;11,5\nn-C8;5,0\nC9;7,5\n",
+        "Name\tRI\tRetention time [s]\noctane\t800\t300\nnonane\t900\t450\nundecane\t1100\t690\n",
+    ],
+)
+def test_ladder_tables(tmp_path, text):
+    (tmp_path / "ladder.csv").write_text(text, encoding="utf-8-sig")
+    assert read_ladder(tmp_path / "ladder.csv") == LADDER
+
+
+def test_a_ladder_in_excel(tmp_path):
+    book = Workbook()
+    for cells in [("carbon", "rt1_min"), (8, 5), (9, 7.5), (11, 11.5)]:
+        book.active.append(cells)
+    book.save(tmp_path / "ladder.xlsx")
+    assert read_ladder(tmp_path / "ladder.xlsx") == LADDER
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("carbon,rt\n8,5\n9,7\n", "for its unit"),
+        ("carbon,rt1_min\n8,5\n9,x\n", "line 3: 'x' under"),
+        ("carbon,rt1_min\n8,5,1\n9,7,2\n", "line 2: has more cells"),
+        ("carbon,rt1_min\n800,5\n900,7\n", "no carbon number"),
+        ("carbon,rt1_min\n8,5\n8,7\n", "twice"),
+        ("carbon,rt1_min\n8,5\n", "at least two"),
+        ("8,5\n9,7\n", "no column"),
+    ],
+)
+def test_a_bad_ladder_names_file_and_cause(tmp_path, text, cause):
+    (tmp_path / "ladder.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(GcxgcError, match=f"ladder.csv[:,] .*{cause}"):
+        read_ladder(tmp_path / "ladder.csv")
