@@ -1,9 +1,9 @@
 """All that a user has decided about one run."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from napari_gcxgc.model.annotations import Annotation, Group, Ladder, Overlay
+from napari_gcxgc.model.deconvolution import Deconvolution
 from napari_gcxgc.model.edits import Edit
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.region import Region
@@ -22,7 +22,7 @@ class KeptRegion:
     """
 
     region: Region
-    result: Any = None
+    result: Deconvolution | None = None
     accepted: bool = False
     name: str = ""
     edits_before: int | None = None

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from napari_gcxgc.deconvolution.accept import replace_peaks
 from napari_gcxgc.model.edits import Add, Anchor, Delete, Edit, Merge, Split
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
@@ -118,8 +119,6 @@ def replay(detected: Peaks, project: Project) -> Replay:
     for index in range(len(project.edits) + 1):
         results = [k.result for k in project.regions if k.edits_before == index and k.result]
         if results:
-            from napari_gcxgc.deconvolution.accept import replace_peaks
-
             state.peaks = replace_peaks(state.peaks, results)
             state.next_id = max(state.next_id, _free_id(state.peaks))
             left = set(state.peaks.ids.tolist())

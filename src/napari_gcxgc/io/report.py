@@ -1,0 +1,112 @@
+"""A report as one HTML file that needs no other file, no network and no script."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from napari_gcxgc.io.atomic import write_text
+from napari_gcxgc.model.settings.resolution import RESOLVED_ABOVE_V
+
+_STYLE = """
+body { font: 14px/1.45 system-ui, sans-serif; color: #1c2330; margin: 2em auto; max-width: 90em;
+       padding: 0 1.5em; }
+img { width: 100%; max-width: 80em; }
+nav a { margin-right: 1.2em; }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0.1em 1.5em; }
+dt { color: #586174; }
+dd { margin: 0; }
+.rows { max-height: 75vh; overflow: auto; }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2em 0.6em; text-align: right; border-bottom: 1px solid #dde1e8; }
+th { position: sticky; top: 0; background: #eef1f6; vertical-align: bottom; }
+.text { text-align: left; white-space: pre-wrap; }
+@media print { .rows { max-height: none; overflow: visible; } nav { display: none; }
+               table { font-size: 7pt; } }
+@page { size: landscape; }
+"""
+_CAPTIONS = {
+    "Groups": "A peak counts in each group whose polygon holds its apex. Shares are of all peaks.",
+    "Peaks": "Volumes are in signal × seconds, above the baseline.",
+    "Pairs": "Neighbouring peaks, the least resolved first.",
+    "Comparison": "The imported peak table, each row with the peak that lies nearest.",
+    "Without a peak": "These edits and names are in the project but found no peak.",
+}
+_HEADINGS = {
+    "rt1_min": "¹t (min)",
+    "rt2_s": "²t (s)",
+    "saddle_rt1_min": "saddle ¹t (min)",
+    "saddle_rt2_s": "saddle ²t (s)",
+    "snr": "S/N",
+    "cas": "CAS",
+    "ri": "RI",
+    "ri_extrapolated": "RI beyond ladder",
+    "share_percent": "share (%)",
+    "resolution": "Rs",
+}
+
+
+def write_report(
+    path: str | Path,
+    title: str,
+    facts: Mapping[str, str],
+    notes: Sequence[str],
+    figure: Figure,
+    tables: Mapping[str, pd.DataFrame],
+) -> None:
+    """Write a report atomically. All text is shown as it is, never as markup."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    links = (f'<a href="#t{i}">{escape(name)}</a>' for i, name in enumerate(tables))
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{escape(title)}</h1><nav>{''.join(links)}</nav><dl>",
+        *(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in facts.items()),
+        "</dl>",
+        *(f"<p><strong>Note:</strong> {escape(note)}</p>" for note in notes),
+        f'<img alt="The map with its peaks" src="{source}">',
+    ]
+    for number, (name, table) in enumerate(tables.items()):
+        parts.append(f'<h2 id="t{number}">{escape(name)}</h2><p>{_CAPTIONS.get(name, "")}</p>')
+        parts.append(_table_html(table) if len(table) else "<p>None.</p>")
+    write_text(path, "\n".join([*parts, "</body></html>\n"]))
+
+
+def _table_html(table: pd.DataFrame) -> str:
+    cells = {name: [_text(value, name) for value in table[name]] for name in table.columns}
+    if "resolution" in cells:
+        pairs = zip(cells["resolution"], table["valley_to_peak"], strict=True)
+        cells["resolution"] = ["≥ 1.5" if v > RESOLVED_ABOVE_V else text for text, v in pairs]
+        cells.pop("resolution_is_lower_bound", None)
+    cells = {name: texts for name, texts in cells.items() if any(texts)}
+    styles = ["" if pd.api.types.is_numeric_dtype(table[n]) else ' class="text"' for n in cells]
+
+    def row(tag: str, texts: Sequence[str]) -> str:
+        inner = zip(styles, texts, strict=True)
+        return (
+            f"<tr>{''.join(f'<{tag}{style}>{escape(text)}</{tag}>' for style, text in inner)}</tr>"
+        )
+
+    headings = [_HEADINGS.get(n, n.replace("valley_to_peak", "V").replace("_", " ")) for n in cells]
+    body = "\n".join(row("td", texts) for texts in zip(*cells.values(), strict=True))
+    head = row("th", headings)
+    return f'<div class="rows"><table><thead>{head}</thead><tbody>\n{body}\n</tbody></table></div>'
+
+
+def _text(value: Any, column: str) -> str:
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else ""
+    if not pd.api.types.is_float(value):
+        return str(value)
+    if column.endswith(("_min", "_s", "valley_to_peak")):
+        return f"{value:.3f}"
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

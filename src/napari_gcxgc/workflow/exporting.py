@@ -1,0 +1,220 @@
+"""Tables, spectra, figures and reports from an analysis."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from napari_gcxgc import __version__
+from napari_gcxgc.identify.overlay import compare
+from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.io.atomic import all_or_nothing
+from napari_gcxgc.io.method_file import write_method
+from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.tables import write_table, write_workbook
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.settings.base import describe
+from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.workflow.projects import Analysis
+
+if TYPE_CHECKING:
+    from napari_gcxgc.peaks.resolution import Resolution
+
+KIND_OF_SUFFIX = {
+    ".csv": "peaks",
+    ".xlsx": "workbook",
+    ".msp": "spectra",
+    ".png": "figure",
+    ".svg": "figure",
+    ".pdf": "figure",
+    ".html": "report",
+    ".toml": "method",
+}
+_RUN_SECTIONS = ("read", "fold", "baseline", "peaks", "resolution", "mcr", "library")
+
+
+def kind_of(path: str | Path) -> str:
+    """Return what a file of this name holds."""
+    if (suffix := Path(path).suffix.lower()) not in KIND_OF_SUFFIX:
+        raise GcxgcError(f"{Path(path).name}: must end in one of {' '.join(KIND_OF_SUFFIX)}.")
+    return KIND_OF_SUFFIX[suffix]
+
+
+def export(
+    analysis: Analysis,
+    path: str | Path,
+    kind: str | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> None:
+    """Write one file; its suffix says what, unless `kind` does.
+
+    The kinds are the tables peaks, pairs, groups and comparison (each .csv or .xlsx), workbook
+    (all tables), spectra, figure, report and method.
+    """
+    export_all(analysis, {Path(path): kind or kind_of(path)}, progress=progress)
+
+
+def export_all(
+    analysis: Analysis, kinds: Mapping[Path, str], *, progress: Progress = no_progress
+) -> None:
+    """Write several files, or none if one fails."""
+    raw = analysis.chrom.run.path
+    results = Results(analysis)
+    with all_or_nothing():
+        for number, (path, kind) in enumerate(kinds.items()):
+            if raw is not None and path.resolve() == raw.resolve():
+                raise GcxgcError(f"{path.name}: is the raw file; choose another name.")
+            results.progress = part_of(progress, number / len(kinds), (number + 1) / len(kinds))
+            results.progress(0.0, f"Writing {path.name}")
+            results.write(path, kind)
+    if analysis.detected is not None and (lost := len(analysis.curated.lost)):
+        message = f"{lost} of the edits and names found no peak; the report lists them."
+        warnings.warn(message, GcxgcWarning, stacklevel=2)
+
+
+class Results:
+    """What can be exported from an analysis, each computed once."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.progress: Progress = no_progress
+
+    @cached_property
+    def resolution(self) -> "Resolution":
+        # Imported here so that a figure does not wait for numba.
+        from napari_gcxgc.peaks.resolution import resolution
+
+        chrom, settings = self.analysis.chrom, self.analysis.project.method.resolution
+        return resolution(chrom, self.analysis.curated.peaks, settings, progress=self.progress)
+
+    def table(self, kind: str) -> pd.DataFrame:
+        """Return the table of peaks, pairs or groups, or the comparison with an imported one."""
+        curated, project = self.analysis.curated, self.analysis.project
+        match kind:
+            case "peaks":
+                return curated.table.merge(self.resolution.per_peak, on="id")
+            case "pairs":
+                return self.resolution.pairs
+            case "groups" if project.groups:
+                return curated.groups
+            case "comparison" if project.overlay:
+                return compare(curated.peaks, project.overlay)
+            case "groups":
+                raise GcxgcError("No groups have been drawn, so there is no table of groups.")
+            case "comparison":
+                raise GcxgcError("No peak table has been imported, so there is no comparison.")
+        raise GcxgcError(f"{kind!r} is nothing that can be exported.")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table that the project has, by title."""
+        project, lost = self.analysis.project, self.analysis.curated.lost
+        has = {
+            "groups": project.groups,
+            "peaks": True,
+            "pairs": True,
+            "comparison": project.overlay,
+        }
+        found = {kind.capitalize(): self.table(kind) for kind in has if has[kind]}
+        if project.ladder.indices:
+            ladder = project.ladder
+            found["Ladder"] = pd.DataFrame({"ri": ladder.indices, "rt1_min": ladder.rt1_min})
+        if lost:
+            rt1_min, rt2_s = self.analysis.chrom.retention_times([item.time_s for item in lost])
+            words = pd.DataFrame(map(vars, lost))[["kind", "what", "cause"]]
+            found["Without a peak"] = words.assign(rt1_min=rt1_min, rt2_s=rt2_s)
+        return found
+
+    def facts(self) -> dict[str, str]:
+        """Return what identifies the run and the software."""
+        chrom, project = self.analysis.chrom, self.analysis.project
+        return {
+            "Run": chrom.run.name,
+            "Software": f"napari-gcxgc {__version__}",
+            "Period": f"{chrom.period_s:.10g} s",
+            "Phase": f"{chrom.phase_s:.10g} s",
+            "Peaks": str(len(self.analysis.curated.peaks)),
+            "Edits": str(len(project.edits)),
+            "Deconvolved regions": str(sum(kept.accepted for kept in project.regions)),
+            "Libraries": ", ".join(Path(path).name for path in project.libraries) or "none",
+        }
+
+    def settings(self) -> pd.DataFrame:
+        """Return one row for each setting that bears on a single run."""
+        rows = []
+        for section in _RUN_SECTIONS:
+            settings = getattr(self.analysis.project.method, section)
+            for info in describe(type(settings)):
+                value = getattr(settings, info.name)
+                listed = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+                rows.append(
+                    (section, info.name, "automatic" if value is None else listed, info.unit)
+                )
+        return pd.DataFrame(rows, columns=["section", "setting", "value", "unit"])
+
+    def spectra(self) -> list[Spectrum]:
+        """Return the spectrum of each peak, with its name and times."""
+        chrom, curated = self.analysis.chrom, self.analysis.curated
+        if chrom.run.channel_unit != "m/z":
+            raise GcxgcError(f"{chrom.run.name}: has no mass spectra to write as MSP.")
+        measured = peak_spectra(chrom, curated.peaks, progress=self.progress)
+        spectra = []
+        for spectrum, row in zip(measured, curated.table.to_dict("records"), strict=True):
+            place = f"{row['rt1_min']:.3f} min, {row['rt2_s']:.3f} s"
+            about = f"Peak {row['id']} of {chrom.run.name} at {place}"
+            ri = math.nan if row.get("ri_extrapolated") else row.get("ri", math.nan)
+            fields = {
+                "CAS#": row["cas"],
+                "RI": "" if math.isnan(ri) else f"{ri:.1f}",
+                "RetentionTime": f"{row['rt1_min']:.4f}",
+                "RT2": f"{row['rt2_s']:.3f}",
+                "Comments": "; ".join(filter(None, (about, row["class"], row["comment"]))),
+            }
+            name = row["name"] or f"Peak {row['id']} at {place}"
+            spectra.append(Spectrum(spectrum.mz, spectrum.intensity, name, fields))
+        return spectra
+
+    def write(self, path: Path, kind: str) -> None:
+        writers: dict[str, Callable[[Path], None]] = {
+            "workbook": self._write_workbook,
+            "spectra": lambda path: write_msp(self.spectra(), path),
+            "figure": self._write_figure,
+            "report": self._write_report,
+            "method": lambda path: write_method(self.analysis.project.method, path),
+        }
+        if kind in writers:
+            writers[kind](path)
+        else:
+            write_table(self.table(kind), path)
+
+    def _write_workbook(self, path: Path) -> None:
+        tables = self.tables()
+        facts = pd.DataFrame(self.facts().items(), columns=["name", "value"])
+        sheets = {"Peaks": tables["Peaks"], **tables, "Run": facts, "Settings": self.settings()}
+        write_workbook(sheets, path)
+
+    def _outlines(self) -> list[tuple[str, Region]]:
+        return [(group.name, group.region) for group in self.analysis.project.groups]
+
+    def _write_figure(self, path: Path) -> None:
+        from napari_gcxgc.io.figure import save_map
+
+        table = None if self.analysis.detected is None else self.analysis.curated.table
+        save_map(self.analysis.chrom, path, table, self._outlines())
+
+    def _write_report(self, path: Path) -> None:
+        from napari_gcxgc.io.figure import map_figure
+        from napari_gcxgc.io.report import write_report
+
+        chrom, project = self.analysis.chrom, self.analysis.project
+        tables = {**self.tables(), "Settings": self.settings()}
+        figure = map_figure(chrom, self.analysis.curated.table, self._outlines())
+        accepted = [kept.result for kept in project.regions if kept.accepted and kept.result]
+        notes = [*chrom.run.notes, *(text for result in accepted for text in result.warnings)]
+        write_report(path, chrom.run.name, self.facts(), notes, figure, tables)

@@ -1,0 +1,114 @@
+"""Saving the work on a run, and opening it again."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from napari_gcxgc.io.fingerprint import fingerprint
+from napari_gcxgc.io.project_file import SavedProject, read_project, write_project
+from napari_gcxgc.io.reading import read
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.project import Project
+from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.workflow.curation import CuratedPeaks, curate
+from napari_gcxgc.workflow.pipeline import find_peaks
+
+
+class RawFileMissing(GcxgcError):
+    """A project's raw file is not where it was."""
+
+
+class RawFileChanged(GcxgcError):
+    """A file is not the one that the project was made from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A folded run, its detected peaks and the user's project on them."""
+
+    chrom: Chromatogram
+    detected: Peaks | None
+    project: Project
+
+    @cached_property
+    def curated(self) -> CuratedPeaks:
+        """The peaks after the project's edits, with their table and groups."""
+        if self.detected is None:
+            raise GcxgcError(f"{self.chrom.run.name}: no peaks have been detected yet.")
+        return curate(self.chrom, self.detected, self.project)
+
+    def with_project(self, project: Project) -> "Analysis":
+        """Return the analysis with other edits or names. The method must be the same."""
+        old, new = self.project.method, project.method
+        if any(getattr(old, s) != getattr(new, s) for s in ("read", "fold", "baseline", "peaks")):
+            raise GcxgcError("With another method, the run must be folded and detected again.")
+        return replace(self, project=project)
+
+
+def save_project(analysis: Analysis, path: str | Path) -> None:
+    """Write a project file atomically."""
+    raw = analysis.chrom.run.path
+    if raw is None:
+        raise GcxgcError(f"{Path(path).name}: a project needs a run that was read from a file.")
+    content = (analysis.chrom.period_s, analysis.project, analysis.detected)
+    write_project(SavedProject(str(raw), fingerprint(raw), *content), path)
+
+
+def find_raw(saved: SavedProject, project_path: Path, given: str | Path | None = None) -> Path:
+    """Return the project's raw file: the given one, or where it was, or beside the project."""
+    recorded = Path(saved.raw_path)
+    places = [Path(given)] if given else [recorded, project_path.parent / recorded.name]
+    existing = [place for place in places if place.exists()]
+    for place in existing:
+        if fingerprint(place) == saved.fingerprint:
+            return place
+    if existing:
+        cause = f"{existing[0]} is not the file that the project was made from, or has changed."
+        raise RawFileChanged(f"{project_path.name}: {cause}")
+    raise RawFileMissing(f"{project_path.name}: its raw file is not at {places[0]}.")
+
+
+def open_project(
+    path: str | Path,
+    raw: str | Path | None = None,
+    *,
+    redetect: bool = False,
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Open a project with the peaks that it stores, or detect them if it has none.
+
+    Parameters
+    ----------
+    raw
+        The raw file, if it has moved.
+    redetect
+        Detect again and replay the edits. This also accepts a raw file that has changed.
+    """
+    saved = read_project(path)
+    try:
+        file = find_raw(saved, Path(path), raw)
+    except RawFileChanged:
+        if not redetect:
+            raise
+        file, saved = Path(raw or saved.raw_path), for_changed_raw(saved)
+    method = saved.project.method
+    run = read(file, method.read, progress=part_of(progress, 0.0, 0.4))
+    chrom = fold(run, saved.period_s or method.fold.period_s, method.fold.phase_s)
+    detected = None if redetect else saved.detected
+    if detected is None:
+        detected = find_peaks(chrom, method, part_of(progress, 0.4, 1.0))
+    return Analysis(chrom, detected, saved.project)
+
+
+def for_changed_raw(saved: SavedProject) -> SavedProject:
+    """Return a project without the numbers that were measured on its old raw file."""
+    project = saved.project
+    if any(kept.result for kept in project.regions):
+        message = "The raw file has changed, so the project's regions must be deconvolved again."
+        warnings.warn(message, GcxgcWarning, stacklevel=2)
+    regions = tuple(replace(kept, result=None, accepted=False) for kept in project.regions)
+    return replace(saved, period_s=None, detected=None, project=replace(project, regions=regions))
