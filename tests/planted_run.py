@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.deconvolution import Component, Deconvolution
+from napari_gcxgc.model.peaks import Peaks1D
+from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.run import ArraySpectra, Run
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.peaks.detection import detect_peaks
@@ -63,3 +66,22 @@ def peak_id(peaks, compound):
     distance_s = np.abs(peaks.apex_s - COMPOUNDS[compound].apex_s)
     assert distance_s.min() < SIGMA2_S
     return int(peaks.ids[distance_s.argmin()])
+
+
+def deconvolution(numbers):
+    """Return the result that a perfect deconvolution of these compounds would give."""
+    chrom, compounds = chromatogram(), []
+    steps = np.arange(-3, 4)
+    shares = np.exp(-0.5 * (steps / 0.9) ** 2) / (0.9 * np.sqrt(2 * np.pi))
+    for apex_s, volume, spectrum in (COMPOUNDS[number] for number in numbers):
+        apexes_s, areas = apex_s + steps * PERIOD_S, volume * shares
+        heights = areas / (SIGMA2_S * np.sqrt(2 * np.pi))
+        members = Peaks1D(apexes_s, apexes_s - 0.2, apexes_s + 0.2, heights, areas, 0 * steps)
+        times_s = chrom.run.times[np.abs(chrom.run.times - apex_s) < 3.5 * PERIOD_S]
+        profile = np.exp(-0.5 * ((times_s[:, None] - apexes_s) / SIGMA2_S) ** 2) @ heights
+        compounds.append(Component(times_s, profile, spectrum, members, 100.0, 50.0, 1.0))
+    rt1_min, rt2_s = chrom.retention_times([compound.apex_s for compound in compounds])
+    region = Region.rectangle(
+        (rt1_min.min() - 0.25, rt1_min.max() + 0.25), (rt2_s.min() - 0.25, rt2_s.max() + 0.25), 0.0
+    )
+    return Deconvolution(region, PERIOD_S, 0.0, tuple(compounds))

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from planted_run import COMPOUNDS, PERIOD_S, chromatogram, detected, peak_id
+from planted_run import COMPOUNDS, PERIOD_S, chromatogram, deconvolution, detected, peak_id
 
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.project import KeptRegion, Project
 from napari_gcxgc.model.settings.detection import PeakSettings
 from napari_gcxgc.peaks.detection import detect_peaks
 from napari_gcxgc.workflow import corrections
@@ -108,7 +108,8 @@ def test_work_survives_a_new_phase_and_detection_and_the_rest_is_listed(without_
     assert len(moved.table) == 4
     assert row(moved, 3)["name"] == "edge"
     assert row(moved, 3).rt2_s == pytest.approx(3.98 - 1.7, abs=0.01)
-    assert row(moved, 5).volume == pytest.approx(8e4, rel=0.05)
+    parts = [row(curated(peaks=without_the_weakest), compound).volume for compound in (5, 6)]
+    assert row(moved, 5).volume == pytest.approx(sum(parts))
     assert [(lost.kind, lost.what) for lost in moved.lost] == [("annotation", "weak")]
 
     assert row(curated(moved.project), 4)["name"] == "weak"
@@ -135,6 +136,40 @@ def test_a_typed_name_drops_the_match_of_the_library_name():
     assert curated(corrections.annotate(state, {1: {"comment": "c"}})).annotation(1).match == 950
     assert curated(corrections.annotate(state, {1: {"name": "b"}})).annotation(1).match is None
     assert corrections.annotate(state, {1: {"name": ""}}) == Project()
+
+
+def accepting(project, result):
+    return replace(project, regions=(KeptRegion(result.region, result, accepted=True),))
+
+
+def test_edits_and_deconvolutions_replay_in_the_order_they_were_made():
+    state = curated()
+    project = corrections.delete(state, [peak_id(state.peaks, 5)])
+    state = curated(accepting(project, deconvolution([5, 6])))
+    assert list(state.table.origin).count("deconvolved") == 2
+    state = curated(corrections.delete(state, [peak_id(state.peaks, 6)]))
+    assert list(state.table.origin).count("deconvolved") == 1 and not state.lost
+    assert curated(state.project.without_edit(0)).table.volume.tolist() == list(state.table.volume)
+
+
+def test_names_tell_apart_compounds_with_one_apex_by_their_spectra():
+    result = deconvolution([5, 5])
+    first, twin = result.compounds
+    twin = replace(
+        twin,
+        spectrum=COMPOUNDS[6].spectrum,
+        members=replace(twin.members, height=twin.members.height / 2),
+    )
+    state = curated(accepting(Project(), replace(result, compounds=(first, twin))))
+    project = corrections.annotate(state, {int(state.peaks.ids[-1]): {"name": "twin"}})
+
+    refitted = [
+        replace(c, members=replace(c.members, apex_s=c.members.apex_s + 0.01))
+        for c in (twin, first)
+    ]
+    state = curated(accepting(project, replace(result, compounds=tuple(refitted))))
+    assert list(state.table["name"][-2:]) == ["twin", ""]
+    assert [lost.what for lost in curated(replace(project, regions=())).lost] == ["twin"]
 
 
 steps = st.tuples(

@@ -1,0 +1,121 @@
+import io
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from openpyxl import load_workbook
+from planted_run import AWKWARD_NAMES, COMPOUNDS
+
+from napari_gcxgc import __version__
+from napari_gcxgc.identify.search import LibraryIndex
+from napari_gcxgc.io import figure
+from napari_gcxgc.io.method_file import read_method
+from napari_gcxgc.io.msp import read_library
+from napari_gcxgc.io.peak_tables import read_peak_table
+from napari_gcxgc.workflow.projects import save_project
+
+
+@pytest.fixture
+def project(afternoon, tmp_path):
+    save_project(afternoon, path := tmp_path / "work.gcxgc")
+    return path
+
+
+@pytest.fixture
+def exported(gcxgc, project):
+    def run(name, option="-o"):
+        result = gcxgc("export", project, option, project.with_name(name))
+        assert result.status == 0, result.err
+        assert "1 of the edits and names found no peak" in result.err
+        return project.with_name(name)
+
+    return run
+
+
+def test_csv_keeps_names_as_text_and_gives_them_back(afternoon, exported):
+    path = exported("peaks.csv")
+    table = pd.read_csv(path)
+    assert list(table["name"].dropna()) == ["'=1+1", *AWKWARD_NAMES[1:]]
+    assert list(table.volume) == pytest.approx(list(afternoon.curated.table.volume), rel=1e-9)
+    assert [peak.name for peak in read_peak_table(path).peaks if peak.name] == AWKWARD_NAMES
+
+
+def test_excel_holds_no_formula(afternoon, exported):
+    book = load_workbook(path := exported("all.xlsx"))
+    assert {"Peaks", "Pairs", "Groups", "Settings", "Without a peak"} < set(book.sheetnames)
+    assert not [c for sheet in book for row in sheet for c in row if c.data_type == "f"]
+    peaks = pd.read_excel(path, "Peaks")
+    assert list(peaks["name"].dropna()) == AWKWARD_NAMES
+    assert list(peaks.volume) == pytest.approx(list(afternoon.curated.table.volume), rel=1e-14)
+    assert pd.read_excel(exported("groups.xlsx", "--groups")).n_peaks[0] == 3
+
+
+def test_exported_spectra_are_those_of_the_named_compounds(exported):
+    library = read_library(exported("spectra.msp"))
+    hits = LibraryIndex([library]).search(COMPOUNDS[i].spectrum for i in (0, 1, 2, 5, 6))
+    assert [own[0].name for own in hits] == AWKWARD_NAMES
+    assert min(own[0].match for own in hits) > 990
+    assert (hits[0][0].cas, hits[0][0].ri) == ("80-56-8", pytest.approx(813.3))
+
+
+def test_the_report_is_self_contained_and_shows_names_as_text(exported):
+    tags, texts, sources = set(), [], []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.add(tag)
+            sources.extend(value for name, value in attributes if name in ("src", "href"))
+
+        def handle_data(self, data):
+            texts.append(data)
+
+    Reader().feed(exported("report.html").read_text("utf-8"))
+    assert {*AWKWARD_NAMES, "<i>=A1</i>", "gone", "min_snr", f"napari-gcxgc {__version__}"} < {
+        *texts
+    }
+    assert "img" in tags and not tags & {"b", "i", "script", "link"}
+    assert all(source.startswith(("data:image/png", "#")) for source in sources)
+
+
+def test_figures_carry_axes_and_names(exported, monkeypatch):
+    labels, save = [], figure.save_figure
+
+    def noting(drawn, path):
+        labels.extend(text.get_text() for text in drawn.axes[0].texts if not text.get_parse_math())
+        save(drawn, path)
+
+    monkeypatch.setattr(figure, "save_figure", noting)
+    assert "First dimension (min)" in exported("map.svg").read_text("utf-8")
+    assert set(labels) == {*AWKWARD_NAMES, "<i>=A1</i>"}
+    assert exported("map.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_method_reproduces_the_detection(afternoon, exported, gcxgc, planted_file):
+    method = exported("method.toml")
+    assert read_method(method) == afternoon.project.method
+    printed = pd.read_csv(io.StringIO(gcxgc("peaks", planted_file, "--method", method).out))
+    pd.testing.assert_frame_equal(printed, afternoon.detected.to_frame(), rtol=1e-9)
+    method.write_text("[peaks]\nmin_sn = 4\n", encoding="utf-8")
+    refusal = gcxgc("peaks", planted_file, "--method", method)
+    assert refusal.status == 1 and "method.toml: 'min_sn'" in refusal.err
+
+
+def test_without_an_output_the_peaks_are_printed(afternoon, gcxgc, project):
+    printed = pd.read_csv(io.StringIO(gcxgc("export", project).out))
+    assert list(printed.id) == list(afternoon.curated.table.id)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("--figure", "map.jpg"), "map.jpg"),
+        (("-o", "peaks.doc"), "peaks.doc: must end in"),
+        (("--raw", "absent.cdf"), "--raw"),
+        (("--pairs", "work.gcxgc"), "is also an input"),
+    ],
+)
+def test_a_mistake_leaves_no_output(gcxgc, project, monkeypatch, arguments, cause):
+    monkeypatch.chdir(project.parent)
+    result = gcxgc("export", project, "--peaks", "peaks.csv", *arguments)
+    assert result.status == 1 and cause in result.err and result.err.count("\n") <= 2
+    assert [path.name for path in project.parent.iterdir()] == ["work.gcxgc"]
