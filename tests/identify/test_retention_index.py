@@ -6,7 +6,7 @@ from planted_run import detected, peak_id
 from napari_gcxgc.identify.retention_index import peak_indices, retention_indices, with_standard
 from napari_gcxgc.io.ladder_file import read_ladder
 from napari_gcxgc.model.annotations import Ladder
-from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 
 LADDER = Ladder((800, 900, 1100), (5.0, 7.5, 11.5))
 
@@ -30,7 +30,7 @@ def test_a_picked_ladder_gives_the_same_indices_at_any_phase():
 @pytest.mark.parametrize(
     "text",
     [
-        "carbon,rt1_min\n8,5\n9,7.5\n10,\n11,11.5\n",
+        "carbon,rt1_min\n8,5\n9,7.5\n11,11.5\n",
         "My ladder\n\nAlkane;RT (min)\nC11;11,5\nn-C8;5,0\nC9;7,5\n",
         "Name\tRI\tRetention time [s]\noctane\t800\t300\nnonane\t900\t450\nundecane\t1100\t690\n",
     ],
@@ -38,6 +38,12 @@ def test_a_picked_ladder_gives_the_same_indices_at_any_phase():
 def test_ladder_tables(tmp_path, text):
     (tmp_path / "ladder.csv").write_text(text, encoding="utf-8-sig")
     assert read_ladder(tmp_path / "ladder.csv") == LADDER
+
+
+def test_a_standard_without_a_time_is_left_out_with_a_warning(tmp_path):
+    (tmp_path / "l.csv").write_text("carbon,rt1_min\n8,5\n9,7.5\n10,\n11,11.5\n", encoding="utf-8")
+    with pytest.warns(GcxgcWarning, match="1 of its standards"):
+        assert read_ladder(tmp_path / "l.csv") == LADDER
 
 
 def test_a_ladder_in_excel(tmp_path):

@@ -17,7 +17,7 @@ def read(tmp_path, text):
 @pytest.mark.parametrize(
     "text",
     [
-        BLOBS + '7, "1,2-dichloroethane", 9.0, 2.81, 55, 1798077\n',
+        BLOBS + '7, "1,2-dichloroethane", 9.0, 2.81, 55, 1798077\nTotal,,9,2.81,55,1798077\n',
         BLOBS.replace(",", ";") + "7;1,2-dichloroethane;9,0;2,81;55;1.798.077\n",
         'Name\tR.T. (s)\tArea\r1,2-dichloroethane\t"540 , 2.810"\t1798077\r',
         "Name;R.T. (s);Area\n1,2-dichloroethane;540 , 2,810;1798077\n",

@@ -1,12 +1,13 @@
 """A retention-index ladder from a table."""
 
 import re
+import warnings
 from pathlib import Path
 
 from napari_gcxgc.io.headings import find_column, fits, required_number, words_of
 from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
 from napari_gcxgc.model.annotations import Ladder
-from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 
 _INDEX = r"l?ri|(retention |kovats )?index|kovats"
 _CARBONS = r"carbons?( number| no)?|c|n|num|alkane|standard"
@@ -32,6 +33,9 @@ def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
     rows = [(line, cells) for line, cells in sheet.rows if not is_missing(cells[time])]
     if len(rows) < 2:
         raise GcxgcError(f"{sheet.name}: a ladder needs at least two standards.")
+    if skipped := len(sheet.rows) - len(rows):
+        message = f"{sheet.name}: {skipped} of its standards have no time and are left out."
+        warnings.warn(message, GcxgcWarning, stacklevel=2)
     indices = tuple(_index(sheet, cells, line) for line, cells in rows)
     times = (required_number(sheet, cells[time], line, time) for line, cells in rows)
     times_min = tuple(value * minutes_per_unit for value in times)

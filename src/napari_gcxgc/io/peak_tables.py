@@ -1,6 +1,7 @@
 """Peak tables of ChromaTOF, GC Image and this package."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from napari_gcxgc.io.headings import find_column, fits, required_number
@@ -20,8 +21,10 @@ _TWO_TIMES = (
 
 def read_peak_table(path: str | Path, phase_s: float = 0.0) -> Overlay:
     """Read another program's peaks. `phase_s` is where that program starts a modulation."""
-    key = "R.T. (s)' or 'Retention I (min)"
+    key = "R.T. (s) or Retention I (min)"
     sheet = read_sheet(path, lambda heading: fits(heading, f"{_BOTH_TIMES}|{_RT1}"), key)
+    rows = [row for row in sheet.rows if not fits(text_of(row[1][0]), "total|sum")]
+    sheet = replace(sheet, rows=rows)
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: holds no peaks.")
     name, cas = find_column(sheet, "(compound )?name"), find_column(sheet, "cas( no| number)?")
