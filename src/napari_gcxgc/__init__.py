@@ -21,6 +21,10 @@ _HOMES = {
     "Run": "model.run",
     "Region": "model.region",
     "Method": "model.method",
+    "FoldSettings": "model.settings.detection",
+    "BaselineSettings": "model.settings.detection",
+    "PeakSettings": "model.settings.detection",
+    "ResolutionSettings": "model.settings.resolution",
     "GcxgcError": "model.errors",
     "GcxgcWarning": "model.errors",
 }

@@ -63,7 +63,7 @@ def map_figure(
         aspect="auto",
         cmap="viridis",
         interpolation_stage="data",
-        norm=AsinhNorm(float(np.clip(2 * (typical - low), span / 500, span)), 0, span),
+        norm=AsinhNorm(float(np.clip(1.5 * (typical - low), span / 3000, span)), 0, span),
         extent=(
             chrom.rt1_min[0] - half_column_min,
             chrom.rt1_min[-1] + half_column_min,

@@ -20,18 +20,47 @@ def find_apexes(
     `level` is the noise before smoothing, `share` what smoothing leaves of it.
     """
     found = np.empty((smoothed.size // 2 + 1, 3), dtype=np.int64)
-    count = valley = top = 0
+    count = scan = 0
+    while scan < smoothed.size:
+        if smoothed[scan] > least_snr * level[scan]:
+            first = last = scan
+            while first > 0 and smoothed[first] > 0:
+                first -= 1
+            while last < smoothed.size - 1 and smoothed[last] > 0:
+                last += 1
+            count = _divide(
+                smoothed, level, least_snr, share, variance_per_signal, first, last, found, count
+            )
+            scan = last
+        scan += 1
+    return found[:count].copy()
+
+
+@njit(cache=True, nogil=True)
+def _divide(
+    smoothed: Floats,
+    level: Floats,
+    least_snr: float,
+    share: float,
+    variance_per_signal: float,
+    first: int,
+    last: int,
+    found: Ints,
+    count: int,
+) -> int:
+    """Add the peaks of one stretch above the baseline to `found`, and return the new count."""
+    valley = top = first
     rising = True
-    for i in range(1, smoothed.size + 1):
-        at_end = i == smoothed.size
+    for i in range(first + 1, last + 2):
+        at_end = i > last
         value = -np.inf if at_end else smoothed[i]
         if rising:
             if value > smoothed[top]:
                 top = i
-            elif value <= 0 or smoothed[top] - value > _dip(
+            elif smoothed[top] - value > _dip(
                 smoothed[top], level[top], share, variance_per_signal
             ):
-                if smoothed[top] > least_snr * level[top] and valley < top < smoothed.size - 1:
+                if smoothed[top] > least_snr * level[top] and valley < top < last:
                     found[count, 0], found[count, 1], found[count, 2] = valley, top, i - at_end
                     count += 1
                     rising = False
@@ -39,11 +68,9 @@ def find_apexes(
         elif not at_end:
             if value < smoothed[valley]:
                 valley = found[count - 1, 2] = i
-            if smoothed[valley] <= 0 or value - smoothed[valley] > _dip(
-                value, level[i], share, variance_per_signal
-            ):
+            if value - smoothed[valley] > _dip(value, level[i], share, variance_per_signal):
                 rising, top = True, i
-    return found[:count].copy()
+    return count
 
 
 @njit(cache=True, nogil=True)

@@ -35,7 +35,7 @@ def subtract_background(
                 break
             smoothed = savitzky_golay(corrected, half)
     quiet = quiet_scans(smoothed, level, widths, period_scans)
-    drift = _quiet_mean(corrected, quiet, block, window)
+    drift = _quiet_mean(corrected, quiet, max(window // 8, 1), window)
     corrected -= drift
     if period_scans is not None:
         smoothed -= drift

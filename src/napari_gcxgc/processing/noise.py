@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Bools, Floats
 
-_SAMPLES_PER_BLOCK = 400
+_SAMPLES_PER_BLOCK = 200
 # The lower quartile of |x| for a standard normal x.
 _QUARTILE_OF_MAGNITUDE = 0.3186
 
@@ -70,9 +70,9 @@ def measure_noise(
 
 def variance_per_signal(corrected: Floats, smoothed: Floats, level: Floats) -> float:
     """Estimate how the variance grows, from fourth differences on the lower parts of peaks."""
-    raised = np.flatnonzero(smoothed[2:-2] > 8 * level[2:-2]) + 2
-    raised = raised[smoothed[raised] < 300 * level[raised]]
-    raised = raised[:: raised.size // 20_000 + 1]
+    scans = np.arange(2, smoothed.size - 2, smoothed.size // 50_000 + 1)
+    snr = smoothed[scans] / level[scans]
+    raised = scans[(snr > 8) & (snr < 300)]
     if raised.size < 50:
         return 0.0
     weights = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)

@@ -24,6 +24,8 @@ _LEAST_REPETITION = 0.12
 _CLEAR_REPETITION = 0.25
 # How far the true period may lie below and above the autocorrelation's, as a fraction.
 _DRIFT_BIAS = (0.005, 0.02)
+# Bleed itself can come earlier by this share of the period in each modulation, in a straight line.
+_BLEED_DRIFT = 2.5e-4
 _MOST_HARMONICS = 120
 _PADDING = 4
 _SECTIONS = 3
@@ -64,20 +66,20 @@ def period_estimate(run: Run) -> PeriodEstimate:
 
     rough_scans, repetition = rough
     low, high = rough_scans * (1 - _DRIFT_BIAS[0]) - 0.3, rough_scans * (1 + _DRIFT_BIAS[1]) + 0.3
-    flat = _flattened(signal, round(rough_scans))
+    flat = _persistent(signal, round(rough_scans))
     scans = _locked_period(flat, low, high)
     sections = [_locked_period(part, low, high) for part in np.array_split(flat, _SECTIONS)]
     # Bleed that curves, or no bleed at all, shows as parts of the run that disagree.
     deviations = np.sort(np.abs(np.array(sections) - scans))
     is_locked = deviations[-2] < 0.002 * scans
     if is_locked:
-        doubt = max(3 * deviations[-2], min(deviations[-1], 0.002 * scans), 3e-5 * scans)
+        doubt = max(3 * deviations[-2], 3e-5 * scans)
         low, high = scans - doubt, scans + doubt
     else:
         scans = rough_scans
     preferred = _preferred(scans, low, high, interval_s)
     period_s = preferred or scans * interval_s
-    is_vague = high - low > 2e-4 * scans and preferred is None
+    is_vague = high - low > 6e-4 * scans and preferred is None
     if repetition < _CLEAR_REPETITION or is_vague or not is_locked:
         message = (
             f"The period of {period_s:.6g} s is a weak estimate. "
@@ -87,13 +89,28 @@ def period_estimate(run: Run) -> PeriodEstimate:
     return PeriodEstimate(period_s, False, f"The period is estimated as {period_s:.6g} s.")
 
 
-def _flattened(signal: Floats, window: int) -> Floats:
+def _compressed(signal: Floats, window: int) -> Floats:
     """Remove what is slower than the window, and compress so that no few peaks dominate."""
     above = signal - ndimage.uniform_filter1d(ndimage.grey_opening(signal, window), window)
     positive = above[above > 0]
     scale = np.median(positive) if positive.size else 1.0
-    compressed = np.arcsinh(above / scale)
-    return (compressed - ndimage.uniform_filter1d(compressed, window)).astype(np.float32)
+    return np.arcsinh(above / scale).astype(np.float32)
+
+
+def _persistent(signal: Floats, period: int) -> Floats:
+    """Blank the compounds' peaks: what is not there some modulations earlier and later."""
+    smoothing = max(period // 100, 1)
+    compressed = _compressed(signal, period)
+    smooth = ndimage.uniform_filter1d(compressed, smoothing)
+    passing = np.zeros(signal.size, dtype=bool)
+    for modulations in (3, 6):
+        nearby = ndimage.maximum_filter1d(smooth, 2 * round(0.005 * modulations * period) + 3)
+        for shift in (-modulations * period, modulations * period):
+            passing |= smooth > np.roll(nearby, shift) + 0.7
+    kept = ~ndimage.maximum_filter1d(passing, 6 * smoothing + 1) | (passing.mean() > 0.8)
+    level = ndimage.uniform_filter1d(compressed * kept, 2 * period)
+    share = ndimage.uniform_filter1d(kept.astype(np.float32), 2 * period)
+    return (compressed - level / np.maximum(share, 0.01)) * kept
 
 
 def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
@@ -103,7 +120,8 @@ def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
     # The period is unknown, so detrend on several scales, each for the lags that it suits.
     window = 32
     while window // 4 < longest:
-        flat = _flattened(signal, window)
+        compressed = _compressed(signal, window)
+        flat = compressed - ndimage.uniform_filter1d(compressed, window)
         found = _best_lag(flat, min(longest, 64 * window))
         if found and (best is None or found[1] > best[1]):
             best = found
@@ -118,7 +136,8 @@ def _best_lag(flat: Floats, longest: int) -> tuple[float, float] | None:
     if not negative.size or max(negative[0], _SHORTEST_SEARCHED_SCANS) >= longest:
         return None
     # Lag 0 holds the white noise as well, which cannot repeat.
-    correlation /= max(correlation[1], 0.2 * correlation[0])
+    repeatable = max(correlation[1] / correlation[0], 0.2)
+    correlation /= repeatable * correlation[0]
     lags = np.arange(max(negative[0], _SHORTEST_SEARCHED_SCANS), longest + 1)
     lags = lags[(correlation[lags] > correlation[lags - 1])]
     lags = lags[(correlation[lags] >= correlation[lags + 1])]
@@ -129,12 +148,14 @@ def _best_lag(flat: Floats, longest: int) -> tuple[float, float] | None:
     # Unrelated peaks line up by chance too, the more the fewer there are.
     energy = ndimage.uniform_filter1d(flat.astype(float) ** 2, 4 * negative[0])
     independent = energy.sum() ** 2 / (energy**2).sum() / (4 * negative[0])
-    if top < max(_LEAST_REPETITION, 3.5 / np.sqrt(independent)):
+    if top < max(_LEAST_REPETITION, 3.5 / np.sqrt(independent) / repeatable):
         return None
-    for shorter in lags[correlation[lags] > 0.7 * top]:
-        if abs(lag / shorter - round(lag / shorter)) < 0.01 * lag / shorter + 0.05:
-            lag = shorter
-            break
+    # Multiples of the period score too: take the shortest fraction that does nearly as well.
+    strong = lags[(correlation[lags] > 0.7 * top) & (lags <= lag)]
+    multiple = np.rint(lag / strong)
+    fractions = np.abs(lag / multiple - strong) < 0.01 * strong + 1
+    shortest = strong[fractions & (multiple == multiple[fractions].max())]
+    lag = shortest[correlation[shortest].argmax()]
     return lag + _vertex(correlation[lag - 1 : lag + 2]), float(correlation[lag])
 
 
@@ -151,7 +172,9 @@ def _locked_period(flat: Floats, low: float, high: float) -> float:
     score = np.zeros(periods.size)
     for harmonic in harmonics:
         bins = np.minimum(np.rint(harmonic * size / periods).astype(int), power.size - 1)
-        score += np.sqrt(power[bins] / (floor[np.minimum(bins // block, count - 1)] + 1e-30))
+        contrast = power[bins] / (floor[np.minimum(bins // block, count - 1)] + 1e-30)
+        # One strong line, such as mains hum, must not outvote the other harmonics.
+        score += np.log1p(contrast / 20)
     top = int(np.clip(score.argmax(), 1, score.size - 2))
     return float(periods[top] + step * _vertex(score[top - 1 : top + 2]))
 
@@ -164,8 +187,9 @@ def _vertex(three: Floats) -> float:
 
 def _preferred(scans: float, low: float, high: float, interval_s: float) -> float | None:
     """Return the likeliest setting of a modulator between two bounds in scans, in seconds."""
-    for step_s in (1.0, 0.5, 0.1, interval_s, 0.01):
-        multiples = np.arange(np.ceil(low * interval_s / step_s), high * interval_s / step_s + 1e-9)
+    for step_s in (1.0, 0.5, 0.1, interval_s):
+        longest = max(high, scans * (1 + _BLEED_DRIFT)) if step_s in (1.0, 0.5) else high
+        multiples = np.arange(np.ceil(low * interval_s / step_s), longest * interval_s / step_s)
         if multiples.size:
             nearest = multiples[np.abs(multiples * step_s - scans * interval_s).argmin()]
             return round(float(nearest * step_s), 10)

@@ -27,17 +27,21 @@ def coefficients(half: int, derivative: int = 0) -> Floats:
 
 def savitzky_golay(signal: Floats, half: int, derivative: int = 0) -> Floats:
     """Return the smoothed signal, or its derivative per scan."""
-    return _correlate(np.pad(signal, half, mode="edge"), coefficients(half, derivative))
+    return _correlate(signal, coefficients(half, derivative))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _correlate(padded: Floats, weights: Floats) -> Floats:
-    out = np.zeros(padded.size - weights.size + 1)
-    # Blocks that stay in the cache, with the long loop innermost, let the compiler vectorise.
-    for start in range(0, out.size, 2048):
-        block = out[start : start + 2048]
-        for k in range(weights.size):
-            source, weight = padded[start + k :], weights[k]
-            for i in range(block.size):
-                block[i] += weight * source[i]
+def _correlate(signal: Floats, weights: Floats) -> Floats:
+    half, last = weights.size // 2, signal.size - 1
+    out = np.empty(signal.size)
+    for i in range(signal.size):
+        total = 0.0
+        if half <= i <= last - half:
+            window = signal[i - half : i + half + 1]
+            for k in range(weights.size):
+                total += weights[k] * window[k]
+        else:
+            for k in range(weights.size):
+                total += weights[k] * signal[min(max(i + k - half, 0), last)]
+        out[i] = total
     return out

@@ -12,7 +12,7 @@ FWHM_PER_SIGMA = 2.355
 
 @dataclass(frozen=True)
 class Widths:
-    """Standard deviations: of a typical and a broad peak in scans, of a broad one in modulations."""
+    """Standard deviations of a typical and of a broad peak."""
 
     sigma2_scans: float
     broad_sigma2_scans: float
