@@ -1,10 +1,138 @@
 """How runs are aligned and their peaks grouped."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from napari_gcxgc.model.settings.base import Settings
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.settings.base import Settings, setting
 
 
 @dataclass(frozen=True)
 class StudySettings(Settings):
-    """How runs are aligned and their peaks grouped."""
+    """How runs are aligned, and how their peaks become one table."""
+
+    reference: str = setting(
+        "",
+        "Reference",
+        "The name of the run that the others are aligned to. Empty: the run that correlates "
+        "best with the others.",
+    )
+    normalise: Literal["auto", "none", "total", "standard"] = setting(
+        "auto",
+        "Normalise",
+        "Divide each run's volumes by their total or by the internal standard. auto uses the "
+        "internal standard where one is given, and otherwise changes nothing.",
+    )
+    internal_standard: tuple[float, ...] = setting(
+        (),
+        "Internal standard",
+        "Where the internal standard lies in the reference run: its first-dimension time in "
+        "minutes, then its second-dimension time in seconds.",
+        unit="min, s",
+    )
+    fill_gaps: bool = setting(
+        True,
+        "Fill gaps",
+        "Where a run has no peak for a feature, integrate its signal at that place. Such "
+        "values are marked.",
+    )
+    alignment: Literal["warp", "shift", "none"] = setting(
+        "warp",
+        "Alignment",
+        "warp lets the shift change across the map; shift moves each run as a whole; none "
+        "takes retention times as they are.",
+        advanced=True,
+    )
+    max_shift1_s: float | None = setting(
+        None,
+        "Largest shift 1",
+        "How far a run may lie from the reference in the first dimension. Automatic: a fifth "
+        "of the run.",
+        unit="s",
+        minimum=0.0,
+        advanced=True,
+        flag="max-shift1",
+    )
+    max_shift2_s: float | None = setting(
+        None,
+        "Largest shift 2",
+        "How far a run may lie from the reference in the second dimension. Automatic: no limit.",
+        unit="s",
+        minimum=0.0,
+        advanced=True,
+        flag="max-shift2",
+    )
+    segment_s: float | None = setting(
+        None,
+        "Segment",
+        "Length of the pieces that are stretched in the first dimension. Automatic: by "
+        "cross-validation, for each run.",
+        unit="s",
+        minimum=1.0,
+        advanced=True,
+        flag="segment",
+    )
+    slack: float | None = setting(
+        None,
+        "Slack",
+        "The share of its length by which a segment may stretch or shrink. Automatic: by "
+        "cross-validation, for each run.",
+        unit="0 to 0.5",
+        minimum=0.0,
+        maximum=0.5,
+        advanced=True,
+    )
+    tolerance1_s: float | None = setting(
+        None,
+        "Tolerance 1",
+        "How far an aligned peak may lie from its feature in the first dimension. Automatic: "
+        "from the peak width and the scatter left after alignment.",
+        unit="s",
+        minimum=0.001,
+        advanced=True,
+        flag="tolerance1",
+    )
+    tolerance2_s: float | None = setting(
+        None,
+        "Tolerance 2",
+        "How far an aligned peak may lie from its feature in the second dimension. Automatic: "
+        "from the peak width and the scatter left after alignment.",
+        unit="s",
+        minimum=0.0001,
+        advanced=True,
+        flag="tolerance2",
+    )
+    min_group_match: float = setting(
+        0.7,
+        "Least match",
+        "Peaks whose spectra have a lower cosine are not one feature; weak peaks are judged "
+        "more leniently. 0 ignores the spectra.",
+        unit="0 to 1",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    min_runs: int | None = setting(
+        None,
+        "Least runs",
+        "Keep only features detected in this many runs; 1 keeps every peak. Automatic: in two "
+        "runs and a tenth of all, or at twice the least S/N in any run.",
+        unit="runs",
+        minimum=1,
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.internal_standard) not in (0, 2):
+            raise GcxgcError(
+                "internal_standard takes two numbers, rt1 in minutes and rt2 in seconds, "
+                "such as 12.3,2.15."
+            )
+
+    @property
+    def divisor(self) -> Literal["none", "total", "standard"]:
+        """What `normalise` comes to."""
+        if self.normalise == "auto":
+            return "standard" if self.internal_standard else "none"
+        return self.normalise

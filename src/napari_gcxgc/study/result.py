@@ -1,0 +1,273 @@
+"""A finished study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from napari_gcxgc.io.reading import read
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
+from napari_gcxgc.model.design import listed
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.method import Method
+from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.run import Run
+from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.study.alignment import Alignment
+from napari_gcxgc.study.grouping import Tolerance
+from napari_gcxgc.study.normalising import divisors
+from napari_gcxgc.study.store import RawFile, load_peaks
+from napari_gcxgc.study.table import DETECTED, FILLED, MARKS, OVERLAPPED, FeatureTable
+from napari_gcxgc.study.warp import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRun:
+    """One run of a study.
+
+    Attributes
+    ----------
+    measurement
+        The name of the file in the study's folder that holds its peaks.
+    was_reused
+        Whether that file was there from an earlier time.
+    correlation
+        Of its baseline-corrected signal with the reference's, before and after alignment.
+    """
+
+    name: str
+    raw: RawFile
+    measurement: str
+    was_reused: bool
+    n_peaks: int
+    alignment: Alignment
+    correlation: tuple[float, float]
+    notes: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        return Path(self.raw.path)
+
+    @property
+    def warp(self) -> Warp:
+        return self.alignment.warp
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that is not in the table, and why."""
+
+    path: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Aligned runs and their one table of features. Retention times are the reference's.
+
+    Attributes
+    ----------
+    failures
+        The runs that could not be processed, by name.
+    standard_id
+        The feature that the others are divided by, if any.
+    notes
+        What the user should know about the study as a whole.
+    """
+
+    location: str
+    method: Method
+    period_s: float
+    reference: str
+    runs: tuple[StudyRun, ...]
+    failures: Mapping[str, Failure]
+    table: FeatureTable
+    tolerance: Tolerance
+    standard_id: int | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self.runs)} runs, {len(self.table)} features, in {self.location}>"
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.location)
+
+    @property
+    def phase_s(self) -> float:
+        return self.method.fold.phase_s
+
+    @cached_property
+    def run_names(self) -> list[str]:
+        return [run.name for run in self.runs]
+
+    @property
+    def summary(self) -> str:
+        """A few sentences on the result."""
+        filled = np.isin(self.table.marks, (FILLED, OVERLAPPED)).sum()
+        reused = sum(run.was_reused for run in self.runs)
+        sentences = [
+            f"{len(self.table)} features in {len(self.runs)} runs, {filled} values filled.",
+            f"Period {self.period_s:.6g} s, reference {self.reference}.",
+            f"Divided by feature {self.standard_id}." if self.standard_id else "",
+            f"{reused} runs were unchanged and reused." if reused else "",
+            f"{len(self.failures)} failed." if self.failures else "",
+        ]
+        return " ".join(filter(None, sentences))
+
+    def run(self, name: str) -> StudyRun:
+        """Return the run of that name."""
+        if name not in self.run_names:
+            raise GcxgcError(f"The study has no run {name!r}, only {listed(self.run_names)}.")
+        return self.runs[self.run_names.index(name)]
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """`rt1_min` and `rt2_s` of each feature, indexed by id."""
+        rt1_min, rt2_s = self.table.retention_times(self.period_s, self.phase_s)
+        return self._by_id({"rt1_min": rt1_min, "rt2_s": rt2_s})
+
+    @property
+    def volumes(self) -> pd.DataFrame:
+        """Volumes as measured, indexed by id, with a column a run."""
+        return self._by_id(self.table.volumes.copy(), self.run_names)
+
+    @property
+    def heights(self) -> pd.DataFrame:
+        """Heights as measured, like `volumes`."""
+        return self._by_id(self.table.heights.copy(), self.run_names)
+
+    @property
+    def marks(self) -> pd.DataFrame:
+        """How each value came about: detected, filled, overlapped or missing."""
+        return self._by_id(np.array(MARKS, dtype=object)[self.table.marks], self.run_names)
+
+    def responses(self, measure: Literal["volume", "height"] = "volume") -> pd.DataFrame:
+        """Return volumes or heights, normalised as the method says."""
+        if measure not in ("volume", "height"):
+            raise GcxgcError(f"A response is the volume or the height, not {measure!r}.")
+        values = self.table.volumes if measure == "volume" else self.table.heights
+        by = divisors(values, self.table, self.method.study.divisor, self.standard_id)
+        return self._by_id(values / by, self.run_names)
+
+    @property
+    def features(self) -> pd.DataFrame:
+        """The table of features.csv."""
+        return self.with_positions(self.responses())
+
+    def with_positions(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table indexed by id with `id`, `rt1_min` and `rt2_s` as its first columns."""
+        return pd.concat([self.positions, table], axis=1).reset_index()
+
+    @property
+    def details(self) -> pd.DataFrame:
+        """For each feature, in how many runs it was detected or filled, and where best."""
+        table = self.table
+        counts = {f"n_{MARKS[m]}": np.sum(table.marks == m, axis=1) for m in range(len(MARKS))}
+        best = np.array(self.run_names, dtype=object)[table.best_run]
+        return self._by_id({**counts, "best_run": best, "best_snr": table.snr})
+
+    @property
+    def run_table(self) -> pd.DataFrame:
+        """The table of runs.csv: how each run fared."""
+        by = divisors(self.table.volumes, self.table, self.method.study.divisor, self.standard_id)
+        rows = [
+            self._run_row(run, marks) | {"divisor": divisor, "notes": " ".join(run.notes)}
+            for run, marks, divisor in zip(self.runs, self.table.marks.T, by, strict=True)
+        ]
+        rows += [
+            {"run": name, "file": failure.path, "status": "failed", "notes": failure.message}
+            for name, failure in self.failures.items()
+        ]
+        return pd.DataFrame(rows)
+
+    def _run_row(self, run: StudyRun, marks: np.ndarray) -> dict[str, Any]:
+        found = run.alignment
+        status = "aligned" if found.matched else "not aligned"
+        first_s, second_s = found.warp.shifts_s(self.table.time_s, self.table.turn_s)
+        return {
+            "run": run.name,
+            "file": run.raw.path,
+            "status": "reference" if run.name == self.reference else status,
+            "n_peaks": run.n_peaks,
+            "n_detected": np.sum(marks == DETECTED),
+            "n_filled": np.sum(np.isin(marks, (FILLED, OVERLAPPED))),
+            "n_matched": found.matched,
+            "largest_shift1_s": max(first_s, key=abs, default=0.0),
+            "largest_shift2_s": max(second_s, key=abs, default=0.0),
+            "scatter1_s": found.scatter_s[0],
+            "scatter2_s": found.scatter_s[1],
+            "segment_s": found.segment_s,
+            "slack": found.slack,
+            "correlation_before": run.correlation[0],
+            "correlation_after": run.correlation[1],
+        }
+
+    def spectrum(self, feature_id: int) -> Spectrum | None:
+        """Return the spectrum of a feature's clearest peak, or None if it has no ions."""
+        if not 1 <= feature_id <= len(self.table):
+            raise GcxgcError(f"There is no feature {feature_id}.")
+        if self.table.spectra is None or not (own := self.table.spectra[feature_id - 1]).mz.size:
+            return None
+        rt1_min, rt2_s = self.positions.loc[feature_id]
+        comment = f"rt1_min={rt1_min:.4f} rt2_s={rt2_s:.3f}"
+        return replace(own, name=f"Feature {feature_id}", fields={"Comments": comment})
+
+    def peaks(self, name: str) -> pd.DataFrame:
+        """Return a run's peaks at their own retention times, with the id of their feature."""
+        run = self.run(name)
+        peaks, _, _ = load_peaks(self.folder, run.measurement)
+        peak_ids = self.table.peak_ids[:, self.run_names.index(name)]
+        features = {peak_id: row + 1 for row, peak_id in enumerate(peak_ids.tolist())}
+        rt1_min, rt2_s = retention_times(peaks.apex_s, self.period_s, self.phase_s)
+        columns = {"id": peaks.ids, "rt1_min": rt1_min, "rt2_s": rt2_s, "height": peaks.height}
+        feature = pd.array([features.get(i) for i in peaks.ids.tolist()], dtype="Int64")
+        return pd.DataFrame(
+            columns | {"volume": peaks.volume, "snr": peaks.snr, "feature": feature}
+        )
+
+    def chromatogram(self, name: str, progress: Progress = no_progress) -> Chromatogram:
+        """Open a run's raw file, folded at the study's period and phase and not warped."""
+        run = self.run(name)
+        run.raw.require_unchanged()
+        return fold(
+            read(run.path, self.method.read, progress=progress), self.period_s, self.phase_s
+        )
+
+    def corrected(self, name: str) -> Chromatogram:
+        """Return a run's baseline-corrected signal, not warped. It needs no raw file."""
+        _, signal, _ = load_peaks(self.folder, self.run(name).measurement)
+        return Chromatogram(Run(signal.times_s, signal.corrected), self.period_s, self.phase_s)
+
+    @cached_property
+    def reference_map(self) -> Chromatogram:
+        """The reference's corrected signal, whose axes are those of every aligned image."""
+        return self.corrected(self.reference)
+
+    def aligned_image(self, name: str, *, warped: bool = True) -> Floats:
+        """Return a run's baseline-corrected map on the axes of `reference_map`."""
+        run, axes = self.corrected(name).run, self.reference_map
+        warp = self.run(name).warp if warped else Warp.identity(self.period_s)
+        return warp.resample(run.times, run.signal, axes.rt1_min * 60 + axes.rt2_s[:, None])
+
+    def region_in(self, name: str, region: Region) -> Region:
+        """Return a region of the reference in a run's own retention times.
+
+        It keeps its shape and size and moves as its centre does, so that it holds as many
+        modulations in every run.
+        """
+        corners = np.array(region.at_phase(self.phase_s).vertices)
+        centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        shift = np.array(self.run(name).warp.to_run(*centre)) - centre
+        shift[0] = np.rint(shift[0] * 60 / self.period_s) * self.period_s / 60
+        return Region(tuple(map(tuple, corners + shift)), region.kind, self.phase_s)
+
+    def _by_id(self, values: Any, columns: list[str] | None = None) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.RangeIndex(1, len(self.table) + 1, name="id"), columns)
