@@ -1,0 +1,108 @@
+"""Slabs that share their channels, scaled to even noise and cut down to their signal."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.noise import balancing_weights, noise_variance
+from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.errors import GcxgcError
+
+MOST_COMPONENTS = 14
+
+_ABOVE_NOISE = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Slabs:
+    """The scans of all slabs, stacked.
+
+    Attributes
+    ----------
+    x
+        Scans × channels, as given.
+    slab, position
+        For each scan, its slab and its place on a time axis that the slabs share.
+    row_weights, channel_weights
+        Multiplied by both, `x` has noise of standard deviation 1.
+    basis
+        Channels × components: the weighted data's first right singular vectors.
+    singular_values
+        Those of the weighted data, in units of the largest that noise alone gives.
+    rank
+        How many components stand out of the noise.
+    """
+
+    x: Floats
+    slab: Ints
+    position: Ints
+    row_weights: Floats
+    channel_weights: Floats
+    basis: Floats
+    singular_values: Floats
+    rank: int
+
+    @cached_property
+    def is_signed(self) -> bool:
+        """Whether the data go below zero by more than their noise, as absorbance can."""
+        weighted = self.x * self.row_weights[:, None] * self.channel_weights
+        return bool(np.sum(weighted[weighted < -5] ** 2) > 1e-3 * np.vdot(weighted, weighted))
+
+    def padded(self, rows: Floats) -> Floats:
+        """Turn one row a scan into slabs × positions × ..., with zeros where there is no scan."""
+        cube = np.zeros((self.slab.max() + 1, self.position.max() + 1, *rows.shape[1:]))
+        cube[self.slab, self.position] = rows
+        return cube
+
+    def stacked(self, cube: Floats) -> Floats:
+        """The reverse of `padded`."""
+        return cube[self.slab, self.position]
+
+    def scores(self, count: int) -> Floats:
+        """Scans × what a model of `count` components needs of the channels, rows unweighted."""
+        return self.x @ (self.basis[:, : count + 2] * self.channel_weights[:, None])
+
+    def spectra_for(self, profiles: Floats) -> Floats:
+        """The weighted least-squares spectra over all channels."""
+        weights = self.row_weights[:, None]
+        lengths = np.linalg.norm(profiles * weights, axis=0) + 1e-300
+        return (
+            np.linalg.pinv(profiles * weights / lengths) * weights.T / lengths[:, None]
+        ) @ self.x
+
+    def profiles_for(self, spectra: Floats) -> Floats:
+        """The weighted least-squares profiles."""
+        weighted = spectra * self.channel_weights
+        lengths = np.linalg.norm(weighted, axis=1) + 1e-300
+        inverse = np.linalg.pinv(weighted / lengths[:, None]) / lengths
+        return self.x @ (inverse * self.channel_weights[:, None])
+
+    def misfit(self, profiles: Floats, spectra: Floats) -> float:
+        """The sum of the squared residuals, in units of the noise's variance."""
+        squares = (self.x - profiles @ spectra) ** 2
+        return float(self.row_weights**2 @ squares @ self.channel_weights**2)
+
+
+def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
+    """Measure the noise of stacked slabs and find the components that stand out of it."""
+    if not np.isfinite(x).all():
+        raise GcxgcError("The slabs hold values that are not numbers.")
+    used_rows, used = x.any(axis=1), x.any(axis=0)
+    if used.sum() < 2:
+        raise GcxgcError("Joint deconvolution needs signal in two channels or more.")
+    channel_weights = np.zeros(x.shape[1])
+    row_weights, channel_weights[used] = balancing_weights(noise_variance(x[:, used], slab))
+    weighted = x[:, used] * row_weights[:, None] * channel_weights[used]
+    squares, vectors = np.linalg.eigh(weighted.T @ weighted)
+    singular = np.sqrt(np.maximum(squares[::-1], 0))
+    short, long = sorted((int(used_rows.sum()), int(used.sum())))
+    # The middle singular value is noise's, unless there are too few for that.
+    noise = singular[short // 2] / np.sqrt(long - short / 3) if short >= 16 else 1.0
+    edge = np.sqrt(long) + np.sqrt(short)
+    noise = max(noise, 1e-6 * singular[0] / edge)
+    basis = np.zeros((x.shape[1], min(MOST_COMPONENTS + 2, short)))
+    basis[used] = vectors[:, ::-1][:, : basis.shape[1]]
+    relative = singular[: basis.shape[1]] / (noise * edge)
+    rank = int((relative > _ABOVE_NOISE).sum())
+    return Slabs(x, slab, position, row_weights, channel_weights / noise, basis, relative, rank)
