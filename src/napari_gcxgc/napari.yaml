@@ -1,2 +1,101 @@
 name: napari-gcxgc
 display_name: GC×GC
+categories: [IO, Measurement, Visualization]
+contributions:
+  commands:
+    - id: napari-gcxgc.read_run
+      title: Open a GC×GC run
+      python_name: napari_gcxgc.gui.reader:get_reader
+    - id: napari-gcxgc.read_project
+      title: Open a GC×GC project
+      python_name: napari_gcxgc.gui.annotate.hooks:get_project_reader
+    - id: napari-gcxgc.write
+      title: Save GC×GC results
+      python_name: napari_gcxgc.gui.annotate.hooks:write_layers
+    - id: napari-gcxgc.ms_sample
+      title: Open the simulated GC×GC-MS run
+      python_name: napari_gcxgc.gui.reader:ms_sample
+    - id: napari-gcxgc.fid_sample
+      title: Open the simulated GC×GC-FID run
+      python_name: napari_gcxgc.gui.reader:fid_sample
+    - id: napari-gcxgc.fold
+      title: Fold
+      python_name: napari_gcxgc.gui.fold_dock:FoldDock
+    - id: napari-gcxgc.peaks
+      title: Peaks
+      python_name: napari_gcxgc.gui.peaks_dock:PeaksDock
+    - id: napari-gcxgc.resolution
+      title: Resolution
+      python_name: napari_gcxgc.gui.resolution_dock:ResolutionDock
+    - id: napari-gcxgc.deconvolve
+      title: Deconvolve
+      python_name: napari_gcxgc.gui.deconvolve.dock:DeconvolveDock
+    - id: napari-gcxgc.annotate
+      title: Annotate
+      python_name: napari_gcxgc.gui.annotate.dock:AnnotateDock
+    - id: napari-gcxgc.study
+      title: Study
+      python_name: napari_gcxgc.gui.study.dock:StudyDock
+  readers:
+    - command: napari-gcxgc.read_run
+      accepts_directories: true
+      filename_patterns: [
+        "*.cdf", "*.nc", "*.nc4", "*.netcdf", "*.aia", "*.csv", "*.tsv",
+        "*.txt", "*.asc", "*.dat", "*.arw", "*.xy", "*.prn", "*.mat",
+        "*.npy", "*.ch", "*.ms", "*.uv", "*.d", "*.mzml",
+      ]
+    - command: napari-gcxgc.read_project
+      filename_patterns: ["*.gcxgc"]
+  writers:
+    - command: napari-gcxgc.write
+      display_name: GC×GC project
+      layer_types: ["image*", "points*", "shapes*", "vectors*", "surface*"]
+      filename_extensions: [.gcxgc]
+    - command: napari-gcxgc.write
+      display_name: GC×GC peak table
+      layer_types: ["image*", "points*", "shapes*", "vectors*", "surface*"]
+      filename_extensions: [.csv, .xlsx]
+    - command: napari-gcxgc.write
+      display_name: GC×GC spectra
+      layer_types: ["image*", "points*", "shapes*", "vectors*", "surface*"]
+      filename_extensions: [.msp]
+    - command: napari-gcxgc.write
+      display_name: GC×GC map with axes
+      layer_types: ["image*", "points*", "shapes*", "vectors*", "surface*"]
+      filename_extensions: [.png, .svg, .pdf]
+    - command: napari-gcxgc.write
+      display_name: GC×GC report
+      layer_types: ["image*", "points*", "shapes*", "vectors*", "surface*"]
+      filename_extensions: [.html]
+  sample_data:
+    - key: simulated_ms
+      display_name: Simulated GC×GC-MS run
+      command: napari-gcxgc.ms_sample
+    - key: simulated_fid
+      display_name: Simulated GC×GC-FID run
+      command: napari-gcxgc.fid_sample
+  widgets:
+    - command: napari-gcxgc.fold
+      display_name: Fold
+    - command: napari-gcxgc.peaks
+      display_name: Peaks
+    - command: napari-gcxgc.resolution
+      display_name: Resolution
+    - command: napari-gcxgc.deconvolve
+      display_name: Deconvolve
+    - command: napari-gcxgc.annotate
+      display_name: Annotate
+    - command: napari-gcxgc.study
+      display_name: Study
+  menus:
+    napari/layers/visualize:
+      - command: napari-gcxgc.fold
+    napari/layers/segment:
+      - command: napari-gcxgc.peaks
+      - command: napari-gcxgc.deconvolve
+    napari/layers/measure:
+      - command: napari-gcxgc.resolution
+    napari/layers/annotate:
+      - command: napari-gcxgc.annotate
+    napari/layers/register:
+      - command: napari-gcxgc.study

@@ -1,0 +1,103 @@
+"""Opening the docks as one group of tabs."""
+
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QDockWidget, QTabWidget
+
+if TYPE_CHECKING:
+    from napari_gcxgc.gui.session import Session
+
+DOCKS = {
+    "Fold": ("fold_dock", "FoldDock"),
+    "Peaks": ("peaks_dock", "PeaksDock"),
+    "Resolution": ("resolution_dock", "ResolutionDock"),
+    "Deconvolve": ("deconvolve.dock", "DeconvolveDock"),
+    "Annotate": ("annotate.dock", "AnnotateDock"),
+    "Study": ("study.dock", "StudyDock"),
+}
+
+# napari's menus know a dock by its title and the plugin's display name.
+_SUFFIX = " (GC×GC)"
+_WIDTH_PX = 410
+
+
+def _dock_class(title: str, progress: object = None) -> Any:
+    module, name = DOCKS[title]
+    return getattr(import_module(f"napari_gcxgc.gui.{module}"), name)
+
+
+class Docks:
+    """The plugin's docks in one window."""
+
+    def __init__(self, session: "Session") -> None:
+        self._session = session
+        self.have_opened = False
+
+    def open_all(self) -> None:
+        """Open every dock, once. One at a time, as all together would freeze the window."""
+        if not self.have_opened:
+            self.have_opened = True
+            self._open_next(list(DOCKS))
+
+    def show(self, title: str) -> Any:
+        dock = self._open(title)
+        dock.parent().show()
+        dock.parent().raise_()
+        return dock
+
+    def adopt(self, holder: QDockWidget) -> None:
+        """Make a dock that napari's menu opens a tab of the group."""
+        if not holder.property("gcxgc"):
+            QTimer.singleShot(0, partial(self._tab_newcomer, holder.windowTitle()))
+
+    def _open_next(self, titles: list[str]) -> None:
+        def build(_: object) -> None:
+            self._open_next(titles[1:])
+            self._open(titles[0])
+
+        if titles:
+            self._session.jobs.start(
+                f"Loading {titles[0]}",
+                partial(_dock_class, titles[0]),
+                build,
+                failed=lambda error: self._open_next(titles[1:]),
+                quiet=True,
+            )
+
+    def _holders(self) -> dict[str, QDockWidget]:
+        docks = self._session.viewer.window.dock_widgets
+        return {t: docks[t + _SUFFIX].parent() for t in DOCKS if t + _SUFFIX in docks}
+
+    def _open(self, title: str) -> Any:
+        window = self._session.viewer.window
+        if title + _SUFFIX not in window.dock_widgets:
+            front = next((h for h in self._holders().values() if h.widget().is_in_front), None)
+            dock = _dock_class(title)(self._session.viewer)
+            self._tab(window.add_dock_widget(dock, name=title + _SUFFIX, area="right"))
+            if front is not None:
+                front.raise_()
+        return window.dock_widgets[title + _SUFFIX]
+
+    def _tab_newcomer(self, name: str) -> None:
+        holder = (
+            None if self._session.is_closed else self._holders().get(name.removesuffix(_SUFFIX))
+        )
+        if holder is not None and not holder.property("gcxgc"):
+            self._tab(holder)
+            holder.show()
+            holder.raise_()
+
+    def _tab(self, holder: QDockWidget) -> None:
+        window = self._session.window
+        holder.setProperty("gcxgc", True)
+        holder.setWindowTitle(holder.windowTitle().removesuffix(_SUFFIX))
+        others = [h for h in self._holders().values() if h is not holder and not h.isFloating()]
+        if others:
+            window.tabifyDockWidget(others[-1], holder)
+        else:
+            window.setTabPosition(window.dockWidgetArea(holder), QTabWidget.TabPosition.North)
+            width_px = max(_WIDTH_PX, window.width() // 4)
+            window.resizeDocks([holder], [width_px], Qt.Orientation.Horizontal)

@@ -1,0 +1,1 @@
+"""The map in napari's canvas: its layers, axes, camera and controls."""

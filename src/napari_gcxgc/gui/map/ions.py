@@ -1,0 +1,260 @@
+"""The active run's ions: one that follows napari's slider, or some that were typed."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image
+
+from napari_gcxgc.gui.controls import deferred
+from napari_gcxgc.gui.map.pictures import IonStack, image_options, stack_layer_data
+from napari_gcxgc.gui.mapping import upright
+from napari_gcxgc.gui.workers import plain_message
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.progress import Progress, part_of
+from napari_gcxgc.model.run import Run
+
+if TYPE_CHECKING:
+    from napari_gcxgc.gui.map.layers import Maps
+    from napari_gcxgc.gui.session import Session
+
+ION_COLORS = {
+    "green": "#40ff40",
+    "magenta": "#ff60ff",
+    "cyan": "#40ffff",
+    "yellow": "#ffff40",
+    "red": "#ff5050",
+    "blue": "#8080ff",
+}
+
+_INDEXING = "Indexing the spectra"
+_READING = "Reading ions"
+_SLOWEST_STEP_S = 0.1
+
+
+def _index(run: Run, progress: Progress) -> float | None:
+    """Make ion traces quick, and return a channel that is worth a first look."""
+    if not run.is_indexed:
+        run.build_index(progress)
+    channels = run.channels
+    if channels is None or not channels.size:
+        return None
+    tallest = int(run.signal.argmax())
+    channel = float(channels[run.spectra(tallest, tallest + 1)[0].argmax()])
+    started_s = time.perf_counter()
+    run.ion_trace(channel, progress=progress)
+    if not run.is_indexed and time.perf_counter() - started_s > _SLOWEST_STEP_S:
+        raise GcxgcError(
+            f"{run.name}: the cache has no room for its index, so there is no slider. "
+            "Ions typed above the map can still be shown."
+        )
+    return channel
+
+
+class IonSlider:
+    """The lazy stack. It appears once the run is indexed, so the slider never waits."""
+
+    def __init__(self, session: "Session", maps: "Maps") -> None:
+        self._session, self._maps = session, maps
+        self._dims = session.viewer.dims
+        self.layer: Image | None = None
+        self._channel: float | None = None
+        self._is_moving = False
+        self._following = deferred(session.window, self._follow)
+        self._dims.events.point.connect(self._on_slider)
+        self._dims.events.order.connect(self._keep_order, position="first")
+
+    @property
+    def plane(self) -> int:
+        assert self.layer is not None
+        return int(self.layer.data.plane_of(self._channel))
+
+    @property
+    def image(self) -> Floats:
+        assert self.layer is not None
+        return self.layer.data.image(self.plane)
+
+    @property
+    def caption(self) -> str:
+        assert self._session.active is not None
+        return f"{self._session.active.run.channel_unit} {self._channel:g}"
+
+    def prepare(self) -> None:
+        """Index the active run in the background, then add its stack."""
+        document, jobs = self._session.active, self._session.jobs
+        if self.layer is not None or jobs.is_running(_INDEXING) or not self._maps.is_shown:
+            return
+        if document is not None and document.run.source is not None:
+            work = partial(_index, document.run)
+            jobs.start(_INDEXING, work, self._add, failed=self._give_up, cancelled=self._give_up)
+
+    def go_to(self, channel: float | None = None) -> None:
+        """Put the slider on a channel, by default the last one shown."""
+        if self.layer is not None:
+            stack = self.layer.data
+            wanted = self._channel if channel is None else channel
+            self._channel = stack.channel_of(stack.plane_of(wanted))
+            self._is_moving = True
+            self._dims.set_point(-3, self.plane)
+            self._is_moving = False
+            self._dims.set_axis_label(-3, self.caption)
+
+    def refold(self) -> None:
+        if self.layer is not None and self._session.view.chrom is not None:
+            self.layer.data = IonStack(self._session.view.chrom)
+
+    def remove(self) -> None:
+        self._session.jobs.drop(_INDEXING)
+        layer, self.layer = self.layer, None
+        if layer is not None:
+            self._maps.discard(layer)
+
+    def forget_deleted(self) -> bool:
+        """Tell whether the user has deleted the layer."""
+        is_gone = self.layer is not None and self.layer not in self._session.viewer.layers
+        if is_gone:
+            self.layer = None
+        return is_gone
+
+    def _give_up(self, error: BaseException | None = None) -> None:
+        if error is not None:
+            self._session.complain(plain_message(error))
+        if self._maps.mode == "slider":
+            self._maps.set_mode("total")
+
+    def _add(self, channel: float | None) -> None:
+        document = self._session.active
+        if channel is None or document is None or document.chrom is None:
+            return
+        stack = IonStack(document.chrom)
+        _, options, _ = stack_layer_data(document, stack, self._session.view.scale)
+        layer = Image(stack, **options)
+        self._maps.insert(layer)
+        self.layer = layer
+        self.go_to(self._channel if self._maps.mode == "slider" and self._channel else channel)
+        self._maps.set_contrast(layer, self.image)
+        self._maps.announce()
+
+    def _on_slider(self, event: object) -> None:
+        if not self._is_moving and self._session.view.is_flat and self._dims.ndim >= 3:
+            self._following.start()
+
+    def _follow(self) -> None:
+        layer = self.layer
+        if layer is None or self._session.is_closed or layer not in self._session.viewer.layers:
+            return
+        plane = round(self._dims.point[-3])
+        if plane == self.plane or not self._session.view.is_flat:
+            return
+        # A step into a gap between recorded masses goes on to the next one.
+        planes = layer.data.planes
+        onward = planes[planes >= plane][:1] if plane > self.plane else planes[planes <= plane][-1:]
+        self.go_to(layer.data.channel_of(onward[0] if onward.size else plane))
+        self._maps.set_contrast(layer, self.image)
+        if self._maps.mode == "slider":
+            self._maps.changed.emit()
+        else:
+            self._maps.set_mode("slider")
+
+    def _keep_order(self, event: Any) -> None:
+        """Rolled or swapped axes would belie the rulers, and read every ion at once."""
+        natural = tuple(range(self._dims.ndim))
+        if self._maps.is_shown and tuple(self._dims.order) != natural:
+            self._dims.order = natural
+
+
+class IonLayers:
+    """Typed ions: one layer for their sum, or one for each."""
+
+    def __init__(self, session: "Session", maps: "Maps") -> None:
+        self._session, self._maps = session, maps
+        self.chosen: tuple[float, ...] = ()
+        self.tolerance: float | None = None
+        self.layers: list[Image] = []
+        self.captions: list[tuple[str, str]] = []
+        self._traces: list[Floats] = []
+        self._waiting: list[Callable[[], None]] = []
+        self._adding = deferred(session.window, self._add_next, 1)
+
+    def load(self) -> None:
+        """Read the chosen ions in the background, if the mode shows them."""
+        document, mode, tolerance = self._session.active, self._maps.mode, self.tolerance
+        if document is None or mode not in ("sum", "colours") or not self.chosen:
+            self.remove()
+            return
+        run = document.run
+        groups = [self.chosen] if mode == "sum" else [(ion,) for ion in self.chosen]
+
+        def work(progress: Progress) -> list[Floats]:
+            if len(groups) > len(ION_COLORS):
+                raise GcxgcError(f"At most {len(ION_COLORS)} ions can be shown as colours.")
+            traces = []
+            for index, ions in enumerate(groups):
+                step = part_of(progress, index / len(groups), (index + 1) / len(groups))
+                traces.append(run.clock.on_grid(run.ion_trace(ions, tolerance, progress=step)))
+            return traces
+
+        def show(traces: list[Floats]) -> None:
+            self.remove()
+            within = "" if tolerance is None else f" ± {tolerance:g}"
+            colormaps = ION_COLORS if mode == "colours" else [None]
+            for ions, trace, colormap in zip(groups, traces, colormaps, strict=False):
+                name = f"{run.channel_unit} {' + '.join(f'{ion:.10g}' for ion in ions)}{within}"
+                self._waiting.append(partial(self._add, name, trace, colormap))
+                if not np.any(trace):
+                    self._session.say(f"The run has no signal at {name}.")
+            self._add_next()
+
+        self._session.jobs.start(_READING, work, show, failed=self._fail, cancelled=self._fail)
+
+    def refold(self) -> None:
+        chrom = self._session.view.chrom
+        for layer, trace in zip(self.layers, self._traces, strict=True) if chrom else ():
+            layer.data = upright(chrom.fold_trace(trace))
+
+    def remove(self) -> None:
+        self._session.jobs.drop(_READING)
+        layers = self.layers
+        self.layers, self.captions, self._traces, self._waiting = [], [], [], []
+        for layer in layers:
+            self._maps.discard(layer)
+
+    def forget_deleted(self) -> bool:
+        """Forget layers that the user has deleted, and tell whether that was the last."""
+        had_layers = bool(self.layers)
+        for index in reversed(range(len(self.layers))):
+            if self.layers[index] not in self._session.viewer.layers:
+                del self.layers[index], self.captions[index], self._traces[index]
+                self._maps.changed.emit()
+        return had_layers and not self.layers
+
+    def _fail(self, error: BaseException | None = None) -> None:
+        self.remove()
+        self._maps.announce()
+        if error is not None:
+            self._session.complain(plain_message(error))
+
+    def _add_next(self) -> None:
+        if self._waiting and not self._session.is_closed:
+            self._waiting.pop(0)()
+            self._adding.start()
+
+    def _add(self, name: str, trace: Floats, colormap: str | None) -> None:
+        document = self._session.active
+        if document is None or document.chrom is None:
+            return
+        image = document.chrom.fold_trace(trace)
+        options = image_options(document, image, self._session.view.scale)
+        if colormap is not None:
+            options.update(colormap=colormap, blending="additive" if self.layers else "translucent")
+        layer = Image(upright(image), name=name, **options)
+        self._maps.set_contrast(layer, image)
+        self._maps.insert(layer)
+        self.layers.append(layer)
+        self._traces.append(trace)
+        self.captions.append((name, ION_COLORS.get(colormap or "", "white")))
+        self._maps.announce()
+        self._maps.select_layer()

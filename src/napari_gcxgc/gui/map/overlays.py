@@ -1,0 +1,237 @@
+"""Points and lines over the map, given in retention times and screen pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Points, Vectors
+from napari.utils.colormaps.standardize_color import transform_color
+from numpy.typing import ArrayLike
+
+from napari_gcxgc.gui.controls import deferred
+from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY
+from napari_gcxgc.gui.mapping import wrapped
+from napari_gcxgc.model.arrays import Floats
+
+if TYPE_CHECKING:
+    from napari_gcxgc.gui.map.view import View
+    from napari_gcxgc.gui.session import Session
+
+MOST_LINES = 40_000
+
+_MOST_POINTS = 30_000
+_ALWAYS_DRAWN = 2_000
+_RIM = "#000000cc"
+_CLEAR = "transparent"
+
+
+@dataclass(frozen=True, eq=False)
+class _Marks:
+    """Items × corners × (rt1_min, rt2_s): one corner for a point, two for a line."""
+
+    corners: Floats
+    colors: Floats
+    size_px: float
+    symbol: str = "disc"
+    hollow: bool = False
+    labels: Any = None
+
+    @property
+    def are_lines(self) -> bool:
+        return self.corners.shape[1] == 2
+
+    def near(self, view: "View") -> Any:
+        """Return which items to draw: of many, only those on screen or close to it."""
+        if len(self.corners) <= _ALWAYS_DRAWN:
+            return np.arange(len(self.corners))
+        low, high = np.array(view.visible()).T
+        margin = (high - low) / 4
+        first, last = self.corners[:, 0], self.corners[:, -1]
+        reaches = (np.maximum(first, last) >= low - margin) & (
+            np.minimum(first, last) <= high + margin
+        )
+        return np.flatnonzero(reaches[:, 0] & reaches[:, 1])
+
+
+class Overlays:
+    """Layers known by a name of our own, so that the user may rename or delete them.
+
+    A deleted layer comes back when it is next drawn. All are emptied when the map under them
+    changes, and so never show what belongs to another run or phase.
+    """
+
+    def __init__(self, session: "Session") -> None:
+        self._session = session
+        self._marks: dict[str, _Marks] = {}
+        self._layers: dict[str, Any] = {}
+        self._drawn: dict[str, tuple[Any, ...]] = {}
+        self._stale: dict[str, None] = {}
+        self._chrom: object = None
+        self._drawing = deferred(session.window, self._draw_next)
+        session.changed.connect(self._follow_map, priority=1)
+        session.maps.changed.connect(self._follow_map, priority=1)
+        session.view.settled.connect(self._draw_all)
+        session.view.rescaled.connect(self._rescale)
+
+    def points(
+        self,
+        name: str,
+        rt1_min: ArrayLike,
+        rt2_s: ArrayLike,
+        *,
+        color: Any = "white",
+        size_px: float = 7,
+        symbol: str = "disc",
+        hollow: bool = False,
+        labels: Sequence[str] | None = None,
+    ) -> None:
+        """Draw markers, in one colour or one each, with optional text beside them."""
+        corners = np.column_stack([rt1_min, rt2_s]).astype(np.float64).reshape(-1, 1, 2)
+        texts = None if labels is None else np.array(list(labels), dtype=str)
+        self._set(name, _Marks(corners, _rgba(color, len(corners)), size_px, symbol, hollow, texts))
+
+    def lines(
+        self, name: str, segments: ArrayLike, *, color: Any = "white", width_px: float = 1.2
+    ) -> None:
+        """Draw segments × 2 ends × (rt1_min, rt2_s). They continue across the fold's edge."""
+        given = np.asarray(segments, dtype=np.float64).reshape(-1, 2, 2)
+        if (chrom := self._session.view.chrom) is not None:
+            pieces, source = wrapped(given, chrom.period_s)
+            self._set(name, _Marks(pieces, _rgba(color, len(given))[source], width_px))
+
+    def remove(self, *names: str) -> None:
+        for name in names:
+            self._marks.pop(name, None)
+            if name in self._layers:
+                self._stale[name] = None
+                self._drawing.start()
+
+    def layer(self, name: str) -> Any:
+        """Return the layer of that name, if it is in the viewer."""
+        layer = self._layers.get(name)
+        return layer if layer is not None and layer in self._session.viewer.layers else None
+
+    def _set(self, name: str, marks: _Marks) -> None:
+        if self.layer(name) is None:
+            self._layers.pop(name, None)
+        self._marks[name] = marks
+        self._stale[name] = None
+        self._drawing.start()
+
+    def _follow_map(self) -> None:
+        session = self._session
+        chrom = session.view.chrom if session.maps.is_shown else None
+        if chrom is self._chrom:
+            return
+        self._chrom = chrom
+        if chrom is None:
+            self.remove(*self._marks)
+        for name, marks in self._marks.items():
+            self._marks[name] = _Marks(marks.corners[:0], marks.colors[:0], marks.size_px)
+        # After the owners have had their turn to draw anew, which saves napari half the work.
+        self._stale.update(dict.fromkeys(self._marks))
+        self._drawing.start(5)
+
+    def _draw_all(self) -> None:
+        self._stale.update(dict.fromkeys(self._marks))
+        self._drawing.start(0)
+
+    def _rescale(self) -> None:
+        """Keep the marks on the map at once; they get their proper widths when it settles."""
+        for name, (*_, scale) in self._drawn.items():
+            if (layer := self.layer(name)) is not None:
+                layer.scale = (self._session.view.scale.world_per_s / scale.world_per_s, 1.0)
+
+    def _draw_next(self) -> None:
+        """Draw one overlay a turn of the event loop, as a new layer takes napari a while."""
+        if self._stale and not self._session.is_closed and self._session.view.is_flat:
+            name = next(iter(self._stale))
+            del self._stale[name]
+            self._drawing.start(0)
+            self._draw(name)
+
+    def _draw(self, name: str) -> None:
+        session, marks, layer = self._session, self._marks.get(name), self.layer(name)
+        if marks is None or not session.maps.is_shown:
+            self._drawn.pop(name, None)
+            self._layers.pop(name, None)
+            if layer is not None:
+                session.maps.discard(layer)
+            return
+        is_deleted = layer is None and name in self._layers
+        if is_deleted or (layer is None and not len(marks.corners)):
+            return
+        view = session.view
+        near = marks.near(view)
+        if near.size > (MOST_LINES if marks.are_lines else _MOST_POINTS):
+            near = near[:0]
+            session.say(f"{name}: too many to draw at once. Zoom in to see them.")
+        size = marks.size_px * view.world_per_px if marks.are_lines else marks.size_px
+        state = (marks, near.tobytes(), float(f"{size:.2g}"), view.scale)
+        if layer is not None and state == self._drawn.get(name):
+            return
+        self._drawn[name] = state
+        world = view.scale.to_world(marks.corners[near, :, 0], marks.corners[near, :, 1])
+        target = _empty_layer(name, marks) if layer is None else layer
+        target.metadata[DOCUMENT_KEY] = session.active
+        if tuple(target.scale) != (1.0, 1.0):
+            target.scale = (1.0, 1.0)
+        if marks.are_lines:
+            _fill_lines(target, world, marks.colors[near], size)
+        else:
+            _fill_points(target, world[:, 0], marks, near)
+        target.editable = False
+        if layer is None:
+            self._layers[name] = target
+            session.maps.insert(target, on_top=not marks.are_lines)
+
+
+def _rgba(color: Any, count: int) -> Floats:
+    if not count:
+        return np.empty((0, 4))
+    if not isinstance(color, str) and isinstance(color[0], str):
+        # napari takes a long while over a long list of names.
+        names, which = np.unique(np.asarray(color, dtype=str), return_inverse=True)
+        return transform_color(names.tolist())[which]
+    return np.broadcast_to(transform_color(color), (count, 4))
+
+
+def _empty_layer(name: str, marks: _Marks) -> Any:
+    if marks.are_lines:
+        options = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
+        return Vectors(np.empty((0, 2, 2)), name=name, **options)
+    return Points(ndim=2, name=name, size=1e-3, blending="translucent_no_depth")
+
+
+def _fill_lines(layer: Vectors, world: Floats, colors: Floats, width: float) -> None:
+    world[:, 1] -= world[:, 0]
+    with layer.events.set_data.blocker(), layer.events.edge_color.blocker():
+        with layer.events.edge_width.blocker():
+            layer.edge_width = width
+        layer.data = world
+        if len(world):
+            layer.edge_color = colors
+    layer.refresh()
+
+
+def _fill_points(layer: Points, world: Floats, marks: _Marks, near: Any) -> None:
+    with layer.events.set_data.blocker(), layer.events.highlight.blocker():
+        layer.data = world
+        layer.selected_data = set()
+        if len(world):
+            colors = marks.colors[near] if marks.size_px else _CLEAR
+            layer.symbol = marks.symbol
+            layer.face_color = _CLEAR if marks.hollow else colors
+            layer.border_color = colors if marks.hollow or not marks.size_px else _RIM
+            layer.border_width = 0.12 if marks.hollow else 0.16
+            # Equal limits give a size on screen, whatever the zoom.
+            layer.canvas_size_limits = (max(marks.size_px, 1), max(marks.size_px, 1))
+        if marks.labels is not None and len(world):
+            layer.text = {
+                "string": marks.labels[near].tolist(),
+                "color": marks.colors[near],
+                "size": 8,
+                "anchor": "lower_left",
+            }
+    layer.refresh()

@@ -1,0 +1,119 @@
+"""Folded images as napari layers: their contrast, and the lazy stack of all ions."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from napari_gcxgc.gui.document import Document
+from napari_gcxgc.gui.mapping import MapScale, upright
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import Chromatogram
+
+DOCUMENT_KEY = "gcxgc_document"
+IS_MAP_KEY = "gcxgc_is_map"
+
+COLORMAP = "turbo"
+GAMMA = 0.5
+
+_SAMPLED_PIXELS = 60_000
+_HIGHEST_UNIT_MASS = 5000
+
+
+def contrast_limits(image: Floats, gain: float = 1.0) -> tuple[float, float]:
+    """Return limits from the background up to the larger peaks, letting the largest saturate."""
+    values = image.ravel(order="K")
+    # A stride that shares a factor with the image's sides would keep to a few rows.
+    stride = values.size // _SAMPLED_PIXELS + 1
+    while any(np.gcd(stride, side) > 1 for side in image.shape):
+        stride += 1
+    sample = values[::stride]
+    sample = sample[np.isfinite(sample)]
+    if not sample.size:
+        return 0.0, 1.0
+    faint, low, high = np.percentile(sample, [16, 50, 99.9])
+    span = max(high - low, 30 * (low - faint)) or float(np.nanmax(values) - low) / 4 or 1.0
+    return float(low), float(low + max(span / gain, abs(low) * 1e-5))
+
+
+def image_options(document: Document, image: Floats, scale: MapScale) -> dict[str, Any]:
+    """Return the options of an image layer for a folded image of the document."""
+    assert document.chrom is not None
+    return {
+        "colormap": COLORMAP,
+        "gamma": GAMMA,
+        "contrast_limits": contrast_limits(image),
+        "interpolation2d": "linear",
+        "rgb": False,
+        "metadata": {DOCUMENT_KEY: document},
+        **scale.placement(document.chrom),
+    }
+
+
+def map_layer_data(document: Document, scale: MapScale) -> tuple[Any, dict[str, Any], str]:
+    """Return the layer of a document's total signal."""
+    assert document.chrom is not None
+    options = image_options(document, document.chrom.image, scale)
+    options["metadata"][IS_MAP_KEY] = True
+    return upright(document.chrom.image), {**options, "name": document.name}, "image"
+
+
+def stack_layer_data(
+    document: Document, stack: "IonStack", scale: MapScale
+) -> tuple[Any, dict[str, Any], str]:
+    """Return the hidden layer of a document's ions."""
+    options = image_options(document, stack.chrom.image, scale)
+    options.update(
+        name=f"{document.name} by {document.run.channel_unit}",
+        visible=False,
+        scale=(1.0, *options["scale"]),
+        translate=(0.0, *options["translate"]),
+    )
+    return stack, options, "image"
+
+
+class IonStack:
+    """Planes × rows × columns, of which only the planes asked for are read.
+
+    napari's slider shows the number of the plane. So where channels are whole masses, plane
+    57 is m/z 57, and the planes of masses that were not recorded are empty.
+    """
+
+    dtype = np.dtype(np.float32)
+    ndim = 3
+
+    def __init__(self, chrom: Chromatogram) -> None:
+        channels = chrom.run.channels
+        assert channels is not None
+        self.chrom, self.channels = chrom, channels
+        is_whole = (channels == np.rint(channels)).all() and channels[0] >= 0
+        is_numbered = is_whole and channels[-1] <= _HIGHEST_UNIT_MASS
+        self.planes = channels.astype(int) if is_numbered else np.arange(channels.size)
+        self.shape = (int(self.planes[-1]) + 1, chrom.rt2_s.size, chrom.rt1_min.size)
+        self.size = int(np.prod(self.shape))
+        self.image = lru_cache(maxsize=4)(self._read)
+
+    def channel_of(self, plane: int) -> float:
+        """Return the recorded channel nearest to a plane."""
+        return float(self.channels[np.abs(self.planes - plane).argmin()])
+
+    def plane_of(self, channel: float) -> int:
+        return int(self.planes[np.abs(self.channels - channel).argmin()])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, key: Any) -> Any:
+        first, *rest = key if isinstance(key, tuple) else (key,)
+        planes = np.arange(len(self))[first]
+        if planes.ndim == 0:
+            return upright(self.image(int(planes)))[tuple(rest)]
+        return np.stack([self[(plane, *rest)] for plane in planes])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.asarray(self[:], dtype=dtype)
+
+    def _read(self, plane: int) -> Floats:
+        if plane not in self.planes:
+            return np.zeros(self.shape[1:])
+        return self.chrom.ion(self.channel_of(plane))

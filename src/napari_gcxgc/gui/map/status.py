@@ -1,0 +1,119 @@
+"""Messages over the map, and the read-out and progress below it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
+from superqt import QElidingLabel
+
+from napari_gcxgc.gui.controls import button, deferred
+from napari_gcxgc.gui.mapping import pixel_at
+from napari_gcxgc.gui.workers import COMPILING
+
+if TYPE_CHECKING:
+    from napari_gcxgc.gui.session import Session
+
+_BANNER_STYLE = "background: {}; color: white; border-radius: 4px; padding: 7px;"
+
+
+class Banner(QLabel):
+    """A message at the top of the canvas. A click dismisses it."""
+
+    def __init__(self, canvas: QWidget) -> None:
+        super().__init__(canvas)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setToolTip("Click to dismiss.")
+        self._expiry = deferred(self, lambda: self.say(""))
+        self._expiry.setObjectName("")
+        self.hide()
+
+    def say(self, text: str, *, is_problem: bool = False, stays: bool = False) -> None:
+        self._expiry.stop()
+        self.setText(text)
+        self.setVisible(bool(text))
+        if text:
+            self.setStyleSheet(_BANNER_STYLE.format("#b3400a" if is_problem else "#1f5fa8"))
+            self.place()
+            if not (is_problem or stays):
+                self._expiry.start(4000 + 60 * len(text))
+
+    def place(self) -> None:
+        room_px = self.parentWidget().width()
+        longest_px = max(map(self.fontMetrics().horizontalAdvance, self.text().split("\n")))
+        width_px = min(longest_px + 36, room_px - 40)
+        self.setGeometry((room_px - width_px) // 2, 8, width_px, self.heightForWidth(width_px))
+        self.raise_()
+
+    def mousePressEvent(self, event: Any) -> None:
+        self.say("")
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        event.accept()
+
+
+class StatusRow(QWidget):
+    """The retention times under the cursor, and the running job with its Cancel button."""
+
+    def __init__(self, session: "Session") -> None:
+        super().__init__()
+        self._session = session
+        self.readout = QLabel()
+        self.activity = QElidingLabel()
+        self.activity.setTextFormat(Qt.TextFormat.PlainText)
+        self.activity.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.progress = QProgressBar()
+        self.progress.setFixedSize(90, 10)
+        self.progress.setTextVisible(False)
+        self.cancel = button("Cancel", "Stop this computation.", session.jobs.cancel_shown)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.readout)
+        layout.addWidget(self.activity, 1)
+        layout.addWidget(self.progress)
+        layout.addWidget(self.cancel)
+        self.setFixedHeight(self.fontMetrics().height() + 10)
+        self._image: Any = None
+        self._polls = 0
+        session.viewer.cursor.events.position.connect(self._read_out)
+        session.maps.changed.connect(self._forget_image)
+        session.jobs.progressed.connect(self._show_progress)
+        self._show_progress()
+
+    def _forget_image(self) -> None:
+        self._image = None
+        self._read_out()
+
+    def _read_out(self, event: object = None) -> None:
+        session = self._session
+        if session.is_closed:
+            return
+        chrom, text = session.view.chrom, ""
+        if chrom is not None and session.maps.is_shown and session.view.is_flat:
+            rt1_min, rt2_s = session.view.scale.to_retention(session.viewer.cursor.position)
+            if pixel := pixel_at(chrom, float(rt1_min), float(rt2_s)):
+                self._image = session.maps.image if self._image is None else self._image
+                value = float(self._image[pixel])
+                signal = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+                text = f"{chrom.rt1_min[pixel[1]]:.3f} min    {chrom.rt2_s[pixel[0]]:.3f} s    "
+                text += "not recorded" if np.isnan(value) else f"{signal} {chrom.run.signal_unit}"
+        self.readout.setTextFormat(Qt.TextFormat.PlainText)
+        self.readout.setText(text.strip())
+
+    def _show_progress(self) -> None:
+        job = self._session.jobs.shown
+        self._polls = 0 if job is None else self._polls + 1
+        # Ten updates a second are enough, and work that ends sooner needs no bar.
+        if self._polls % 10:
+            return
+        self.progress.setVisible(job is not None)
+        self.cancel.setVisible(job is not None)
+        if job is None:
+            self.activity.setText("")
+            return
+        step = COMPILING if job.is_compiling else job.step
+        is_repeated = not step or step.casefold() == job.title.casefold()
+        self.activity.setText(f"{job.title}…" if is_repeated else f"{job.title}: {step}")
+        self.progress.setValue(round(100 * job.fraction))

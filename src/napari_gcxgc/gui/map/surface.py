@@ -1,0 +1,182 @@
+"""The visible part of the map as a 3D surface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Points
+from napari.layers import Surface as SurfaceLayer
+from psygnal import Signal
+
+from napari_gcxgc.gui.controls import deferred
+from napari_gcxgc.gui.map.pictures import COLORMAP, GAMMA
+from napari_gcxgc.gui.map.rulers import ticks
+from napari_gcxgc.gui.mapping import MapScale, Range, window_of
+from napari_gcxgc.model.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from napari_gcxgc.gui.session import Session
+
+_MOST_VERTICES_A_SIDE = 220
+_HEIGHT_TO_WIDTH = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices: Floats
+    faces: Ints
+    values: Floats
+
+
+def surface_mesh(image: Floats, rt1_min: Floats, rt2_s: Floats, scale: MapScale) -> Mesh:
+    """Return a mesh whose height is linear in the signal. Thinning keeps the top of each peak."""
+    values = np.nan_to_num(image, nan=np.nanmedian(image))
+    places = [rt2_s, rt1_min]
+    for axis, place in enumerate(places):
+        starts = np.arange(0, place.size, -(-place.size // _MOST_VERTICES_A_SIDE))
+        values = np.maximum.reduceat(values, starts, axis=axis)
+        places[axis] = np.add.reduceat(place, starts) / np.diff(starts, append=place.size)
+    ground = scale.to_world(places[1][None, :], places[0][:, None]).reshape(-1, 2)
+    above = values.ravel() - np.median(values)
+    height = above / (np.abs(above).max() or 1.0) * _HEIGHT_TO_WIDTH * np.ptp(ground, axis=0).max()
+    index = np.arange(values.size).reshape(values.shape)
+    a, b, c, d = (
+        corner.ravel()
+        for corner in (index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:])
+    )
+    faces = np.concatenate([np.column_stack([a, c, b]), np.column_stack([b, c, d])])
+    return Mesh(np.column_stack([height, ground]), faces, values.ravel())
+
+
+class Surface:
+    """Follows napari's 2D/3D switch: in 3D the run's layers give way to one surface."""
+
+    changed = Signal()
+
+    def __init__(self, session: "Session") -> None:
+        self._session = session
+        self._viewer = session.viewer
+        self.layer: SurfaceLayer | None = None
+        self._added: list[Any] = []
+        self._hidden: list[Any] = []
+        self._part: tuple[Range, Range] | None = None
+        self._steps: list[Callable[[], object]] = []
+        self._stepping = deferred(session.window, self._step, 1)
+        # First, or napari would read the whole stack of ions to draw it as a volume.
+        self._viewer.dims.events.ndisplay.connect(self._on_switch, position="first")
+        session.view.moved.connect(self._remember_part)
+        session.maps.changed.connect(self._leave_if_stale)
+        self._source: tuple[object, ...] = ()
+
+    def set_on(self, is_on: bool) -> None:
+        self._viewer.dims.ndisplay = 3 if is_on else 2
+
+    def _remember_part(self) -> None:
+        if self._session.view.is_flat and not self._source:
+            self._part = self._session.view.visible()
+
+    def _shown_source(self) -> tuple[object, ...]:
+        return (self._session.view.chrom, self._session.maps.captions, self._session.maps.is_shown)
+
+    def _leave_if_stale(self) -> None:
+        if self._source and self._source != self._shown_source():
+            self.set_on(False)
+        elif self.layer is not None:
+            self.layer.contrast_limits = self._session.maps.shown_layers[0].contrast_limits
+
+    def _on_switch(self, event: object) -> None:
+        session = self._session
+        if not session.view.is_flat and session.maps.is_shown:
+            self._source = self._shown_source()
+            self._hidden = [layer for layer in self._viewer.layers if layer.visible]
+            for layer in self._hidden:
+                layer.visible = False
+            self._steps = [self._start_mesh]
+        elif self._source:
+            session.jobs.drop(self)
+            for layer in self._added:
+                layer.visible = False
+            self._steps = [self._remove, self._return]
+        self._stepping.start()
+        self.changed.emit()
+
+    def _step(self) -> None:
+        if self._steps and not self._session.is_closed:
+            self._stepping.start()
+            self._steps.pop(0)()
+
+    def _start_mesh(self) -> None:
+        session = self._session
+        self._remove()
+        chrom, image, scale = session.view.chrom, session.maps.image, session.view.scale
+        if chrom is None or image is None or self._part is None:
+            return
+        rows, columns = window_of(chrom, *self._part)
+        if min(image[rows, columns].shape) < 2:
+            rows = columns = slice(None)
+        rt1_min, rt2_s = chrom.rt1_min[columns], chrom.rt2_s[rows]
+
+        def show(mesh: Mesh) -> None:
+            self._steps = [lambda: self._add_mesh(mesh), lambda: self._add_ticks(rt1_min, rt2_s)]
+            self._step()
+
+        session.jobs.start(
+            "Building the surface",
+            lambda progress: surface_mesh(image[rows, columns], rt1_min, rt2_s, scale),
+            show,
+            cancelled=lambda: self.set_on(False),
+            key=self,
+        )
+
+    def _add_mesh(self, mesh: Mesh) -> None:
+        self.layer = SurfaceLayer(
+            (mesh.vertices, mesh.faces, mesh.values),
+            name="Surface",
+            colormap=COLORMAP,
+            gamma=GAMMA,
+            contrast_limits=self._session.maps.shown_layers[0].contrast_limits,
+            shading="none",
+        )
+        self._add(self.layer)
+        camera, canvas = self._viewer.scene.camera, self._session.canvas
+        low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+        camera.set_view_direction((-0.55, -0.8, 0.25), up_direction=(1, 0, 0))
+        camera.center = (0.25 * high[0], *(low + high)[1:] / 2)
+        camera.zoom = 0.68 * min(canvas.width(), 1.4 * canvas.height()) / (high - low).max()
+
+    def _add_ticks(self, rt1_min: Floats, rt2_s: Floats) -> None:
+        first = ticks(rt1_min[0], rt1_min[-1], 6)
+        second = ticks(rt2_s[0], rt2_s[-1], 5)
+        below, left = rt2_s[0] - 0.06 * np.ptp(rt2_s), rt1_min[0] - 0.05 * np.ptp(rt1_min)
+        places = [(value, below) for value in first] + [(left, value) for value in second]
+        texts = [f"{text} min" for text in first.values()] + [f"{t} s" for t in second.values()]
+        ground = self._session.view.scale.to_world(*np.transpose(places))
+        is_dark = np.mean(self._viewer.canvas.background_color[:3]) < 0.5
+        text = {"string": texts, "size": 9, "color": "white" if is_dark else "black"}
+        options = {"face_color": "transparent", "border_color": "transparent", "size": 1e-3}
+        self._add(
+            Points(np.insert(ground, 0, 0.0, axis=1), name="Surface axes", text=text, **options)
+        )
+
+    def _add(self, layer: Any) -> None:
+        self._added.append(layer)
+        self._session.maps.insert(layer, on_top=True)
+
+    def _remove(self) -> None:
+        for layer in self._added:
+            self._session.maps.discard(layer)
+        self._added, self.layer = [], None
+
+    def _return(self) -> None:
+        session = self._session
+        session.maps.slider.go_to()
+        for layer in self._hidden:
+            layer.visible = True
+        is_same_map = self._source[:1] == (session.view.chrom,)
+        self._hidden, self._source = [], ()
+        session.maps.announce()
+        if is_same_map and self._part is not None:
+            session.view.show(*self._part)
+        else:
+            session.view.fit()

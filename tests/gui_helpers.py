@@ -1,0 +1,62 @@
+"""Driving a real viewer: waiting for it, and using its mouse."""
+
+import time
+
+from qtpy.QtCore import QEvent, QPointF, Qt, QTimer
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication
+
+NO_KEYS = Qt.KeyboardModifier.NoModifier
+
+
+def is_idle(session):
+    timers = session.window.findChildren(QTimer, "gcxgc-deferred")
+    return not session.jobs.is_busy and not any(timer.isActive() for timer in timers)
+
+
+def settle(session, timeout_s=600):
+    """Run the event loop until no job or redraw is pending. A first run compiles, so be patient."""
+    deadline, quiet_turns = time.monotonic() + timeout_s, 0
+    while quiet_turns < 3:
+        assert time.monotonic() < deadline, "the viewer did not come to rest"
+        QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        quiet_turns = quiet_turns + 1 if session.is_closed or is_idle(session) else 0
+        time.sleep(0.002)
+
+
+def mouse(session, kind, point, *, held=False, keys=NO_KEYS):
+    """Send one mouse event to the canvas, at a point given as (rt1_min, rt2_s)."""
+    y, x = session.view.to_canvas(*point)
+    place, left, none = QPointF(x, y), Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+    button = none if kind == QEvent.Type.MouseMove else left
+    on_screen = session.canvas.mapToGlobal(place)
+    event = QMouseEvent(kind, place, on_screen, button, left if held else none, keys)
+    QApplication.sendEvent(session.canvas, event)
+    QApplication.processEvents()
+
+
+def click(session, rt1_min, rt2_s, keys=NO_KEYS):
+    mouse(session, QEvent.Type.MouseButtonPress, (rt1_min, rt2_s), held=True, keys=keys)
+    mouse(session, QEvent.Type.MouseButtonRelease, (rt1_min, rt2_s), keys=keys)
+    settle(session)
+
+
+def drag(session, start, end):
+    mouse(session, QEvent.Type.MouseButtonPress, start, held=True)
+    for share in (0.3, 0.7, 1.0, 1.0):
+        # napari drops moves that follow each other closely.
+        time.sleep(0.03)
+        point = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
+        mouse(session, QEvent.Type.MouseMove, point, held=True)
+    mouse(session, QEvent.Type.MouseButtonRelease, end)
+    settle(session)
+
+
+def type_into(field, text):
+    """Replace the text of a line edit, or of a form's field, and press Enter."""
+    from qtpy.QtTest import QTest
+
+    entry = getattr(field, "native", field)
+    entry.setText(text)
+    QTest.keyClick(entry, Qt.Key.Key_Return)
