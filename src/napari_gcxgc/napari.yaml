@@ -1,5 +1,5 @@
 name: napari-gcxgc
-display_name: GC×GC
+display_name: GCxGC
 categories: [IO, Measurement, Visualization]
 contributions:
   commands:

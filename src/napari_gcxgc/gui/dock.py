@@ -18,7 +18,7 @@ from napari_gcxgc.model.progress import Progress
 
 OPEN_A_RUN = (
     "Drop a GC×GC run on the window, or use File ▸ Open File(s).\n\n"
-    "To try it out: File ▸ Open Sample ▸ GC×GC."
+    "To try it out: File ▸ Open Sample ▸ GCxGC."
 )
 
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QTabWidget
+from qtpy.QtWidgets import QDockWidget, QTabBar, QTabWidget
 
 if TYPE_CHECKING:
     from napari_gcxgc.gui.session import Session
@@ -20,7 +20,7 @@ DOCKS = {
 }
 
 # napari's menus know a dock by its title and the plugin's display name.
-_SUFFIX = " (GC×GC)"
+_SUFFIX = " (GCxGC)"
 _WIDTH_PX = 410
 
 
@@ -97,6 +97,9 @@ class Docks:
         others = [h for h in self._holders().values() if h is not holder and not h.isFloating()]
         if others:
             window.tabifyDockWidget(others[-1], holder)
+            for tabs in window.findChildren(QTabBar):
+                # napari's themes leave this line white.
+                tabs.setDrawBase(False)
         else:
             window.setTabPosition(window.dockWidgetArea(holder), QTabWidget.TabPosition.North)
             width_px = max(_WIDTH_PX, window.width() // 4)
