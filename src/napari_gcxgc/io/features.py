@@ -16,9 +16,14 @@ DESCRIPTIVE_COLUMNS = ("id", *_NUMBERS, *_TEXTS)
 """The columns of a feature table that are no run."""
 
 
+def features_path(path: str | Path) -> Path:
+    """Return the path itself or, for a study's folder, that of its feature table."""
+    return Path(path) / "features.csv" if Path(path).is_dir() else Path(path)
+
+
 def read_features(path: str | Path) -> pd.DataFrame:
     """Read a feature table: `id`, `rt1_min`, `rt2_s` and a column a run, NaN where empty."""
-    sheet = read_sheet(path, lambda title: title.casefold() == "id", "id")
+    sheet = read_sheet(features_path(path), lambda title: title.casefold() == "id", "id")
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: holds no features.")
     titles = pd.Index(

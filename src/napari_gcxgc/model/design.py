@@ -10,6 +10,8 @@ import pandas as pd
 
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 
+_Finders = list[tuple[Callable[[str], str], dict[str, list[str]]]]
+
 TEXT_COLUMNS = ("group", "subject", "dose", "role")
 
 
@@ -54,14 +56,16 @@ class Design:
             self, table=self.table.loc[rows], concentrations=self.concentrations.loc[rows]
         )
 
-    def matched(self, names: Iterable[str]) -> "Design":
+    def matched(self, names: Iterable[str], failed: Iterable[str] = ()) -> "Design":
         """Return the design with its runs spelled and ordered as in `names`.
 
         Letter case, a folder, a file suffix and the leading zeros that Excel drops may differ.
         A listed run that is not among `names` is an error; the reverse gives a warning.
+        The rows of `failed` runs are dropped.
         """
-        known = list(names)
-        finders = [(key, _grouped(known, key)) for key in (str, str.casefold, _without_zeros)]
+        wanted = list(names)
+        known = [*wanted, *failed]
+        finders = _finders(known)
         found = {run: self._find(run, finders) for run in self.runs}
         if missing := [run for run, name in found.items() if name is None]:
             raise GcxgcError(
@@ -71,7 +75,7 @@ class Design:
         if twice := [name for name, count in Counter(found.values()).items() if count > 1]:
             raise GcxgcError(f"{self.name}: lists the run {listed(twice)} twice.")
         used = set(found.values())
-        if unlisted := [name for name in known if name not in used]:
+        if unlisted := [name for name in wanted if name not in used]:
             message = f"{self.name}: has no row for {listed(unlisted)}, which is left out."
             warnings.warn(message, GcxgcWarning, stacklevel=2)
         renamed = replace(
@@ -79,11 +83,13 @@ class Design:
             table=self.table.rename(index=found),
             concentrations=self.concentrations.rename(index=found),
         )
-        return renamed.only([name for name in known if name in used])
+        return renamed.only([name for name in wanted if name in used])
 
-    def _find(
-        self, run: str, finders: list[tuple[Callable[[str], str], dict[str, list[str]]]]
-    ) -> str | None:
+    def name_among(self, run: str, names: Iterable[str]) -> str | None:
+        """Return which of the names a run of the design stands for."""
+        return self._find(run, _finders(list(names)))
+
+    def _find(self, run: str, finders: _Finders) -> str | None:
         path = PureWindowsPath(run)
         # "0.5" is a name of its own and not the file "0" of type "5".
         stem = path.stem if path.suffix[1:2].isalpha() else path.name
@@ -102,6 +108,10 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     names = [repr(str(item)) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def _finders(names: list[str]) -> _Finders:
+    return [(key, _grouped(names, key)) for key in (str, str.casefold, _without_zeros)]
 
 
 def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:

@@ -1,0 +1,44 @@
+"""gcxgc pca"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_gcxgc.cli.options import method_options
+from napari_gcxgc.cli.terminal import say
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.method import Method
+
+
+@method_options("screen")
+def pca(
+    features: Annotated[Path, typer.Argument(help="features.csv, or the study's folder.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
+    method: Method,
+    design: Annotated[Path | None, typer.Option(help="Colour the runs by its groups.")] = None,
+) -> None:
+    """Write the principal components of a study's runs: scores.csv, loadings.csv and pca.png."""
+    from napari_gcxgc.io.atomic import all_or_nothing
+    from napari_gcxgc.io.design import read_design
+    from napari_gcxgc.io.features import features_path, read_features
+    from napari_gcxgc.io.figure import save_figure
+    from napari_gcxgc.io.folders import made_folder
+    from napari_gcxgc.io.tables import write_table
+    from napari_gcxgc.study import pca as components
+    from napari_gcxgc.study.folder import open_study
+    from napari_gcxgc.study.pca_figure import pca_figure
+
+    plan = read_design(design) if design else None
+    result = components.pca(read_features(features), plan, method.screen)
+    reference = None
+    with suppress(GcxgcError):  # A table outside a study's folder has no map to draw on.
+        reference = open_study(features_path(features).parent).reference_map
+    folder = made_folder(output)
+    with all_or_nothing():
+        write_table(result.scores, folder / "scores.csv")
+        write_table(result.loadings, folder / "loadings.csv")
+        save_figure(pca_figure(result, reference), folder / "pca.png")
+    shares = ", ".join(map(result.axis_title, range(1, result.explained.size + 1)))
+    say(f"Wrote scores.csv, loadings.csv and pca.png in {folder}: {shares}.")

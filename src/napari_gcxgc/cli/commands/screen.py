@@ -1,0 +1,55 @@
+"""gcxgc screen"""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from napari_gcxgc.cli.options import method_options
+from napari_gcxgc.cli.outputs import require_distinct
+from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.model.method import Method
+
+
+class By(StrEnum):
+    fisher = "fisher"
+    trend = "trend"
+    kinetic = "kinetic"
+    dose = "dose"
+
+
+@method_options("screen")
+def screen(
+    features: Annotated[Path, typer.Argument(help="features.csv, or the study's folder.")],
+    design: Annotated[Path, typer.Option(help="The design table, as .csv or .xlsx.")],
+    method: Method,
+    by: Annotated[
+        By,
+        typer.Option(
+            case_sensitive=False,
+            help="fisher: differs between groups. trend: changes smoothly over time. "
+            "kinetic: rises and falls after a dose. dose: one smooth course at all doses.",
+        ),
+    ] = By.fisher,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The ranked table. Default: standard output."),
+    ] = None,
+) -> None:
+    """Rank the features of a study, best first, with false discovery rates."""
+    from napari_gcxgc.io.design import read_design
+    from napari_gcxgc.io.features import features_path, read_features
+    from napari_gcxgc.io.tables import csv_text, write_table
+    from napari_gcxgc.study import screening
+
+    require_distinct([features_path(features), design], [output])
+    plan, table = read_design(design), read_features(features)
+    with progress_bar() as progress:
+        result = screening.screen(table, plan, by.value, method.screen, progress=progress)
+    if output is None:
+        sys.stdout.write(csv_text(result.table))
+    else:
+        write_table(result.table, output)
+    say(result.summary)
