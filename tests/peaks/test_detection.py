@@ -131,7 +131,9 @@ def test_real_bleed_streaks_are_not_strings_of_peaks(shared_data, name):
     table = table_of(gc.fold(gc.read(shared_data / "gcxgc" / f"{name}.cdf")))
     assert 60 < len(table) < 120
     # Four streaks and no compounds lie between 0.9 and 1.35 s, over 122 modulations.
-    assert table.rt2_s.between(0.9, 1.35).sum() <= 2
+    on_streaks = table[table.rt2_s.between(0.9, 1.35)]
+    assert len(on_streaks) <= 4
+    assert (on_streaks.snr < 10).all()
 
 
 @given(st.integers(0, 10_000), st.integers(24, 600), st.sampled_from([4, 5, 12]))

@@ -94,7 +94,8 @@ def _prepare(
 
 
 def _at_apex(values: Floats, found: ScanPeaks) -> Floats:
-    return values[np.rint(found.apex).astype(int)]
+    scan = np.minimum(found.apex.astype(int), values.size - 2)
+    return values[scan] + (found.apex - scan) * (values[scan + 1] - values[scan])
 
 
 def _numbered(found: ScanPeaks, cluster: Ints, trace: DetectionTrace) -> Peaks1D:

@@ -59,8 +59,13 @@ def correct_baseline(
         peak_width = max(round(FWHM_PER_SIGMA * widths.broad_sigma2_scans), 5)
         moving = peak_width if settings.window_s is None else window
         corrected = signal - fastchrom_baseline(signal, level, moving, peak_width)
+    elif settings.algorithm == "none":
+        corrected = signal
     else:
         corrected = signal - _published_baseline(signal, settings.algorithm, window)
+        # Several of these run along the bottom of the noise, which would add to every area.
+        near = corrected[corrected < 6 * level]
+        corrected -= np.median(near) if near.size else 0.0
 
     if smoothing_s is None:
         half = half_window(widths.sigma2_scans)
@@ -74,14 +79,16 @@ def correct_baseline(
         # Other baselines may leave an offset, which is no noise.
         noise = correct_baseline(signal, interval_s, None, BaselineSettings(), smoothing_s).noise
     growth = noises.variance_per_signal(corrected, smoothed, noise.level)
-    level = np.sqrt(noise.level**2 + jitter_variance)
+    variance = noise.level**2
+    if (signal == 0).mean() > 0.1:
+        # The floor is one count, and even a brief rise of the background has counting noise.
+        variance = np.maximum(variance, floor * (signal - corrected))
+    level = np.sqrt(variance + jitter_variance)
     noise = noises.Noise(level, noise.smoothed_share, growth)
     return CorrectedSignal(corrected, smoothed, half, noise, widths)
 
 
 def _published_baseline(signal: Floats, algorithm: str, window: int) -> Floats:
-    if algorithm == "none":
-        return np.zeros(signal.size)
     from pybaselines import Baseline
 
     # A Whittaker smoother follows what is wider than about 2π × lam^(1/4) scans.

@@ -34,12 +34,17 @@ class Noise:
 
 def noise_floor(signal: Floats) -> float:
     """Return the least noise to assume: one count, where most scans record none."""
-    steps = np.abs(
-        np.diff(signal[: signal.size // 2 * 2].reshape(-1, 2)[:: signal.size // 40_000 + 1])
-    )
-    moving = steps[steps > 0]
-    count = float(np.percentile(moving, 10)) if moving.size else 1.0
-    return max(count, 3e-7 * float(np.ptp(signal)))
+    threes = signal[: signal.size // 3 * 3].reshape(-1, 3)[:: signal.size // 120_000 + 1]
+    before, middle, after = threes.T
+    steps = np.abs(middle - before)
+    least = max(3e-7 * float(np.ptp(signal)), 1e-12 * float(np.abs(middle).max())) or 1.0
+    lone = steps[(before == after) & (middle > before)]
+    if lone.size >= 10 and (steps == 0).mean() > 0.1:
+        return float(max(np.median(lone), np.percentile(steps[steps > 0], 10)))
+    if np.median(steps) > least or (steps == 0).mean() < 0.01:
+        return max(float(np.percentile(steps[steps > 0], 5)), 1e-3 * least)
+    # No noise at all, as in a computed trace: ignore what the baseline fit itself leaves.
+    return 100 * least
 
 
 def rough_noise(signal: Floats, block: int, lag: int, floor: float) -> Floats:

@@ -30,7 +30,7 @@ def subtract_streaks(
     period_scans: float,
     widths: Widths,
 ) -> bool:
-    """Take streaks out of `corrected` and add to `jitter_variance`; tell whether any was found."""
+    """Take streaks out of `corrected` and raise `jitter_variance`; tell whether any was found."""
     reach = max(10, shortest_streak(widths) // 4)
     steepest = 0.5 * max(widths.sigma2_scans, 2.0)
     slope, sigma = _ridge_slopes(smoothed, level, apexes, period_scans, reach, steepest)
@@ -176,7 +176,12 @@ def _subtract_track(
                 # height, or a shift by part of a scan, can explain.
                 steepness = abs(shape[min(u + 1, width - 1), m] - shape[max(u - 2, 0), m]) / 3
                 spread = min(max(jitter[u, m], jitter[u - 1, m]), 0.04 * here + 0.6 * steepness)
-                jitter_variance[i] += max(2 * spread**2 - 6 * level[i] ** 2, 0.0)
+                excess = 2 * spread**2 - 6 * level[i] ** 2
+                # Smoothing carries the jitter into the scans beside it.
+                for near in range(max(i - 2, 0), min(i + 2, last) + 1):
+                    jitter_variance[near] = max(
+                        jitter_variance[near], excess / max(abs(near - i), 1)
+                    )
 
 
 @njit(cache=True, nogil=True)

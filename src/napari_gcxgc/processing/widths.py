@@ -22,7 +22,7 @@ class Widths:
 def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
     """Measure the tallest peak of every quarter of a modulation, where it stands out."""
     measured = _half_widths(signal, period_scans, max(round(period_scans / 4), 12))
-    heights, across, along = measured.T
+    heights, across, steep_side, along = measured.T
     for least_snr in (15, 6):
         clear = (heights > least_snr * noise) & (across > 0)
         if clear.sum() >= 3:
@@ -34,14 +34,20 @@ def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
     compact = clear & (along > 0)
     sigma1 = np.percentile(along[compact], 85) / FWHM_PER_SIGMA if compact.any() else 1.0
     chosen = compact if compact.sum() >= 3 else clear
-    typical, broad = np.percentile(across[chosen], [40, 90]) / FWHM_PER_SIGMA
+    # The steeper side of a peak holds neither its tail nor a fused neighbour.
+    typical = 2 * np.median(steep_side[chosen]) / FWHM_PER_SIGMA
+    broad = np.percentile(across[chosen], 90) / FWHM_PER_SIGMA
     return Widths(max(float(typical), 0.7), max(float(broad), 1.0), max(float(sigma1), 0.5))
 
 
 @njit(cache=True, nogil=True)
 def _half_widths(signal: Floats, period_scans: float, block: int) -> Floats:
-    """Return each block's top: its height and full widths at half height, 0 where not found."""
-    measured = np.zeros((signal.size // block, 3))
+    """Measure each block's top at half its height; 0 where that fails.
+
+    The columns are the height, the full width and the narrower half width in scans, and the
+    full width in modulations.
+    """
+    measured = np.zeros((signal.size // block, 4))
     for row in range(len(measured)):
         top = row * block + signal[row * block : (row + 1) * block].argmax()
         first, last = max(top - 2 * block, 0), min(top + 2 * block, signal.size - 1)
@@ -54,13 +60,16 @@ def _half_widths(signal: Floats, period_scans: float, block: int) -> Floats:
             right += 1
         if signal[left] > half or signal[right] > half or signal[top] <= base:
             continue
-        across = right - left - (half - signal[left]) / (signal[left + 1] - signal[left])
-        across -= (half - signal[right]) / (signal[right - 1] - signal[right])
+        front = top - left - (half - signal[left]) / (signal[left + 1] - signal[left])
+        back = right - top - (half - signal[right]) / (signal[right - 1] - signal[right])
+        across = front + back
+        # The top scan may lie half a scan from the true apex.
+        measured[row, 2] = min(min(front, back) + 0.5, across / 2)
         measured[row, 0], measured[row, 1] = signal[top] - base, across
         earlier = _half_length(signal, top, -period_scans, int(across / 2) + 1, half)
         later = _half_length(signal, top, period_scans, int(across / 2) + 1, half)
         if earlier > 0 and later > 0:
-            measured[row, 2] = earlier + later
+            measured[row, 3] = earlier + later
     return measured
 
 

@@ -1,5 +1,6 @@
 """A method applied to a file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from napari_gcxgc.io.reading import read
@@ -7,13 +8,21 @@ from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.model.run import Run
 from napari_gcxgc.processing.folding import fold
+
+
+def read_run(path: str | Path, method: Method, progress: Progress = no_progress) -> Run:
+    """Read a file. The period of the fold also serves a matrix that does not state its own."""
+    settings = method.read
+    if not (settings.matrix_period_s or settings.rate_hz) and (method.fold.period_s or 0) > 0:
+        settings = replace(settings, matrix_period_s=method.fold.period_s)
+    return read(path, settings, progress=progress)
 
 
 def open_run(path: str | Path, method: Method, progress: Progress = no_progress) -> Chromatogram:
     """Read and fold a file."""
-    run = read(path, method.read, progress=progress)
-    return fold(run, method.fold.period_s, method.fold.phase_s)
+    return fold(read_run(path, method, progress), method.fold.period_s, method.fold.phase_s)
 
 
 def find_peaks(chrom: Chromatogram, method: Method, progress: Progress = no_progress) -> Peaks:

@@ -13,12 +13,12 @@ from napari_gcxgc.model.method import Method
 @method_options("read", "fold")
 def info(file: Annotated[Path, typer.Argument(help="The run.")], method: Method) -> None:
     """Show what a file holds, and its modulation period."""
-    from napari_gcxgc.io.reading import read
     from napari_gcxgc.processing.folding import fold
     from napari_gcxgc.processing.period import period_estimate
+    from napari_gcxgc.workflow.pipeline import read_run
 
     with progress_bar() as progress:
-        run = read(file, method.read, progress=progress)
+        run = read_run(file, method, progress)
     facts = {
         "File": run.name,
         "Scans": str(run.times.size),
