@@ -29,6 +29,8 @@ class Constraints:
         Components that may take any form and sign.
     signed_spectra
         Whether all spectra may be negative, as absorbance against a reference can be.
+    row_weights
+        What the scans were multiplied by, if anything. Unimodality holds before that.
     """
 
     absent: Bools | None = None
@@ -36,6 +38,7 @@ class Constraints:
     unimodal_within: Ints | None = None
     background: tuple[int, ...] = ()
     signed_spectra: bool = False
+    row_weights: Floats | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,8 @@ def als(
         rows = solve_normal(spectra_gram, products, profile_kinds, rows > 0)
         if rules.unimodal_within is not None:
             for index in np.flatnonzero(kinds[:, 0] != FREE):
-                rows[index] = unimodal(rows[index], rules.unimodal_within)
+                plain = unimodal(rows[index] / rules.row_weights, rules.unimodal_within)
+                rows[index] = plain * rules.row_weights
             rows[np.broadcast_to(profile_kinds == ZERO, rows.shape)] = 0.0
         gram = rows @ rows.T
         before = squares

@@ -1,0 +1,56 @@
+"""What the user should know before trusting a compound."""
+
+import numpy as np
+
+from napari_gcxgc.deconvolution import sorting
+from napari_gcxgc.deconvolution.solving import TOO_FEW_SCANS, Solution
+from napari_gcxgc.deconvolution.sorting import Part, cosine
+
+CUT = "is cut by the region's edge, so its volume is too low; draw a larger region"
+NO_COMPOUND = "No compound was found: the region holds only noise or background."
+
+_ALIKE_PROFILES = 0.97
+_ALIKE_SPECTRA = 0.95
+_LEAST_SCANS_AT_HALF_HEIGHT = 3
+
+
+def is_alike(part: Part, other: Part) -> bool:
+    """Whether signal could pass from one to the other with hardly a change in the fit."""
+    overlap = cosine(part.profile, other.profile)
+    return overlap > _ALIKE_PROFILES or (
+        overlap > 0.3 and cosine(part.spectrum, other.spectrum) > _ALIKE_SPECTRA
+    )
+
+
+def compound_notes(solution: Solution) -> list[str]:
+    """Return what to doubt about each compound, as words that follow its name."""
+    notes = []
+    for part in solution.compounds:
+        twins = [
+            str(number)
+            for number, other in enumerate(solution.compounds, 1)
+            if other is not part and is_alike(part, other)
+        ]
+        doubts = [f"can hardly be told from compound {' and '.join(twins)}"] if twins else []
+        if sorting.edge_share(part.profile, solution.data.layout) > sorting.CUT_ABOVE_SHARE:
+            doubts.append(CUT)
+        notes.append(", and ".join(doubts))
+    return notes
+
+
+def all_warnings(solution: Solution, is_count_given: bool) -> tuple[str, ...]:
+    """Return the warnings about the whole fit, then those about single compounds."""
+    messages = list(solution.warnings)
+    if not solution.compounds:
+        messages.append(NO_COMPOUND)
+    elif not is_count_given and _scans_at_half_height(solution) < _LEAST_SCANS_AT_HALF_HEIGHT:
+        messages.append(TOO_FEW_SCANS)
+    notes = enumerate(compound_notes(solution), 1)
+    messages += [f"Compound {number} {note}." for number, note in notes if note]
+    return tuple(dict.fromkeys(messages))
+
+
+def _scans_at_half_height(solution: Solution) -> int:
+    profile = max(solution.compounds, key=lambda part: part.amount).profile
+    stretch = solution.data.layout.stretch
+    return int(np.sum(profile[stretch == stretch[profile.argmax()]] >= profile.max() / 2))

@@ -1,0 +1,215 @@
+"""From scans × channels to compounds: count, resolve, sort, constrain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from napari_gcxgc.deconvolution import counting, sorting
+from napari_gcxgc.deconvolution.constrained import constrain, resolve_freely, resolve_plainly
+from napari_gcxgc.deconvolution.layout import Layout, guess_layout
+from napari_gcxgc.deconvolution.noise import Weighted, weigh
+from napari_gcxgc.deconvolution.refinement import resolve_with_shapes
+from napari_gcxgc.deconvolution.skew import channel_delays, without_skew
+from napari_gcxgc.deconvolution.sorting import Part
+from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.deconvolution import Diagnostics
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.settings.deconvolution import MOST_COMPONENTS, McrSettings
+
+TOO_FEW_SCANS = (
+    "There are too few scans across a peak for cross-validation, which needs about 3 at half "
+    "height, so the count is doubtful. Give the number of compounds, or acquire faster."
+)
+TOO_MANY = (
+    f"The region holds more than {MOST_COMPONENTS} components, so some are missing from the fit. "
+    "Draw a smaller region, or deconvolve the whole run."
+)
+NO_SHAPES = "Peak shapes do not fit here, so the profiles are free and the amounts less certain."
+
+_SHOWN_AT_LEAST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """Spectra that are known to be there, and the scans where a compound (from 0) is absent."""
+
+    spectra: Sequence[Floats] = ()
+    zero_windows: Mapping[int, Bools] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Compounds in order of elution, then what was set aside. Each |spectrum| sums to 1."""
+
+    data: Weighted
+    parts: list[Part]
+    residuals: Floats
+    diagnostics: Diagnostics
+    warnings: list[str]
+
+    @property
+    def compounds(self) -> list[Part]:
+        return [part for part in self.parts if not part.reason]
+
+
+def solve(
+    x: Floats,
+    layout: Layout | None,
+    channels: Floats,
+    settings: McrSettings,
+    knowledge: Knowledge | None = None,
+    progress: Progress = no_progress,
+) -> Solution:
+    """Deconvolve scans × channels. Without a layout, it is guessed from the scans."""
+    knowledge = knowledge or Knowledge()
+    progress(0.0, "Measuring the noise")
+    # The arithmetic is the same for counts in the billions and absorbances in the millionths.
+    scale = float(np.abs(x).max()) or 1.0
+    data = weigh(x / scale, layout or Layout.stacked(len(x), len(x)))
+    if layout is None:
+        _, scores, rank = _counted(data)
+        if rank and (guessed := guess_layout(scores[:, :rank])).shape[0] > 1:
+            data = weigh(data.x, guessed)
+    if settings.scheme == "paper":
+        parts, diagnostics, warnings = _by_the_paper(data, settings, progress)
+        diagnostics = replace(
+            diagnostics,
+            cv_error=diagnostics.cv_error * scale**2,
+            singular_values=diagnostics.singular_values * scale,
+        )
+    else:
+        data, parts, diagnostics, warnings = _by_default(data, channels, settings, progress)
+    parts = _tidied(parts, data)
+    residuals = unconstrained = _residuals(data, parts)
+    if settings.unimodal or settings.free_background or knowledge.spectra or knowledge.zero_windows:
+        last = part_of(progress, 0.9, 1.0)
+        parts = constrain(parts, data, settings, knowledge.spectra, knowledge.zero_windows, last)
+        parts = _tidied(parts, data)
+        residuals = _residuals(data, parts)
+        warnings += _constraint_warnings(data, residuals, unconstrained)
+    total = np.vdot(data.x, data.x) or 1.0
+    diagnostics = replace(
+        diagnostics,
+        explained_variance=float(1 - np.vdot(residuals, residuals) / total) * bool(parts),
+        unconstrained_variance=float(1 - np.vdot(unconstrained, unconstrained) / total)
+        * bool(parts),
+    )
+    data = replace(data, x=data.x * scale, variance=data.variance * scale**2)
+    parts = [replace(part, profile=part.profile * scale) for part in parts]
+    return Solution(data, parts, residuals * scale, diagnostics, warnings)
+
+
+def _counted(data: Weighted) -> tuple[Diagnostics, Floats, int]:
+    """Return the curves, the scores of the leading directions, and how many are signal."""
+    most = min(MOST_COMPONENTS, len(data.x) // 2 - 1, data.active.size)
+    error = counting.held_out_error(data.balanced, data.row_weights, data.layout, most)
+    values, spectra = counting.leading_spectra(data.balanced, most)
+    # The largest singular value of pure noise; few scans can pass cross-validation by chance.
+    noise_edge = np.sqrt(data.balanced.shape).sum()
+    rank = int(min(error.argmin(), (values > 0.8 * noise_edge).sum()))
+    shown = max(_SHOWN_AT_LEAST, rank + 3)
+    return Diagnostics(error[1:][:shown], values[:shown], rank), data.balanced @ spectra, rank
+
+
+def _by_default(
+    data: Weighted, channels: Floats, settings: McrSettings, progress: Progress
+) -> tuple[Weighted, list[Part], Diagnostics, list[str]]:
+    progress(0.1, "Cross-validating")
+    diagnostics, scores, rank = _counted(data)
+    if undersampled := counting.undersampled_count(data.x):
+        count = min(settings.n_components or undersampled, *data.x.shape)
+        factors = resolve_plainly(data.x, count, data.is_signed, settings, progress)
+        parts = [Part(*pair) for pair in zip(factors.profiles, factors.spectra, strict=True)]
+        return data, parts, diagnostics, [] if settings.n_components else [TOO_FEW_SCANS]
+    if rank > 1:
+        along_range = (channels - channels[0]) / (channels[-1] - channels[0])
+        delays = channel_delays(data, scores[:, :rank], along_range)
+        if delays is not None:
+            straight = weigh(without_skew(data.x, data.layout.stretch, delays), data.layout)
+            if (recount := _counted(straight))[2] < rank:
+                data, (diagnostics, scores, rank) = straight, recount
+    warnings = [TOO_MANY] if rank == MOST_COMPONENTS else []
+    fitting = part_of(progress, 0.3, 0.9)
+
+    def resolved(rank: int, least_peaks: int = 0) -> list[Part]:
+        factors = None
+        if settings.scheme == "shapes":
+            factors = resolve_with_shapes(data, scores[:, :rank], fitting, least_peaks)
+            if factors is None and NO_SHAPES not in warnings:
+                warnings.append(NO_SHAPES)
+        factors = factors or resolve_freely(data, max(rank, least_peaks), settings, fitting)
+        least_share = settings.least_share_percent / 100
+        return sorting.sort_parts(factors, data, least_share, pool=not least_peaks)
+
+    parts = resolved(rank) if rank else []
+    if (wanted := settings.n_components) is not None:
+        missing = wanted - sum(part.reason in ("", sorting.TRACE, sorting.NOISE) for part in parts)
+        if missing > 0:
+            n_peaks = sum(part.reason != sorting.BASELINE for part in parts)
+            parts = resolved(min(rank + missing, scores.shape[1]), n_peaks + missing)
+            warnings.append(
+                f"Cross-validation supports fewer than the {wanted} compounds asked for."
+            )
+        parts = _exactly(parts, wanted)
+    return data, parts, diagnostics, warnings
+
+
+def _by_the_paper(
+    data: Weighted, settings: McrSettings, progress: Progress
+) -> tuple[list[Part], Diagnostics, list[str]]:
+    error = counting.paper_error(data.x, data.layout, settings, part_of(progress, 0.1, 0.8))
+    values, _ = counting.leading_spectra(data.x, error.size)
+    count = counting.paper_count(error)
+    factors = resolve_plainly(
+        data.x, settings.n_components or count, False, settings, part_of(progress, 0.8, 0.9)
+    )
+    parts = [Part(*pair) for pair in zip(factors.profiles, factors.spectra, strict=True)]
+    is_doubtful = not settings.n_components and counting.undersampled_count(data.x)
+    return parts, Diagnostics(error, values, count), [TOO_FEW_SCANS] if is_doubtful else []
+
+
+def _exactly(parts: list[Part], wanted: int) -> list[Part]:
+    """Make compounds of the `wanted` likeliest components, and of no others."""
+    order = ("", sorting.TRACE, sorting.NOISE, sorting.FLANK, sorting.ARTEFACT)
+    order += (sorting.BACKGROUND, sorting.BASELINE)
+    ranked = sorted(parts, key=lambda part: (order.index(part.reason), -part.amount))
+    return [
+        replace(part, reason="" if place < wanted else part.reason or sorting.SURPLUS)
+        for place, part in enumerate(ranked)
+    ]
+
+
+def _tidied(parts: list[Part], data: Weighted) -> list[Part]:
+    """Scale the spectra, take what is negative out of the compounds, and order by elution."""
+    tidy = []
+    for part in parts:
+        profile, spectrum = part.profile, part.spectrum
+        if not part.reason:
+            profile = np.maximum(profile, 0) * _kept_sum(profile)
+            spectrum = spectrum if data.is_signed else np.maximum(spectrum, 0)
+        size = np.abs(spectrum).sum() or 1.0
+        tidy.append(Part(profile * size, spectrum / size, part.reason))
+    return sorted(tidy, key=lambda part: (bool(part.reason), part.profile.argmax()))
+
+
+def _kept_sum(profile: Floats) -> float:
+    """Return the factor that undoes what clipping the noise at zero adds to an area."""
+    positive = np.maximum(profile, 0).sum()
+    return float(np.clip(profile.sum() / positive, 0.97, 1.0)) if positive else 1.0
+
+
+def _residuals(data: Weighted, parts: list[Part]) -> Floats:
+    if not parts:
+        return data.x
+    return data.x - np.array([p.profile for p in parts]).T @ np.array([p.spectrum for p in parts])
+
+
+def _constraint_warnings(data: Weighted, constrained: Floats, free: Floats) -> list[str]:
+    with_them, without = ((values**2 / data.variance).sum() for values in (constrained, free))
+    if with_them <= 1.1 * without:
+        return []
+    return [
+        f"The constraints raise the squared residuals {with_them / without:.1f}-fold. "
+        "One of them is probably wrong."
+    ]

@@ -1,0 +1,136 @@
+"""Telling compounds from background, flanks, artefacts and traces."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from napari_gcxgc.deconvolution.layout import Layout
+from napari_gcxgc.deconvolution.noise import Weighted
+from napari_gcxgc.deconvolution.refinement import Factors
+from napari_gcxgc.model.arrays import Floats
+
+BASELINE = "baseline"
+BACKGROUND = "background: no peak"
+FLANK = "flank of a peak outside"
+ARTEFACT = "artefact: largely negative"
+NOISE = "too close to the noise"
+TRACE = "trace beside a much larger compound"
+SURPLUS = "beyond the count that was asked for"
+
+LEAST_SNR = 4.0
+CUT_ABOVE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One component. `reason` says why it is no compound, and is empty for one."""
+
+    profile: Floats
+    spectrum: Floats
+    reason: str = ""
+
+    @property
+    def amount(self) -> float:
+        return float(np.maximum(self.profile, 0).sum() * np.abs(self.spectrum).sum())
+
+
+def cosine(first: Floats, second: Floats) -> float:
+    norms = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(first @ second / norms) if norms else 0.0
+
+
+def signal_to_noise(part: Part, data: Weighted) -> float:
+    """Return the height over the noise that its spectrum picks up where the region is quiet."""
+    quiet = data.quiet_variance
+    return float(part.profile.max() * np.sqrt((part.spectrum**2 / quiet).sum()))
+
+
+def edge_share(profile: Floats, layout: Layout) -> float:
+    """Return the profile's highest point on the region's outline, as a share of its height."""
+    return float(max(profile[layout.on_outline].max(), 0.0) / max(profile.max(), 1e-300))
+
+
+def sort_parts(
+    factors: Factors, data: Weighted, least_share: float, *, pool: bool = True
+) -> list[Part]:
+    """Pool the components that are one compound, and say of the others why they are none."""
+    parts = [Part(*pair) for pair in zip(factors.profiles, factors.spectra, strict=True)]
+    peaks, baseline = parts[: factors.n_peaks], parts[factors.n_peaks :]
+    if pool:
+        peaks = _pooled(peaks, data.layout)
+    peaks = [replace(part, reason=_reason(part, data)) for part in peaks]
+    peaks = [
+        replace(part, reason=TRACE) if _is_trace(part, peaks, least_share) else part
+        for part in peaks
+    ]
+    return peaks + [replace(part, reason=BASELINE) for part in baseline]
+
+
+def _pooled(parts: list[Part], layout: Layout) -> list[Part]:
+    pooled: list[Part] = []
+    for part in sorted(parts, key=lambda part: -part.amount):
+        twin = next((i for i, p in enumerate(pooled) if _are_one(p, part, layout)), None)
+        if twin is None:
+            pooled.append(part)
+            continue
+        both = (pooled[twin], part)
+        spectrum = sum(p.profile.sum() * p.spectrum for p in both)
+        scale = np.vdot(spectrum, spectrum) + np.finfo(float).tiny
+        profile = sum(p.profile * (p.spectrum @ spectrum) / scale for p in both)
+        pooled[twin] = Part(np.asarray(profile), np.asarray(spectrum))
+    return pooled
+
+
+def _are_one(first: Part, second: Part, layout: Layout) -> bool:
+    """Isomers share a spectrum too, but have a valley between them."""
+    likeness = cosine(first.spectrum, second.spectrum)
+    if likeness < 0.97:
+        return False
+    if cosine(first.profile, second.profile) > 0.85:
+        return True
+    if likeness < 0.99:
+        return False
+    grids = [layout.on_grid(p.profile * np.linalg.norm(p.spectrum)) for p in (first, second)]
+    start, stop = (np.unravel_index(grid.argmax(), grid.shape) for grid in grids)
+    total = gaussian_filter1d(grids[0] + grids[1], 1.0, axis=1)
+    steps = int(np.abs(np.subtract(stop, start)).max()) + 1
+    path = total[tuple(np.rint(np.linspace(start, stop, steps)).astype(int).T)]
+    return bool(path.min() > 0.9 * min(path[0], path[-1]))
+
+
+def _reason(part: Part, data: Weighted) -> str:
+    for values in (part.profile, part.spectrum)[: 1 if data.is_signed else 2]:
+        if np.linalg.norm(np.minimum(values, 0)) >= 0.5 * np.linalg.norm(values):
+            return ARTEFACT
+    reason = _shape_reason(part.profile, data.layout)
+    return reason or (NOISE if signal_to_noise(part, data) < LEAST_SNR else "")
+
+
+def _shape_reason(profile: Floats, layout: Layout) -> str:
+    grid = layout.on_grid(profile)
+    modulation, _ = np.unravel_index(grid.argmax(), grid.shape)
+    cut = gaussian_filter1d(profile[layout.modulation == modulation], 0.7, mode="nearest")
+    top = int(cut.argmax())
+    ends = np.array([cut[: top + 1].min(), cut[top:].min()]) / max(cut[top], 1e-300)
+    if ends.min() > 0.5:
+        return BACKGROUND
+    heights = np.maximum(grid.max(axis=1), 1e-6 * grid.max())
+    if heights.size >= 5 and heights.min() > 0.5 * heights.max():
+        return BACKGROUND
+    if ends.max() > 0.9:
+        return FLANK
+    if heights.size >= 3 and modulation in (0, heights.size - 1):
+        # The logarithm of a peak is a parabola; see where its top lies.
+        edge, inner, further = np.log(heights[:3] if modulation == 0 else heights[:-4:-1])
+        if inner - further <= 2 * (edge - inner) and heights[[0, -1]].min() < 0.5 * heights.max():
+            return FLANK if further > np.log(1e-3 * heights.max()) else ""
+    return ""
+
+
+def _is_trace(part: Part, peaks: list[Part], least_share: float) -> bool:
+    return not part.reason and any(
+        part.amount < least_share * other.amount and cosine(part.profile, other.profile) > 0.05
+        for other in peaks
+        if other.reason in ("", FLANK)
+    )
