@@ -2,16 +2,11 @@
 
 import time
 
-from qtpy.QtCore import QEvent, QPointF, Qt, QTimer
+from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 
 NO_KEYS = Qt.KeyboardModifier.NoModifier
-
-
-def is_idle(session):
-    timers = session.window.findChildren(QTimer, "gcxgc-deferred")
-    return not session.jobs.is_busy and not any(timer.isActive() for timer in timers)
 
 
 def settle(session, timeout_s=600):
@@ -21,7 +16,7 @@ def settle(session, timeout_s=600):
         assert time.monotonic() < deadline, "the viewer did not come to rest"
         QApplication.processEvents()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        quiet_turns = quiet_turns + 1 if session.is_closed or is_idle(session) else 0
+        quiet_turns = quiet_turns + 1 if session.is_idle else 0
         time.sleep(0.002)
 
 

@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
 ACCENT = "#2f7fd6"
 PROBLEM = "#e8590c"
 
+_DEFERRED = "gcxgc-deferred"
 _PRIMARY_STYLE = (
     f"QPushButton:enabled {{ background: {ACCENT}; color: white; font-weight: bold; }}"
     "QPushButton:hover:enabled { background: #4793e6; }"
@@ -163,8 +164,12 @@ def ask_save_path(parent: QWidget, title: str, suggested: Path | str, filter: st
 def deferred(parent: QObject, slot: Callable[[], object], delay_ms: int = 0) -> QTimer:
     """Return a timer whose `start()` calls `slot` once, however often it is started before."""
     timer = QTimer(parent)
-    timer.setObjectName("gcxgc-deferred")
+    timer.setObjectName(_DEFERRED)
     timer.setSingleShot(True)
     timer.setInterval(delay_ms)
     timer.timeout.connect(slot)
     return timer
+
+
+def has_deferred_calls(window: QWidget) -> bool:
+    return any(timer.isActive() for timer in window.findChildren(QTimer, _DEFERRED))

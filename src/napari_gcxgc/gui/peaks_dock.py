@@ -43,6 +43,7 @@ class PeaksDock(Dock):
         self.threshold = ThresholdPanel(self)
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
+        self.tabs.tabBar().setDrawBase(False)
         self.tabs.addTab(self.peak_table, "Table")
         self.tabs.addTab(self.threshold, "Threshold and baseline")
         self.tabs.currentChanged.connect(lambda _: self.refresh_soon())
@@ -99,7 +100,7 @@ def _summary(document: Document) -> str:
         return "Detecting…" if document.wants_peaks else "The settings below suit most runs."
     if not len(peaks):
         return "No peak passes the threshold. Try a lower least S/N."
-    return f"{len(peaks):,} 2D peaks, merged from {len(peaks.members):,} 1D peaks."
+    return f"{len(peaks):,} peaks, merged from {len(peaks.members):,} slices (1D peaks)."
 
 
 class ThresholdPanel(QWidget):

@@ -47,7 +47,7 @@ class Plot(pg.PlotWidget):
         self.setMinimumHeight(110)
         self.setToolTip("Drag to pan, scroll to zoom, double-click to see all.")
         self.plotItem.hideButtons()
-        self.plotItem.layout.setContentsMargins(0, 4, 8, 0)
+        self.plotItem.layout.setContentsMargins(0, 4, 8, 4)
         for axis in axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1, maxTextLevel=1, tickLength=4)
@@ -123,7 +123,7 @@ class Plot(pg.PlotWidget):
         for index in _labelled(x, height):
             self.label(f"{x[index]:.6g}", x[index], y[index], anchor=(0.5, 0.15 if down else 0.85))
         # An unseen point leaves room for the base peak's label.
-        self.plotItem.plot([x[0]], [1.22 * y[height.argmax()]], pen=None)
+        self.dots(x[0], 1.15 * y[height.argmax()], (0, 0, 0, 0))
 
     def mark(self, x: float | None = None, y: float | None = None, color: Any = GREY) -> None:
         """Draw a dashed line across the plot, at an x or at a y."""

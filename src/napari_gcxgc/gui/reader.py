@@ -127,6 +127,7 @@ def _current_session() -> "Session | None":
 def _load(session: "Session", path: Path, method: "Method | None") -> "Document | None":
     """Read a run, asking for what the file cannot tell. None if refused or cancelled."""
     from napari_gcxgc.gui.document import load_document
+    from napari_gcxgc.gui.map.pictures import prepare_layers
     from napari_gcxgc.gui.workers import plain_message, wait_for
     from napari_gcxgc.model.method import Method
     from napari_gcxgc.model.settings.reading import MissingSettings
@@ -136,7 +137,7 @@ def _load(session: "Session", path: Path, method: "Method | None") -> "Document 
     def work(progress: Progress) -> "Document":
         document = load_document(path, chosen, progress)
         if document.chrom is not None:
-            _ = document.chrom.image
+            prepare_layers(document.chrom)
         return document
 
     while True:

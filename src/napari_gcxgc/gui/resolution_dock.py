@@ -39,8 +39,7 @@ def summary_text(run: RunSeparation) -> str:
     return (
         f"{run.n_doubtful:,} of {run.n_peaks:,} peaks are doubtful (V < {DOUBTFUL_BELOW_V}). "
         f"Pairs: {run.n_pairs:,}.\n"
-        f"Worst V of each peak: mean {run.mean_v:.3f}, least {run.min_v:.3f}, "
-        f"product {run.product_v:.3g}."
+        f"Worst V: mean {run.mean_v:.3f}, least {run.min_v:.3f}, product {run.product_v:.3g}."
     )
 
 
@@ -54,7 +53,9 @@ class ResolutionDock(Dock):
             self._measure, primary=True,
         )  # fmt: skip
         self.summary = Note()
-        self.summary.setToolTip(tip("Compare these figures between two GC methods. 1 is best."))
+        self.summary.setToolTip(
+            tip("Taken over the worst V of each peak; 1 is best. Compare two GC methods by them.")
+        )
         self.colour = check(
             "Colour by worst V", "Colour every peak by its worst valley-to-peak ratio.",
             lambda _: self.refresh_soon(), checked=True,

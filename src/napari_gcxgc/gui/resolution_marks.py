@@ -91,7 +91,7 @@ def draw_vicinity(
     overlays.points(
         SADDLES, pairs["saddle_rt1_min"], pairs["saddle_rt2_s"],
         color=v_colors(v), size_px=11, symbol="diamond",
-        labels=[f" {value:.2f}" for value in v] if v.size <= 30 else [""] * v.size,
+        labels=[f"  {value:.2f}" for value in v] if v.size <= 30 else [""] * v.size,
     )  # fmt: skip
 
 

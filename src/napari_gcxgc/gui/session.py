@@ -8,6 +8,7 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QApplication, QMainWindow
 
+from napari_gcxgc.gui.controls import has_deferred_calls
 from napari_gcxgc.gui.docks import Docks
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.map.contours import Contours
@@ -71,6 +72,11 @@ class Session:
         self.surface = Surface(self)
         self.docks = Docks(self)
         self.frame = Frame(self)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all is computed and drawn, as a script must know before a screenshot."""
+        return self.is_closed or not (self.jobs.is_busy or has_deferred_calls(self.window))
 
     def add(self, document: Document) -> None:
         """Show a document and make it the active one."""

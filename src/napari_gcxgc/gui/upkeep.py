@@ -19,10 +19,14 @@ class Upkeep:
     def __init__(self, session: "Session") -> None:
         self._session = session
         self._inputs: dict[tuple[Document, str], object] = {}
-        session.closed.connect(self._update)
+        session.closed.connect(self._forget)
 
     def watch(self, document: Document) -> None:
         document.changed.connect(partial(self._update, document))
+        self._update(document)
+
+    def _forget(self, document: Document) -> None:
+        document.changed.disconnect()
         self._update(document)
 
     def _update(self, document: Document) -> None:

@@ -4,9 +4,7 @@ napari's own workers share a pool of one thread a core, where a click would queu
 index and a detection, and they swap the process's warning filters. Hence an executor.
 """
 
-import gc
 import logging
-import sys
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,18 +15,16 @@ from psygnal import Signal
 from qtpy.QtCore import QEventLoop, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QLabel, QProgressDialog, QWidget
 
+from napari_gcxgc.gui.interpreter import collector, compiler, ui_priority
 from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.progress import Progress
 
 Result = TypeVar("Result")
 
-COMPILING = "Compiling for this computer. This happens once after installing."
+COMPILING = "compiling for this computer, only the first time"
 
 _POLL_MS = 10
 _DIALOG_AFTER_MS = 400
-_YOUNG_OBJECTS = 10_000
-# Drawing a frame lets go of the interpreter hundreds of times, and waits this long each time.
-_BUSY_SWITCH_INTERVAL_S = 5e-5
 
 _log = logging.getLogger(__name__)
 
@@ -45,37 +41,6 @@ def plain_message(error: BaseException) -> str:
     return f"Unexpected {type(error).__name__}: {error}"
 
 
-class _UiPriority:
-    """While any work runs, keeps the interpreter from holding up the UI thread."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._count = 0
-        self._collects = True
-        self._interval_s = sys.getswitchinterval()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._count += 1
-            if self._count == 1:
-                self._interval_s = sys.getswitchinterval()
-                sys.setswitchinterval(_BUSY_SWITCH_INTERVAL_S)
-                # A collection in a worker stops all threads, and may delete Qt objects there.
-                self._collects = gc.isenabled()
-                gc.disable()
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._count -= 1
-            if self._count == 0:
-                sys.setswitchinterval(self._interval_s)
-                if self._collects:
-                    gc.enable()
-
-
-_ui_priority = _UiPriority()
-
-
 @dataclass(eq=False)
 class Job:
     """One piece of work, and how far it is."""
@@ -89,17 +54,11 @@ class Job:
     fraction: float = 0.0
     step: str = ""
     is_cancelled: bool = False
-    thread_id: int = 0
 
     @property
-    def is_compiling(self) -> bool:
-        """Whether numba is compiling, as opposed to loading what it compiled before."""
-        frame = sys._current_frames().get(self.thread_id)
-        while frame is not None:
-            if frame.f_code.co_name == "compile_extra":
-                return True
-            frame = frame.f_back
-        return False
+    def status(self) -> str:
+        """The current step, or the reason for a long wait."""
+        return COMPILING if compiler.is_busy else self.step
 
     def report(self, fraction: float, step: str) -> None:
         if self.is_cancelled:
@@ -110,8 +69,7 @@ class Job:
         if after is not None:
             wait([after])
         self.report(0.0, "")
-        self.thread_id = threading.get_ident()
-        with _ui_priority:
+        with ui_priority:
             return work(self.report)
 
 
@@ -183,6 +141,7 @@ class Jobs:
         for key in list(self._jobs):
             self.drop(key)
         self._pool.shutdown(wait=False)
+        collector.release()
 
     def drop(self, key: Hashable) -> Job | None:
         """Stop a job without a word."""
@@ -197,8 +156,7 @@ class Jobs:
     def _poll(self) -> None:
         if not self._jobs:
             self._timer.stop()
-        if not gc.isenabled() and gc.get_count()[0] > _YOUNG_OBJECTS:
-            gc.collect(1)
+        collector.tidy()
         # One result a turn, so that the window is drawn between two.
         key = next((key for key, job in self._jobs.items() if job.future.done()), None)
         if key is not None:
@@ -255,7 +213,7 @@ def _spin_behind_dialog(job: Job, parent: QWidget | None) -> None:
     while not job.future.done() and not job.is_cancelled:
         _spin(job, QEventLoop.ProcessEventsFlag.AllEvents, 50)
         job.is_cancelled = dialog.wasCanceled()
-        label.setText(f"{job.title}\n{COMPILING if job.is_compiling else job.step}")
+        label.setText(f"{job.title}\n{job.status}")
         dialog.setValue(round(100 * job.fraction))
     dialog.hide()
     dialog.deleteLater()
@@ -263,6 +221,7 @@ def _spin_behind_dialog(job: Job, parent: QWidget | None) -> None:
 
 def _spin(job: Job, flags: QEventLoop.ProcessEventsFlag, longest_ms: int) -> None:
     for _ in range(longest_ms // _POLL_MS):
+        collector.tidy()
         if wait([job.future], _POLL_MS / 1000).done:
             return
         QApplication.processEvents(flags)

@@ -43,10 +43,13 @@ class Maps:
         self.gain = 1.0
         self.slider = IonSlider(session, self)
         self.ions = IonLayers(session, self)
+        self._discarded: list[Any] = []
+        self._discarding = deferred(session.window, self._discard_next, 1)
         self._adopting = deferred(session.window, self.adopt_layers)
         self._following = deferred(session.window, self._follow_selection)
         self._layers.events.inserted.connect(self._on_inserted)
         self._layers.events.removed.connect(self._on_removed)
+        self._layers.events.removing.connect(self._on_removing)
         self._layers.selection.events.active.connect(self._on_selected)
         session.activated.connect(self._on_activated)
         session.changed.connect(self._redraw)
@@ -140,14 +143,20 @@ class Maps:
 
     def insert(self, layer: Any, *, on_top: bool = False) -> None:
         """Add a layer, an image below all overlays, and leave the user's selection as it is."""
+        for namesake in [old for old in self._discarded if old.name == layer.name]:
+            self._take_out(namesake)
         above = [i for i, other in enumerate(self._layers) if isinstance(other, Image)]
         with self._keeping_selection():
             self._layers.insert(len(self._layers) if on_top else max(above, default=-1) + 1, layer)
 
     def discard(self, layer: Any) -> None:
-        if layer in self._layers:
-            with self._keeping_selection():
-                self._layers.remove(layer)
+        """Hide a layer now and remove it soon: one a turn, as each takes napari a while."""
+        if layer in self._layers and layer not in self._discarded:
+            layer.metadata.pop(IS_MAP_KEY, None)
+            if layer.visible:
+                layer.visible = False
+            self._discarded.append(layer)
+            self._discarding.start()
 
     def announce(self) -> None:
         """Show the layers of the chosen signal, hide the others, and tell everyone."""
@@ -171,6 +180,18 @@ class Maps:
             self._layers.selection.active = active
         else:
             self.select_layer()
+
+    def _discard_next(self) -> None:
+        if self._discarded and not self._session.is_closed:
+            self._discarding.start()
+            self._take_out(self._discarded[0])
+
+    def _take_out(self, layer: Any) -> None:
+        self._discarded.remove(layer)
+        layer.metadata.pop(DOCUMENT_KEY, None)
+        if layer in self._layers:
+            with self._keeping_selection():
+                self._layers.remove(layer)
 
     def _register(self, document: Document, layer: Image) -> None:
         self._maps[document] = layer
@@ -244,6 +265,12 @@ class Maps:
     def _on_inserted(self, event: Any) -> None:
         if event.value.metadata.get(IS_MAP_KEY):
             self._adopting.start()
+
+    def _on_removing(self, event: object) -> None:
+        # napari now sends its pending OpenGL commands, to whichever context happens to be
+        # current. If that is not the canvas's, they are lost and the next frame crashes.
+        if not self._session.is_closed:
+            self._session.canvas.makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
         for document, layer in list(self._maps.items()):

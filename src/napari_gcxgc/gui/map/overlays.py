@@ -1,6 +1,7 @@
 """Points and lines over the map, given in retention times and screen pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,7 +106,7 @@ class Overlays:
             self._marks.pop(name, None)
             if name in self._layers:
                 self._stale[name] = None
-                self._drawing.start()
+                self._drawing.start(1)
 
     def layer(self, name: str) -> Any:
         """Return the layer of that name, if it is in the viewer."""
@@ -117,7 +118,7 @@ class Overlays:
             self._layers.pop(name, None)
         self._marks[name] = marks
         self._stale[name] = None
-        self._drawing.start()
+        self._drawing.start(1)
 
     def _follow_map(self) -> None:
         session = self._session
@@ -135,7 +136,7 @@ class Overlays:
 
     def _draw_all(self) -> None:
         self._stale.update(dict.fromkeys(self._marks))
-        self._drawing.start(0)
+        self._drawing.start(1)
 
     def _rescale(self) -> None:
         """Keep the marks on the map at once; they get their proper widths when it settles."""
@@ -148,7 +149,7 @@ class Overlays:
         if self._stale and not self._session.is_closed and self._session.view.is_flat:
             name = next(iter(self._stale))
             del self._stale[name]
-            self._drawing.start(0)
+            self._drawing.start(1)
             self._draw(name)
 
     def _draw(self, name: str) -> None:
@@ -167,8 +168,8 @@ class Overlays:
         if near.size > (MOST_LINES if marks.are_lines else _MOST_POINTS):
             near = near[:0]
             session.say(f"{name}: too many to draw at once. Zoom in to see them.")
-        size = marks.size_px * view.world_per_px if marks.are_lines else marks.size_px
-        state = (marks, near.tobytes(), float(f"{size:.2g}"), view.scale)
+        size = _world_size(marks, view.world_per_px)
+        state = (marks, near.tobytes(), size, view.scale)
         if layer is not None and state == self._drawn.get(name):
             return
         self._drawn[name] = state
@@ -180,7 +181,7 @@ class Overlays:
         if marks.are_lines:
             _fill_lines(target, world, marks.colors[near], size)
         else:
-            _fill_points(target, world[:, 0], marks, near)
+            _fill_points(target, world[:, 0], marks, near, size)
         target.editable = False
         if layer is None:
             self._layers[name] = target
@@ -197,41 +198,58 @@ def _rgba(color: Any, count: int) -> Floats:
     return np.broadcast_to(transform_color(color), (count, 4))
 
 
+def _world_size(marks: _Marks, world_per_px: float) -> float:
+    """Return a line's width or a marker's size, in steps, so that not every zoom redraws."""
+    size = max(marks.size_px, 1) * world_per_px
+    if marks.are_lines:
+        return float(1.15 ** np.round(np.log(size) / np.log(1.15)))
+    # Markers are made too large, and napari caps them at their size on screen.
+    return float(4 ** np.ceil(np.log(size) / np.log(4) + 1))
+
+
 def _empty_layer(name: str, marks: _Marks) -> Any:
     if marks.are_lines:
         options = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
         return Vectors(np.empty((0, 2, 2)), name=name, **options)
-    return Points(ndim=2, name=name, size=1e-3, blending="translucent_no_depth")
+    return Points(ndim=2, name=name, blending="translucent_no_depth")
+
+
+@contextmanager
+def _drawn_once(layer: Any) -> Iterator[None]:
+    """Without this, napari rebuilds the layer's picture for each property that is set."""
+    with layer.events.blocker_all():
+        yield
+    layer.refresh()
 
 
 def _fill_lines(layer: Vectors, world: Floats, colors: Floats, width: float) -> None:
     world[:, 1] -= world[:, 0]
-    with layer.events.set_data.blocker(), layer.events.edge_color.blocker():
-        with layer.events.edge_width.blocker():
-            layer.edge_width = width
+    with _drawn_once(layer):
+        layer.data = world[:0]
+        layer.edge_width = width
         layer.data = world
         if len(world):
             layer.edge_color = colors
-    layer.refresh()
 
 
-def _fill_points(layer: Points, world: Floats, marks: _Marks, near: Any) -> None:
-    with layer.events.set_data.blocker(), layer.events.highlight.blocker():
+def _fill_points(layer: Points, world: Floats, marks: _Marks, near: Any, size: float) -> None:
+    colors, had_labels = marks.colors[near], layer.text.visible
+    layer.text.visible = False
+    layer.canvas_size_limits = (1, max(marks.size_px, 1))
+    with _drawn_once(layer):
+        layer.data = world[:0]
+        layer.current_symbol, layer.current_size = marks.symbol, size
+        layer.current_border_width = 0.1 if marks.hollow else 0.14
+        layer.current_face_color = _CLEAR
+        layer.current_border_color = _RIM if marks.size_px else _CLEAR
+        if had_labels:
+            layer.text = None
         layer.data = world
-        layer.selected_data = set()
-        if len(world):
-            colors = marks.colors[near] if marks.size_px else _CLEAR
-            layer.symbol = marks.symbol
-            layer.face_color = _CLEAR if marks.hollow else colors
-            layer.border_color = colors if marks.hollow or not marks.size_px else _RIM
-            layer.border_width = 0.12 if marks.hollow else 0.16
-            # Equal limits give a size on screen, whatever the zoom.
-            layer.canvas_size_limits = (max(marks.size_px, 1), max(marks.size_px, 1))
-        if marks.labels is not None and len(world):
-            layer.text = {
-                "string": marks.labels[near].tolist(),
-                "color": marks.colors[near],
-                "size": 8,
-                "anchor": "lower_left",
-            }
-    layer.refresh()
+        if len(world) and marks.size_px:
+            setattr(layer, "border_color" if marks.hollow else "face_color", colors)
+    has_labels = marks.labels is not None and len(world) > 0
+    if has_labels:
+        color = "white" if marks.size_px else colors
+        strings = marks.labels[near].tolist()
+        layer.text = {"string": strings, "color": color, "size": 9, "anchor": "lower_left"}
+    layer.text.visible = has_labels

@@ -4,6 +4,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from napari.components import LayerList
+from napari.layers import Image
 
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.mapping import MapScale, upright
@@ -34,6 +36,14 @@ def contrast_limits(image: Floats, gain: float = 1.0) -> tuple[float, float]:
     faint, low, high = np.percentile(sample, [16, 50, 99.9])
     span = max(high - low, 30 * (low - faint)) or float(np.nanmax(values) - low) / 4 or 1.0
     return float(low), float(low + max(span / gain, abs(low) * 1e-5))
+
+
+def prepare_layers(chrom: Chromatogram) -> None:
+    """Do in a worker what would freeze the window when the first layer is added.
+
+    That is the folding, and napari's loading of its registry of units.
+    """
+    _ = LayerList([Image(chrom.image[:2, :2])]).extent
 
 
 def image_options(document: Document, image: Floats, scale: MapScale) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QWidget
 from superqt import QElidingLabel
 
 from napari_gcxgc.gui.controls import button, deferred
+from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY
 from napari_gcxgc.gui.mapping import pixel_at
-from napari_gcxgc.gui.workers import COMPILING
 
 if TYPE_CHECKING:
     from napari_gcxgc.gui.session import Session
@@ -78,9 +78,18 @@ class StatusRow(QWidget):
         self._image: Any = None
         self._polls = 0
         session.viewer.cursor.events.position.connect(self._read_out)
+        session.viewer.events.status.connect(self._hide_world_coordinates, position="last")
         session.maps.changed.connect(self._forget_image)
         session.jobs.progressed.connect(self._show_progress)
         self._show_progress()
+
+    def _hide_world_coordinates(self, event: Any) -> None:
+        """napari's own read-out would show numbers that are no retention times."""
+        viewer, status = self._session.viewer, event.value
+        layer = viewer.layers.selection.active
+        is_ours = layer is not None and DOCUMENT_KEY in layer.metadata
+        if is_ours and isinstance(status, dict) and status.get("coordinates"):
+            viewer.status = {**status, "coordinates": ""}
 
     def _forget_image(self) -> None:
         self._image = None
@@ -113,7 +122,7 @@ class StatusRow(QWidget):
         if job is None:
             self.activity.setText("")
             return
-        step = COMPILING if job.is_compiling else job.step
+        step = job.status
         is_repeated = not step or step.casefold() == job.title.casefold()
         self.activity.setText(f"{job.title}…" if is_repeated else f"{job.title}: {step}")
         self.progress.setValue(round(100 * job.fraction))
