@@ -87,9 +87,7 @@ def test_a_newer_project_is_refused_clearly(saved):
 def _with_array(array):
     def change(_, entries):
         np.save(stream := io.BytesIO(), array, allow_pickle=True)
-        entries[max(entries.keys() - {"project.json"}, key=lambda n: (len(n), n))] = (
-            stream.getvalue()
-        )
+        entries["float64.npy"] = stream.getvalue()
 
     return change
 
@@ -99,7 +97,7 @@ def _with_array(array):
     [
         _with_array(np.array([{"pickled": 1}], dtype=object)),
         _with_array(np.zeros(3)),
-        lambda _, entries: entries.pop("arrays/0.npy"),
+        lambda _, entries: entries.pop("int64.npy"),
         lambda document, _: document.pop("content"),
         lambda document, _: document["content"]["project"].update(edits=[{"$type": "Path"}]),
         lambda document, _: document["content"]["project"]["annotations"][0].update(name=5),

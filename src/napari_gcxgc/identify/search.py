@@ -1,5 +1,6 @@
 """Library search by weighted cosine, at unit mass."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -83,7 +84,7 @@ class LibraryIndex:
         progress: Progress = no_progress,
     ) -> None:
         self.settings = settings or LibrarySettings()
-        self._libraries = libraries
+        self._libraries, self._mz_range = libraries, mz_range
         self._masses = (0, 10**5) if mz_range is None else tuple(unit_mass(np.array(mz_range)))
         self._blocks = []
         for library in libraries:
@@ -91,6 +92,15 @@ class LibraryIndex:
                 progress(first / len(library), "Preparing the library")
                 self._blocks.append(_Block(library, first, self._vectors(library, first)))
         self._starts = np.cumsum([0, *(block.vectors.shape[0] for block in self._blocks)])
+
+    def with_settings(self, settings: LibrarySettings) -> "LibraryIndex":
+        """Return an index for other settings, which shares what they leave unchanged."""
+        built_in = ("mz_power", "intensity_power", "ri_column")
+        if any(getattr(settings, name) != getattr(self.settings, name) for name in built_in):
+            return LibraryIndex(self._libraries, settings, self._mz_range)
+        index = copy.copy(self)
+        index.settings = settings
+        return index
 
     def search(
         self,

@@ -4,8 +4,11 @@ import re
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 from napari_gcxgc.io.headings import find_column, fits, required_number, words_of
 from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
+from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 
@@ -43,6 +46,11 @@ def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
         return Ladder(indices, times_min, phase_s)
     except GcxgcError as error:
         raise GcxgcError(f"{sheet.name}: {error}") from error
+
+
+def write_ladder(ladder: Ladder, path: str | Path) -> None:
+    """Write a ladder as the table that `read_ladder` reads."""
+    write_table(pd.DataFrame({"ri": ladder.indices, "rt1_min": ladder.rt1_min}), path)
 
 
 def _index(sheet: Sheet, cells: list[Cell], line: int) -> float:

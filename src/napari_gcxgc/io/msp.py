@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +22,6 @@ BASE_PEAK = 999
 _NAME_KEYS = ("name", "compoundname")
 _COUNT_KEYS = ("numpeaks", "numberofpeaks", "npeaks")
 _CHUNK_BYTES = 2**21
-_PROBLEMS_IN_WARNING = 10
 _PAIRS_START = r"[ \t]*[(\[{]?[ \t]*[-+]?\.?\d"
 # Either a run of lines that start with a number, or any one line.
 _PIECE = re.compile(rf"((?:\d.*\n|{_PAIRS_START}.*\n)+)|(.*)\n")
@@ -61,10 +60,10 @@ def read_library(path: str | Path, *, progress: Progress = no_progress) -> Libra
     return Library(names, headers, offsets, mz, intensity, file.name, tuple(problems))
 
 
-def summary(problems: list[str] | tuple[str, ...]) -> str:
+def summary(problems: Sequence[str], most: int = 10) -> str:
     """Return the first few problems of a library, and the number of the others."""
-    more = len(problems) - _PROBLEMS_IN_WARNING
-    return " ".join(problems[:_PROBLEMS_IN_WARNING]) + (f" And {more} more." if more > 0 else "")
+    more = len(problems) - most
+    return " ".join(problems[:most]) + (f" And {more} more." if more > 0 else "")
 
 
 def write_msp(spectra: Iterable[Spectrum], path: str | Path) -> None:

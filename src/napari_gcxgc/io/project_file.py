@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_gcxgc import __version__
 from napari_gcxgc.io.atomic import atomic_path
-from napari_gcxgc.io.records import from_record, to_record
+from napari_gcxgc.io.records import ArrayPool, from_record, to_record
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
@@ -50,7 +50,7 @@ def write_project(saved: SavedProject, path: str | Path, *, compress: bool = Tru
         raise GcxgcError(f"{file.name}: is the raw file; give the project another name.")
     libraries = tuple(_relative(library, folder) for library in saved.project.libraries)
     project = replace(saved.project, libraries=libraries)
-    arrays: list[np.ndarray] = []
+    arrays = ArrayPool()
     content = to_record(
         replace(saved, raw_path=_relative(saved.raw_path, folder), project=project), arrays
     )
@@ -61,8 +61,8 @@ def write_project(saved: SavedProject, path: str | Path, *, compress: bool = Tru
         zipfile.ZipFile(temporary, "w", packing, compresslevel=1) as archive,
     ):
         archive.writestr(_DOCUMENT, json.dumps(document))
-        for number, array in enumerate(arrays):
-            with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as stream:
+        for name, array in arrays.rows():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.lib.format.write_array(stream, array, allow_pickle=False)
 
 
@@ -78,8 +78,10 @@ def read_project(path: str | Path) -> SavedProject:
             version, written_by = document["format_version"], str(document["written_by"])[:20]
             is_newer = version > FORMAT_VERSION
             if not is_newer:
+                names = [name for name in archive.namelist() if name.endswith(".npy")]
+                rows = {name.removesuffix(".npy"): _array(archive, name) for name in names}
                 saved: SavedProject = from_record(
-                    document["content"], SavedProject, lambda n: _array(archive, n), "content"
+                    document["content"], SavedProject, rows, "content"
                 )
                 _check_peaks(saved.detected)
     except OSError as error:
@@ -112,12 +114,12 @@ _DAMAGE = (
 )
 
 
-def _array(archive: zipfile.ZipFile, number: int) -> np.ndarray:
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     # Reading the entry whole checks its CRC.
-    stream = io.BytesIO(archive.read(f"arrays/{number}.npy"))
+    stream = io.BytesIO(archive.read(name))
     array: np.ndarray = np.lib.format.read_array(stream, allow_pickle=False)
     if array.dtype.kind not in "biuf":
-        raise GcxgcError(f"array {number} does not hold numbers")
+        raise GcxgcError(f"{name} does not hold numbers")
     return array
 
 

@@ -4,7 +4,8 @@ Reading follows the type annotations, so a file can build nothing but what they 
 field's name is thereby part of the project format, and a field added later needs a default.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -17,15 +18,36 @@ from napari_gcxgc.model.errors import GcxgcError
 _TYPE, _ARRAY = "$type", "$array"
 
 
-def to_record(value: Any, arrays: list[np.ndarray]) -> Any:
-    """Return a JSON value. Arrays are appended to `arrays` and named by their place in it."""
+class ArrayPool:
+    """Arrays end to end, one row for each type, since a deconvolved run has many thousands."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[np.ndarray]] = {}
+        self._sizes: dict[str, int] = {}
+
+    def add(self, array: np.ndarray) -> dict[str, Any]:
+        """Keep an array, and return the record of where it is."""
+        name = array.dtype.name
+        start = self._sizes.get(name, 0)
+        self._parts.setdefault(name, []).append(array.ravel())
+        self._sizes[name] = start + array.size
+        return {_ARRAY: name, "start": start, "shape": array.shape}
+
+    def rows(self) -> Iterator[tuple[str, np.ndarray]]:
+        return ((name, np.concatenate(parts)) for name, parts in self._parts.items())
+
+
+Rows = Mapping[str, np.ndarray]
+
+
+def to_record(value: Any, arrays: ArrayPool) -> Any:
+    """Return a JSON value, and put its arrays in the pool."""
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray):
-        arrays.append(value)
-        return {_ARRAY: len(arrays) - 1}
+        return arrays.add(value)
     if is_dataclass(value):
         own = {f.name: to_record(getattr(value, f.name), arrays) for f in fields(value) if f.init}
         return {_TYPE: type(value).__name__, **own}
@@ -34,7 +56,7 @@ def to_record(value: Any, arrays: list[np.ndarray]) -> Any:
     return [to_record(item, arrays) for item in value]
 
 
-def from_record(record: Any, hint: Any, array: Callable[[int], np.ndarray], where: str) -> Any:
+def from_record(record: Any, hint: Any, rows: Rows, where: str) -> Any:
     """Return the value of type `hint` that a record describes. `where` names it in errors."""
     origin, options = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
@@ -42,7 +64,7 @@ def from_record(record: Any, hint: Any, array: Callable[[int], np.ndarray], wher
             return None
         named = record.get(_TYPE) if isinstance(record, dict) else None
         chosen = next((o for o in options if getattr(o, "__name__", "") == named), options[0])
-        return from_record(record, chosen, array, where)
+        return from_record(record, chosen, rows, where)
     if origin is Literal and record in options:
         return record
     if hint in (bool, int, str) and type(record) is hint:
@@ -52,28 +74,25 @@ def from_record(record: Any, hint: Any, array: Callable[[int], np.ndarray], wher
     if origin is tuple and isinstance(record, list):
         hints = options[:1] * len(record) if options[-1] is ... else options
         if len(hints) == len(record):
-            return tuple(
-                from_record(r, h, array, where) for r, h in zip(record, hints, strict=True)
-            )
+            return tuple(from_record(r, h, rows, where) for r, h in zip(record, hints, strict=True))
     if isinstance(record, dict):
         if isinstance(hint, type) and is_dataclass(hint):
-            return _dataclass(record, hint, array, where)
+            return _dataclass(record, hint, rows, where)
         if origin in (Mapping, dict):
             key_type, item_hint = options
-            return {key_type(k): from_record(v, item_hint, array, where) for k, v in record.items()}
+            return {key_type(k): from_record(v, item_hint, rows, where) for k, v in record.items()}
         if getattr(origin, "__name__", "") in ("ndarray", "NDArray") and _ARRAY in record:
-            return array(record[_ARRAY])
+            start, shape = record["start"], record["shape"]
+            return rows[record[_ARRAY]][start : start + math.prod(shape)].reshape(shape)
     raise GcxgcError(f"{where} holds {str(record)[:40]!r}, which does not belong there")
 
 
-def _dataclass(
-    record: dict[str, Any], kind: type, array: Callable[[int], np.ndarray], where: str
-) -> Any:
+def _dataclass(record: dict[str, Any], kind: type, rows: Rows, where: str) -> Any:
     hints = _hints(kind)
     values = {}
     for name, item in record.items():
         if name in hints:
-            values[name] = from_record(item, hints[name], array, f"{where}.{name}")
+            values[name] = from_record(item, hints[name], rows, f"{where}.{name}")
         elif name != _TYPE:
             raise GcxgcError(f"{where} holds the unknown {name!r}")
     try:

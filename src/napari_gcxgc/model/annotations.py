@@ -1,6 +1,7 @@
 """What a user knows about peaks: names, groups, a retention-index ladder, another table."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,6 +23,14 @@ class Annotation:
     comment: str = ""
     match: int | None = None
     reverse_match: int | None = None
+
+
+def is_valid_cas(text: str) -> bool:
+    """Tell whether text has the form of a CAS number, and the right check digit."""
+    if not re.fullmatch(r"[0-9]{2,7}-[0-9]{2}-[0-9]", text):
+        return False
+    check, *digits = (int(digit) for digit in reversed(text.replace("-", "")))
+    return sum(place * digit for place, digit in enumerate(digits, start=1)) % 10 == check
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ class RawFileMissing(GcxgcError):
 class RawFileChanged(GcxgcError):
     """A file is not the one that the project was made from."""
 
+    def __init__(self, message: str, path: Path) -> None:
+        super().__init__(message)
+        self.path = path
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -68,7 +72,7 @@ def find_raw(saved: SavedProject, project_path: Path, given: str | Path | None =
             return place
     if existing:
         cause = f"{existing[0]} is not the file that the project was made from, or has changed."
-        raise RawFileChanged(f"{project_path.name}: {cause}")
+        raise RawFileChanged(f"{project_path.name}: {cause}", existing[0])
     raise RawFileMissing(f"{project_path.name}: its raw file is not at {places[0]}.")
 
 
@@ -91,10 +95,10 @@ def open_project(
     saved = read_project(path)
     try:
         file = find_raw(saved, Path(path), raw)
-    except RawFileChanged:
+    except RawFileChanged as changed:
         if not redetect:
             raise
-        file, saved = Path(raw or saved.raw_path), for_changed_raw(saved)
+        file, saved = changed.path, for_changed_raw(saved)
     method = saved.project.method
     run = read(file, method.read, progress=part_of(progress, 0.0, 0.4))
     chrom = fold(run, saved.period_s or method.fold.period_s, method.fold.phase_s)

@@ -1,0 +1,1 @@
+"""Editing, naming, saving and exporting peaks."""

@@ -1,0 +1,112 @@
+"""The Annotate dock: saving and exporting above, and a tab for each kind of work."""
+
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QPushButton, QTabWidget, QVBoxLayout, QWidget
+
+from napari_gcxgc.gui.annotate import dialogs
+from napari_gcxgc.gui.annotate.edit_panel import EditPanel
+from napari_gcxgc.gui.annotate.exports import export_menu
+from napari_gcxgc.gui.annotate.groups_panel import GroupsPanel
+from napari_gcxgc.gui.annotate.import_panel import ImportPanel
+from napari_gcxgc.gui.annotate.keeper import keeper_of
+from napari_gcxgc.gui.annotate.ladder_panel import LadderPanel
+from napari_gcxgc.gui.annotate.library_panel import LibraryPanel
+from napari_gcxgc.gui.annotate.lost_panel import LostPanel
+from napari_gcxgc.gui.annotate.panel import Panel
+from napari_gcxgc.gui.controls import Note, button, row, tip
+from napari_gcxgc.gui.dock import Dock
+from napari_gcxgc.io.project_file import SUFFIX
+
+
+class AnnotateDock(Dock):
+    """Correct, name, group, save and export the active run's peaks."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.open = button("Open…", "Open a saved project.", self._open)
+        self.save = button(
+            "Save project", "Save the method, peaks, edits, names and regions.", self._save
+        )
+        self.save_as = button(
+            "Save as…", "Save the project under another name.", partial(self._save, ask_where=True)
+        )
+        self.export = QPushButton("Export")
+        self.export.setToolTip(tip("Write tables, spectra, the map, a report or the method."))
+        self.export.setMenu(export_menu(self))
+        self.detect = button(
+            "Detect peaks", "With the settings of the Peaks tab.", self._detect, True
+        )
+        self._waiting_note = Note()
+        self._waiting = QWidget()
+        waiting = QVBoxLayout(self._waiting)
+        waiting.addWidget(self._waiting_note)
+        waiting.addWidget(self.detect, 0, Qt.AlignmentFlag.AlignLeft)
+        waiting.addStretch(1)
+
+        self.edit, self.library = EditPanel(self), LibraryPanel(self)
+        self.groups, self.ladder = GroupsPanel(self), LadderPanel(self)
+        self.imported, self.lost = ImportPanel(self), LostPanel(self)
+        self.tabs = QTabWidget()
+        self.tabs.setDocumentMode(True)
+        for panel, title, tooltip in (
+            (self.edit, "Edit", "Merge, split, add, delete and name peaks."),
+            (self.library, "Library", "Search spectra in MSP libraries."),
+            (self.groups, "Groups", "Sum the peaks inside named polygons."),
+            (self.ladder, "RI", "Retention indices from an alkane ladder."),
+            (self.imported, "Import", "Compare with a ChromaTOF or GC Image table."),
+            (self.lost, "Lost", "Edits and names that find no peak."),
+        ):
+            self.tabs.setTabToolTip(self.tabs.addTab(panel, title), tooltip)
+        self.tabs.currentChanged.connect(self._on_tab)
+        self._front: Panel | None = None
+        self.body.addWidget(row(self.open, self.save, self.save_as, self.export))
+        self.body.addWidget(self._waiting, 1)
+        self.body.addWidget(self.tabs, 1)
+
+    def refresh(self) -> None:
+        document = self.document
+        assert document is not None
+        curated = document.curated
+        self.tabs.setVisible(curated is not None)
+        self._waiting.setVisible(curated is None)
+        self.detect.setEnabled(not document.wants_peaks)
+        self._waiting_note.say(
+            "Detecting peaks…" if document.wants_peaks else "Detect peaks to edit and name them."
+        )
+        if curated is None:
+            self.left()
+            return
+        place = self.tabs.indexOf(self.lost)
+        self.tabs.setTabText(place, f"Lost ({len(curated.lost)})")
+        self.tabs.setTabVisible(place, bool(curated.lost))
+        if self._front is not self.tabs.currentWidget():
+            self.left()
+            self._front = self.tabs.currentWidget()
+        assert self._front is not None
+        self._front.refresh(document, curated)
+
+    def left(self) -> None:
+        front, self._front = self._front, None
+        if front is not None:
+            front.left()
+
+    def _on_tab(self, _: int) -> None:
+        self.say("")
+        self.refresh_soon()
+
+    def _detect(self) -> None:
+        if self.document is not None:
+            self.document.request_peaks()
+
+    def _save(self, *, ask_where: bool = False) -> None:
+        if self.document is not None:
+            self.edit.left()
+            keeper_of(self.session).save(self.document, ask_where=ask_where)
+
+    def _open(self) -> None:
+        folder = dialogs.suggested_path(self.document)
+        if path := dialogs.ask_open_path(self, "Open a project", folder, f"Projects (*{SUFFIX})"):
+            self.session.open(path)

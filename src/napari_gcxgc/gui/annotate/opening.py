@@ -1,0 +1,80 @@
+"""Opening a project in the viewer, asking for its raw file where that has moved or changed."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+
+from napari_gcxgc.gui.annotate import dialogs
+from napari_gcxgc.gui.document import Document
+from napari_gcxgc.gui.workers import wait_for
+from napari_gcxgc.io.project_file import SavedProject, read_project
+from napari_gcxgc.io.reading import read
+from napari_gcxgc.model.errors import Cancelled
+from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.workflow.projects import RawFileChanged, RawFileMissing, find_raw, for_changed_raw
+
+FIND, USE_CHANGED, CANCEL = "Find the raw file…", "Use this file", "Cancel"
+_CONSEQUENCE = (
+    "If you use it, peaks are detected again and your edits and names are replayed. "
+    "Regions must be deconvolved again."
+)
+
+
+def load_project(path: Path, parent: QWidget | None) -> Document:
+    """Return the document of a project file. Raises `Cancelled` if the user gives up."""
+    title = f"Opening {path.name}"
+    saved = wait_for(title, lambda _: read_project(path), parent)
+    recorded, given = Path(saved.raw_path), None
+    while True:
+        try:
+            raw = wait_for(title, partial(_find, saved, path, given), parent)
+            break
+        except (RawFileMissing, RawFileChanged) as error:
+            if QApplication.instance() is None:
+                raise
+            if isinstance(error, RawFileMissing):
+                answer = dialogs.ask(parent, str(error), (FIND, CANCEL))
+            else:
+                text = f"{error}\n\n{_CONSEQUENCE}"
+                answer = dialogs.ask(parent, text, (FIND, USE_CHANGED, CANCEL))
+                if answer == USE_CHANGED:
+                    raw, saved = error.path, for_changed_raw(saved)
+                    break
+            given = _ask_for(recorded, path.parent, parent) if answer == FIND else None
+            if given is None:
+                raise Cancelled from None
+    document = wait_for(title, partial(_document, saved, raw), parent)
+    # A project that has found its raw file elsewhere should be saved again, to remember that.
+    is_as_saved = raw == recorded and saved.period_s is not None
+    document.mark_saved(path.absolute(), None if is_as_saved else replace(document.project))
+    return document
+
+
+def _find(saved: SavedProject, path: Path, given: Path | None, progress: Progress) -> Path:
+    return find_raw(saved, path, given)
+
+
+def _ask_for(recorded: Path, folder: Path, parent: QWidget | None) -> Path | None:
+    title = f"Where is {recorded.name}?"
+    if recorded.suffix.lower() == ".d":
+        name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+        return Path(name) if name else None
+    return dialogs.ask_open_path(parent, title, folder, f"Runs (*{recorded.suffix})")
+
+
+def _document(saved: SavedProject, raw: Path, progress: Progress) -> Document:
+    project, method = saved.project, saved.project.method
+    run = read(raw, method.read, progress=progress)
+    document = Document(run, project)
+    period_s = None if document.chrom is None else document.chrom.period_s
+    if saved.period_s is not None and period_s != saved.period_s:
+        # This version estimates another period than the one that the peaks were measured at.
+        method = replace(method, fold=replace(method.fold, period_s=saved.period_s))
+        document = Document(run, replace(project, method=method))
+    if saved.detected is not None:
+        document.offer_peaks(saved.detected, document.detection_key)
+    has_work = bool(project.edits or project.annotations or project.groups or project.regions)
+    document.request_peaks(saved.detected is not None or has_work)
+    return document
