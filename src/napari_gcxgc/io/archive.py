@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_gcxgc import __version__
 from napari_gcxgc.io.atomic import atomic_path
-from napari_gcxgc.io.records import from_record, to_record
+from napari_gcxgc.io.records import ArrayPool, from_record, to_record
 from napari_gcxgc.model.errors import GcxgcError
 
 Content = TypeVar("Content")
@@ -34,7 +34,7 @@ def write_archive(
     content: Any, path: str | Path, what: str, version: int, *, compress: bool = True
 ) -> None:
     """Write atomically. `what` names the kind of file, such as "project"."""
-    arrays: list[np.ndarray] = []
+    arrays = ArrayPool()
     record = to_record(content, arrays)
     document = {"format_version": version, "written_by": __version__, "content": record}
     packing = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
@@ -43,8 +43,8 @@ def write_archive(
         zipfile.ZipFile(temporary, "w", packing, compresslevel=1) as archive,
     ):
         archive.writestr(f"{what}.json", json.dumps(document))
-        for number, array in enumerate(arrays):
-            with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as stream:
+        for name, array in arrays.rows():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.lib.format.write_array(stream, array, allow_pickle=False)
 
 
@@ -59,9 +59,9 @@ def read_archive(path: str | Path, kind: type[Content], what: str, newest: int) 
             document = json.loads(archive.read(f"{what}.json"))
             version, written_by = document["format_version"], str(document["written_by"])[:20]
             if version <= newest:
-                content: Content = from_record(
-                    document["content"], kind, lambda number: _array(archive, number), "content"
-                )
+                names = [name for name in archive.namelist() if name.endswith(".npy")]
+                rows = {name.removesuffix(".npy"): _array(archive, name) for name in names}
+                content: Content = from_record(document["content"], kind, rows, "content")
                 return content
     except OSError as error:
         raise GcxgcError(f"{file}: cannot be read ({error.strerror or error}).") from error
@@ -76,12 +76,12 @@ def read_archive(path: str | Path, kind: type[Content], what: str, newest: int) 
     )
 
 
-def _array(archive: zipfile.ZipFile, number: int) -> np.ndarray:
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     # Reading the entry whole checks its CRC.
-    stream = io.BytesIO(archive.read(f"arrays/{number}.npy"))
+    stream = io.BytesIO(archive.read(name))
     array: np.ndarray = np.lib.format.read_array(stream, allow_pickle=False)
     if array.dtype.kind not in "biuf":
-        raise GcxgcError(f"array {number} does not hold numbers")
+        raise GcxgcError(f"{name} does not hold numbers")
     return array
 
 

@@ -17,7 +17,7 @@ LANDMARKS = 600
 """How many of a run's highest peaks it is aligned by."""
 
 _PEAKS_PER_INTERVAL = 12
-_PEAKS_PER_SEGMENT = 3
+_PEAKS_PER_SEGMENT = 2
 _SLACKS = (0.03, 0.1, 0.3)
 _MOST_SEGMENTS = 256
 _TURN_NODES = 16
@@ -256,7 +256,9 @@ def _levels(segments: int, matched: int) -> tuple[Levels, Levels]:
     """Return the levels of each dimension's shift that this many peaks can carry."""
     along = sorted({min(1, segments), segments // 4, segments // 2, segments})
     second = [(0, 0), (1, 0), (4, 0), (16, 0), (0, 4), (0, 16), (2, 4), (8, 8)]
-    second = [size for size in second if matched >= 3 * sum(size)] if segments else second[:1]
+    second = (
+        [size for size in second if matched > size[0] + 3 * size[1]] if segments else second[:1]
+    )
     first = [(0, 0), *((count, 0) for count in along if 0 < count < matched)]
     return Levels(tuple(first)), Levels(tuple(second))
 

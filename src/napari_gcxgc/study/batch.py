@@ -110,7 +110,9 @@ def _measure(
         progress(len(found) / max(len(paths), 1), step)
 
     def keep(name: str, result: Measurement, *, was_reused: bool) -> None:
-        summary = result.period_s, result.period_is_weak, result.peaks, result.notes
+        # A copy, since stored arrays may share their memory with the signal.
+        peaks = None if result.peaks is None else result.peaks.copy()
+        summary = result.period_s, result.period_is_weak, peaks, result.notes
         found[name] = Measured(*started[name], was_reused, *summary)
 
     def jobs() -> Iterator[Job]:

@@ -53,6 +53,9 @@ class PeakList:
         """Return the peaks that an index array or a mask selects."""
         return PeakList(*(getattr(self, column.name)[which] for column in fields(self)))
 
+    def copy(self) -> "PeakList":
+        return self.take(np.arange(len(self)))
+
     def strongest(self, count: int) -> "PeakList":
         """Return the highest peaks, in their order."""
         return self.take(np.sort(np.argsort(-self.height, kind="stable")[:count]))

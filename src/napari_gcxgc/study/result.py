@@ -212,9 +212,8 @@ class Study:
 
     def spectrum(self, feature_id: int) -> Spectrum | None:
         """Return the spectrum of a feature's clearest peak, or None if it has no ions."""
-        if not 1 <= feature_id <= len(self.table):
-            raise GcxgcError(f"There is no feature {feature_id}.")
-        if self.table.spectra is None or not (own := self.table.spectra[feature_id - 1]).mz.size:
+        row = self._row(feature_id)
+        if self.table.spectra is None or not (own := self.table.spectra[row]).mz.size:
             return None
         rt1_min, rt2_s = self.positions.loc[feature_id]
         comment = f"rt1_min={rt1_min:.4f} rt2_s={rt2_s:.3f}"
@@ -257,6 +256,21 @@ class Study:
         warp = self.run(name).warp if warped else Warp.identity(self.period_s)
         return warp.resample(run.times, run.signal, axes.rt1_min * 60 + axes.rt2_s[:, None])
 
+    def feature_images(self, feature_id: int, progress: Progress = no_progress) -> Floats:
+        """Return runs × rows × columns: the aligned maps, with a feature in their middle."""
+        table, row = self.table, self._row(feature_id)
+        rt1_min, rt2_s = self.positions.loc[feature_id]
+        reach = int(np.clip(4 * table.sigma1_s[row] / self.period_s, 4, 20))
+        across_s = np.linspace(-1, 1, 49) * min(8 * table.sigma2_s[row], self.period_s / 2)
+        along_s = np.arange(-reach, reach + 1) * self.period_s
+        times_s = rt1_min * 60 + rt2_s + along_s + across_s[:, None]
+        images = np.empty((len(self.runs), *times_s.shape), dtype=np.float32)
+        for index, run in enumerate(self.runs):
+            progress(index / len(self.runs), "")
+            _, signal, _ = load_peaks(self.folder, run.measurement)
+            images[index] = run.warp.resample(signal.times_s, signal.corrected, times_s)
+        return images
+
     def region_in(self, name: str, region: Region) -> Region:
         """Return a region of the reference in a run's own retention times.
 
@@ -268,6 +282,11 @@ class Study:
         shift = np.array(self.run(name).warp.to_run(*centre)) - centre
         shift[0] = np.rint(shift[0] * 60 / self.period_s) * self.period_s / 60
         return Region(tuple(map(tuple, corners + shift)), region.kind, self.phase_s)
+
+    def _row(self, feature_id: int) -> int:
+        if not 1 <= feature_id <= len(self.table):
+            raise GcxgcError(f"There is no feature {feature_id}.")
+        return feature_id - 1
 
     def _by_id(self, values: Any, columns: list[str] | None = None) -> pd.DataFrame:
         return pd.DataFrame(values, pd.RangeIndex(1, len(self.table) + 1, name="id"), columns)

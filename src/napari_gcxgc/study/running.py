@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.study.batch import Batch, Measured, measure_runs
+from napari_gcxgc.study.calibration import Calibration, Weighting, calibrate
 from napari_gcxgc.study.combining import combine
 from napari_gcxgc.study.folder import TABLES, open_study, write_study
 from napari_gcxgc.study.naming import find_run, run_names, run_paths
@@ -79,11 +82,23 @@ def regroup(study: Study, settings: StudySettings, *, progress: Progress = no_pr
     runs = {}
     for run in study.runs:
         progress(0.0, "Loading the peaks")
-        peaks, _, _ = load_peaks(study.folder, run.measurement)
+        peaks = load_peaks(study.folder, run.measurement)[0].copy()
         runs[run.name] = Measured(run.raw, run.measurement, True, study.period_s, False, peaks, ())
     batch = Batch(study.period_s, runs, dict(study.failures), ())
     with local_pool(1) as pool:
         return combine(batch, study.folder, replace(study.method, study=settings), pool, progress)
+
+
+def calibrate_study(
+    study: Study,
+    design: Design,
+    measure: Literal["volume", "height"] = "volume",
+    weighting: Weighting = "none",
+) -> Calibration:
+    """Calibrate every feature, normalised as the method says, with the runs that worked."""
+    design = design.matched([*study.run_names, *study.failures])
+    design = design.only([name for name in design.runs if name not in study.failures])
+    return calibrate(study.responses(measure), design, weighting=weighting)
 
 
 def _check(files: list[Path], names: list[str], folder: Path, settings: StudySettings) -> None:

@@ -59,9 +59,9 @@ def study(
     Run it again to resume: only runs whose file or method changed are read again.
     """
     from napari_gcxgc.io.design import read_design
-    from napari_gcxgc.study.calibration import calibrate, check_standards, has_standards
+    from napari_gcxgc.study.calibration import check_standards, has_standards
     from napari_gcxgc.study.naming import run_names, run_paths
-    from napari_gcxgc.study.running import run_study
+    from napari_gcxgc.study.running import calibrate_study, run_study
 
     paths = run_paths(files)
     design = None
@@ -88,9 +88,7 @@ def study(
         raise typer.Exit(_INTERRUPTED) from None
     _report(result, output)
     if design is not None and has_standards(design):
-        design = design.only([name for name in design.runs if name not in result.failures])
-        responses = result.responses(calibrate_on.value)
-        calibrate(responses, design, weighting=weighting.value).write(output)
+        calibrate_study(result, design, calibrate_on.value, weighting.value).write(output)
         say(f"Wrote {output / 'calibration.csv'} and concentrations.csv.")
     elif (output / "calibration.csv").exists():
         say(
