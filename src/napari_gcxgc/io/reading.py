@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_gcxgc.io.runs.recording import Recording
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.method import Method
@@ -68,7 +70,8 @@ def read(
     file, settings = Path(path), settings or ReadSettings()
     if changes:
         settings = Method().updated({"read": {**asdict(settings), **changes}}).read
-    with _naming(file):
+    # Overflow from absurd numbers is caught afterwards, by the checks of Recording.
+    with _naming(file), np.errstate(all="ignore"):
         run: Run = _reader(_format_of(file)).read_run(Recording(file, settings), progress)
     for note in run.notes:
         warnings.warn(f"{file.name}: {note}", GcxgcWarning, stacklevel=2)
@@ -83,7 +86,8 @@ def looks_like_run(path: str | Path) -> bool:
     file = Path(path)
     try:
         kind = _FORMAT_OF_SUFFIX.get(file.suffix.lower())
-        return kind is not None and file.exists() and bool(_reader(kind).recognises(file))
+        with np.errstate(all="ignore"):
+            return kind is not None and file.exists() and bool(_reader(kind).recognises(file))
     except (GcxgcError, OSError):
         return False
 
@@ -110,6 +114,8 @@ def _format_of(file: Path) -> str:
     for mark, what in _FOREIGN.items():
         if head.startswith(mark):
             raise GcxgcError(f"is {what}.")
+    if file.suffix.lower() == ".msp":
+        raise GcxgcError("is a library of spectra, not a run.")
     if by_suffix == "andi":
         raise GcxgcError("is not an ANDI file: it does not begin as netCDF does.")
     return by_suffix or "text"

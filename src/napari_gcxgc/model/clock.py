@@ -33,10 +33,9 @@ def fit_clock(stamps_s: Floats) -> Clock:
     fitted_s = mean_s + interval_s * index
     steps_s = np.diff(stamps_s)
     repeats = bool((steps_s == 0).any())
-    rounding_s = float(np.median(steps_s[steps_s > 0])) if repeats else 0.0
-    # One lost scan leaves the line by at least half an interval; rounding stays below that.
-    limit_s = 0.75 * rounding_s if repeats else 0.45 * interval_s
-    if np.abs(stamps_s - fitted_s).max() <= limit_s:
+    stray_s = np.abs(stamps_s - fitted_s).max()
+    # One lost scan leaves the line by at least half an interval; fine rounding stays below that.
+    if stray_s <= 0.45 * interval_s or stray_s <= 0.75 * _coarse_rounding_s(steps_s):
         return Clock(fitted_s, fitted_s, interval_s, is_even=True)
 
     times_s = stamps_s
@@ -52,3 +51,13 @@ def fit_clock(stamps_s: Floats) -> Clock:
     interval_s = max(interval_s, float(span_s) / (20 * stamps_s.size))
     grid_s = times_s[0] + interval_s * np.arange(round(span_s / interval_s) + 1)
     return Clock(times_s, grid_s, interval_s, is_even=False)
+
+
+def _coarse_rounding_s(steps_s: Floats) -> float:
+    """Return the step to which stamps were rounded, where it is near the interval or above."""
+    if (steps_s == 0).any():
+        # Stamps with a fixed number of digits get coarser along the run.
+        return float(np.quantile(steps_s[steps_s > 0], 0.9, method="lower"))
+    # Rounding makes many steps longer than the rest by one rounding step; lost scans only a few.
+    short_s, long_s = np.quantile(steps_s, [0.02, 0.98])
+    return float(long_s - short_s) if long_s < 2.1 * short_s else 0.0

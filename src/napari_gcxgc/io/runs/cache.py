@@ -40,7 +40,7 @@ def entry_for(raw: RawFile, *recipe: object) -> Path:
 def mark_used(entry: Path) -> None:
     """Put an entry last in the line for removal."""
     with suppress(OSError):
-        os.utime(entry)
+        os.utime(entry, ns=(time.time_ns(), entry.stat().st_mtime_ns))
 
 
 def make_room(needed_bytes: int) -> None:
@@ -75,7 +75,7 @@ def _entries_oldest_first(folder: Path) -> list[tuple[Path, int]]:
         with suppress(OSError):
             status = entry.stat()
             if not entry.name.startswith("."):
-                found.append((status.st_mtime, entry, status.st_size))
+                found.append((status.st_atime, entry, status.st_size))
             elif time.time() - status.st_mtime > _ABANDONED_AFTER_S:
                 entry.unlink()
     return [(entry, size) for _, entry, size in sorted(found)]

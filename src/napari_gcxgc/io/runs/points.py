@@ -45,11 +45,6 @@ class Points:
     count: Ints
     _has_warned: bool = field(default=False, init=False)
 
-    @classmethod
-    def in_memory(cls, name: str, mz: Floats, intensity: Floats, count: Ints) -> "Points":
-        first = np.cumsum(count) - count
-        return cls(name, lambda a, b: mz[a:b], lambda a, b: intensity[a:b], first, count)
-
     @cached_property
     def total(self) -> int:
         """The number of points in all scans."""

@@ -32,7 +32,7 @@ def time_unit_in(text: str) -> str | None:
     found = [
         unit
         for unit, words in _UNIT_WORDS.items()
-        if re.search(rf"(?<![a-zµμ])({words})(?![a-z])", spaced)
+        if re.search(rf"(?<![^\W\d_])({words})(?![^\W\d_])", spaced)
     ]
     # Beside another unit, "MS" is the detector.
     return found[-1] if found and found != ["min", "s"] else None
@@ -71,7 +71,11 @@ class Recording:
         raise MissingSettings(self.path.name, reason, ["signal"], {"signal": offered})
 
     def in_seconds(self, times: Floats, stated_unit: str | None) -> Floats:
-        """Convert times by the unit in the settings, or else by the one that the file states."""
+        """Convert times by their `time_unit`."""
+        return times * SECONDS_IN[self.time_unit(times, stated_unit)]
+
+    def time_unit(self, times: Floats, stated_unit: str | None) -> str:
+        """Return the unit in the settings, or else the one that the file states."""
         unit = self.settings.time_unit or stated_unit
         if unit is None:
             span = f"{np.nanmin(times):g} to {np.nanmax(times):g}"
@@ -79,7 +83,7 @@ class Recording:
             raise MissingSettings(self.path.name, reason, ["time_unit"])
         if stated_unit not in (None, unit):
             self.notes.append(f"Its times are read in {unit}, as set, not in {stated_unit}.")
-        return times if unit == "s" else times * SECONDS_IN[unit]
+        return unit
 
     def even_times(self, count: int, rate_hz: float | None = None) -> Floats:
         """Return times from the settings, for a file that has none."""
@@ -108,6 +112,9 @@ class Recording:
         times_s = self._bridged(times_s, "times", _MAX_TIME_S, extends=True)
         signal = self._bridged(signal, "signal values", _MAX_SIGNAL, extends=False)
         self._check_steps(times_s)
+        # Stamps rounded until they repeat are replaced by the even times behind them.
+        if (np.diff(times_s) == 0).any() and (clock := fit_clock(times_s)).is_even:
+            times_s = clock.scan_times_s
         given = self.settings.rate_hz, self.settings.start_s
         if self._has_own_times and given != (None, None):
             self.notes.append("It has its own times, so the rate and start given are not used.")

@@ -1,0 +1,70 @@
+"""Numbers as people and spreadsheets write them: decimal commas, grouped digits, gaps."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_gcxgc.model.arrays import Floats
+
+MISSING_WORDS = (
+    *("nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "n.a.", "null", "NULL", "None", "-"),
+    *("#N/A", "#NV", "#NUM!", "#VALUE!", "#DIV/0!", "inf", "-inf", "Inf", "-Inf"),
+)
+GROUPING = " \u00a0\u202f'’"
+
+_LOOSE_NUMBER = re.compile(rf"[-+]?[.,]?[0-9][0-9.,{GROUPING}]*+(?:[eE][-+]?[0-9]+)?")
+
+
+def looks_numeric(cell: str) -> bool:
+    """Tell whether a cell is a number in some convention."""
+    return _LOOSE_NUMBER.fullmatch(cell) is not None
+
+
+def decimal_mark(text: str, columns: Sequence[Sequence[str]], separator: str) -> str | None:
+    """Return "." or ",", or None where every mark could also be grouping thousands.
+
+    `text` holds all cells that may have a mark; `columns` is a sample of them.
+    """
+    present = [mark for mark in ".," if mark in text]
+    sampled = " ".join(" ".join(column) for column in columns)
+    for where in (sampled, text):
+        for mark in present:
+            if _is_decimal_somewhere(mark, where):
+                return mark
+    if len(present) != 1:
+        return None if present else "."
+    (mark,) = present
+    if re.search(rf"\{mark}[0-9]{{3}}\{mark}", text):
+        return "," if mark == "." else "."
+    # Three fixed decimals put a mark in every cell of a column; grouping only in the large ones.
+    marked = [{mark in cell for cell in column} for column in columns]
+    is_fixed = {True} in marked and {True, False} not in marked
+    return mark if is_fixed and (mark == ",") == (separator == ";") else None
+
+
+def parse_cells(cells: Sequence[str], mark: str) -> tuple[Floats, int | None]:
+    """Return the cells' values, and the place of the first that is no number, if any is not."""
+    other = "," if mark == "." else "."
+    grouped = rf"[0-9]{{1,3}}(?:[{other}{GROUPING}][0-9]{{3}})+"
+    valid = re.compile(rf"[-+]?(?:{grouped}|[0-9]*)(?:\{mark}[0-9]*)?(?:[eE][-+]?[0-9]+)?")
+    plain = str.maketrans(mark, ".", other + GROUPING)
+    values = np.full(len(cells), np.nan)
+    for place, cell in enumerate(cells):
+        if (cell := cell.strip()) and cell not in MISSING_WORDS:
+            if not (looks_numeric(cell) and valid.fullmatch(cell)):
+                return values, place
+            values[place] = float(cell.translate(plain))
+    return values, None
+
+
+def _is_decimal_somewhere(mark: str, text: str) -> bool:
+    other = "," if mark == "." else "."
+    signs = (
+        r"(?<=[0-9]{4}.)[0-9]",  # 1234.567
+        r"(?<![0-9].)(?<![^\W\d].)[0-9]",  # .567
+        r"(?<=0.)(?<![0-9]0.)[0-9]",  # 0.567
+        r"(?<=[0-9].)(?:[0-9]{1,2}(?![0-9])|[0-9]{4}|[0-9]{3}[eE])",  # 1.5, 1.5678, 1.567e3
+        rf"(?<=[0-9][{other}'’][0-9]{{3}}.)[0-9]",  # 1,234.567
+    )
+    return re.search(rf"\{mark}(?:{'|'.join(signs)})", text) is not None
