@@ -79,7 +79,7 @@ class Marks:
             overlays.points(
                 IMPORTED, *place, color=IMPORTED_COLOR, size_px=14, symbol="diamond", hollow=True
             )
-        apexes_s = [] if document.peaks is None else document.peaks.apex_s
+        apexes_s = np.empty(0) if document.peaks is None else document.peaks.apex_s
         labels = _labels(document, chrom) if self.shows_names and session.view.is_flat else []
         self.labels.show_labels(labels, session.view.to_canvas(*chrom.retention_times(apexes_s)))
 
