@@ -30,12 +30,15 @@ class Design:
         By column, where stated; those of concentrations under "concentration <analyte>".
     name
         The file's name, for messages.
+    notes
+        What the user was warned of.
     """
 
     table: pd.DataFrame
     concentrations: pd.DataFrame
     units: dict[str, str] = field(default_factory=dict)
     name: str = "the design"
+    notes: tuple[str, ...] = ()
 
     @property
     def runs(self) -> list[str]:
@@ -56,7 +59,9 @@ class Design:
             self, table=self.table.loc[rows], concentrations=self.concentrations.loc[rows]
         )
 
-    def matched(self, names: Iterable[str], failed: Iterable[str] = ()) -> "Design":
+    def matched(
+        self, names: Iterable[str], failed: Iterable[str] = (), *, warn: bool = True
+    ) -> "Design":
         """Return the design with its runs spelled and ordered as in `names`.
 
         Letter case, a folder, a file suffix and the leading zeros that Excel drops may differ.
@@ -75,11 +80,14 @@ class Design:
         if twice := [name for name, count in Counter(found.values()).items() if count > 1]:
             raise GcxgcError(f"{self.name}: lists the run {listed(twice)} twice.")
         used = set(found.values())
-        if unlisted := [name for name in wanted if name not in used]:
-            message = f"{self.name}: has no row for {listed(unlisted)}, which is left out."
-            warnings.warn(message, GcxgcWarning, stacklevel=2)
+        notes = self.notes
+        if warn and (unlisted := [name for name in wanted if name not in used]):
+            notes += (
+                warned(f"{self.name}: has no row for {listed(unlisted)}, which is left out."),
+            )
         renamed = replace(
             self,
+            notes=notes,
             table=self.table.rename(index=found),
             concentrations=self.concentrations.rename(index=found),
         )
@@ -101,6 +109,12 @@ class Design:
                 if hits:
                     return hits[0]
         return None
+
+
+def warned(message: str) -> str:
+    """Warn, and return the message for a result to carry: a viewer's threads hear no warnings."""
+    warnings.warn(message, GcxgcWarning, stacklevel=3)
+    return message
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

@@ -1,6 +1,5 @@
 """Straight calibration lines from the standards of a design."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +11,8 @@ import pandas as pd
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.model.design import Design, listed
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.errors import GcxgcError
 
 Weighting = Literal["none", "1/x", "1/x2"]
 
@@ -38,6 +37,7 @@ class Calibration:
 
     lines: pd.DataFrame
     concentrations: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
     def write(self, folder: str | Path) -> None:
         """Write calibration.csv and concentrations.csv into an existing folder."""
@@ -72,17 +72,19 @@ def calibrate(
     if weighting not in _POWERS:
         raise GcxgcError(f"weighting must be one of {', '.join(_POWERS)}, not {weighting!r}.")
     runs = [str(run) for run in responses.columns]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GcxgcWarning)  # an unlisted run is not left out here
-        design = design.matched(runs)
+    design = design.matched(runs, warn=False)
     check_standards(design)
     values = responses.to_numpy(dtype=np.float64)
-    lines, concentrations = [], []
+    lines, concentrations, notes = [], [], []
     for column, analyte in enumerate(design.concentrations):
         nominal = design.concentrations[analyte].reindex(runs).to_numpy(dtype=np.float64)
         is_standard = np.isin(runs, design.table.index[_standards(design)[:, column]])
         line, read = _fit(values, nominal, is_standard, _POWERS[weighting])
-        rows = _rows_of(analyte, responses.index, names or {}, line, design.name)
+        rows, problem = _rows_of(analyte, responses.index, names or {}, line)
+        if problem:
+            advice = "Put its id in the column's title, as in 'concentration 2'."
+            what = f"cannot tell which compound is {analyte!r}"
+            notes.append(warned(f"{design.name}: {what}: {problem}. {advice}"))
         label = {"id": responses.index[rows], "analyte": analyte}
         table = pd.DataFrame(label | {key: value[rows] for key, value in line.items()})
         table.insert(table.shape[1] - 1, "unit", design.concentration_unit(analyte))
@@ -97,7 +99,8 @@ def calibrate(
             "nominal": np.tile(nominal, count),
         }
         concentrations.append(pd.DataFrame(per_run | {k: v[rows].ravel() for k, v in read.items()}))
-    return Calibration(*(pd.concat(parts, ignore_index=True) for parts in (lines, concentrations)))
+    all_lines, all_runs = (pd.concat(parts, ignore_index=True) for parts in (lines, concentrations))
+    return Calibration(all_lines, all_runs, tuple(notes))
 
 
 def check_standards(design: Design) -> None:
@@ -169,25 +172,20 @@ def _fit(
 
 
 def _rows_of(
-    analyte: str, ids: Sequence[Any], names: Mapping[Any, str], line: dict[str, Any], file: str
-) -> Bools:
+    analyte: str, ids: Sequence[Any], names: Mapping[Any, str], line: dict[str, Any]
+) -> tuple[Bools, str]:
+    """Return the rows that an analyte stands for, and what makes that doubtful."""
     if not analyte:
-        return np.ones(len(ids), dtype=bool)
+        return np.ones(len(ids), dtype=bool), ""
     wanted = analyte.casefold()
     named = np.array([wanted in (str(i), str(names.get(i, "")).casefold()) for i in ids], bool)
     if named.any():
-        return named
+        return named, ""
     rows = line["note"] == ""
     if not rows.any():
-        problem = f"no compound follows its standards with R² of {_FOLLOWS_STANDARDS_R2} or more"
-    elif rows.sum() > 1:
-        problem = f"the ids {listed(np.asarray(ids)[rows])} all follow its standards"
-    else:
-        return rows
-    warnings.warn(
-        f"{file}: cannot tell which compound is {analyte!r}: {problem}. "
-        "Put its id in the column's title, as in 'concentration 2'.",
-        GcxgcWarning,
-        stacklevel=3,
-    )
-    return rows
+        return (
+            rows,
+            f"none follows three or more of its standards with R² ≥ {_FOLLOWS_STANDARDS_R2}",
+        )
+    several = f"the ids {listed(np.asarray(ids)[rows])} all follow its standards"
+    return rows, several if rows.sum() > 1 else ""

@@ -1,6 +1,5 @@
 """Principal components of the runs of a study."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ import pandas as pd
 
 from napari_gcxgc.io.features import volumes_of
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import Design, warned
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study.screening_data import arrange
 from napari_gcxgc.study.screening_statistics import standardised
@@ -25,6 +24,7 @@ class Pca:
     scores: pd.DataFrame
     loadings: pd.DataFrame
     explained: Floats
+    notes: tuple[str, ...]
 
     @property
     def labels(self) -> pd.Series:
@@ -58,9 +58,10 @@ def pca(
     kept = present > len(data.design.runs) / 2
     if kept.sum() < 2:
         raise GcxgcError("PCA needs two features or more that vary and are in most runs.")
+    notes = data.notes
     if not kept.all():
         message = f"PCA leaves out {(~kept).sum()} features that are flat or lacking in most runs."
-        warnings.warn(message, GcxgcWarning, stacklevel=2)
+        notes += (warned(message),)
     values = data.values[kept]
     spread = np.nanstd(values, axis=1, ddof=1, keepdims=True)
     centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
@@ -76,4 +77,4 @@ def pca(
     known = [column for column in ("id", "rt1_min", "rt2_s", "name") if column in features]
     loadings = features.loc[kept, known].reset_index(drop=True)
     loadings[titles] = (left * signs)[:, :count]
-    return Pca(scores, loadings, (singular**2 / np.sum(singular**2))[:count])
+    return Pca(scores, loadings, (singular**2 / np.sum(singular**2))[:count], notes)

@@ -1,6 +1,5 @@
 """Ranking the features of a study by a group difference, a trend, a kinetic course or a dose."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design, listed
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study import screening_statistics as statistics
@@ -34,6 +33,7 @@ class Screening:
     data: StudyValues
     ids: pd.Index
     settings: ScreenSettings
+    notes: tuple[str, ...]
 
     @property
     def summary(self) -> str:
@@ -81,8 +81,10 @@ def screen(
     if by not in _NEEDED:
         raise GcxgcError(f"by must be one of {', '.join(_NEEDED)}, not {by!r}.")
     data = arrange(features, design, _NEEDED[by], settings)
+    notes = data.notes
     if by == "fisher":
         columns, details = _fisher(data)
+        notes += _repeated_subjects(data.design)
     elif by == "trend":
         columns, details = _trend(data, progress)
     elif by == "kinetic":
@@ -99,7 +101,7 @@ def screen(
     ranking = next(iter(columns))
     table = table.sort_values(["p", ranking], ascending=[True, False], ignore_index=True)
     table.insert(1, "rank", np.arange(1, len(table) + 1))
-    return Screening(by, table, data, pd.Index(features["id"]), settings)
+    return Screening(by, table, data, pd.Index(features["id"]), settings, notes)
 
 
 def _fisher(data: StudyValues) -> tuple[Columns, Columns]:
@@ -112,13 +114,6 @@ def _fisher(data: StudyValues) -> tuple[Columns, Columns]:
             f"{name}: the group {listed(labels[alone])} has only one run "
             f"({listed(table.index[alone[groups]])}); each group needs two or more."
         )
-    if "subject" in table and table[table["subject"] != ""].duplicated(["group", "subject"]).any():
-        warnings.warn(
-            f"{name}: some subjects have several runs in a group. The Fisher ratio takes runs "
-            "as independent, so its p-values and false discovery rates are too low.",
-            GcxgcWarning,
-            stacklevel=3,
-        )
     ratio, p, means = statistics.fisher_ratios(data.values, groups)
     details: Columns = {f"mean_{label}": means[:, i] for i, label in enumerate(labels)}
     absent = np.isnan(means)
@@ -126,6 +121,20 @@ def _fisher(data: StudyValues) -> tuple[Columns, Columns]:
         [f"no value in {', '.join(labels[row])}" if row.any() else "" for row in absent], dtype=str
     )
     return {"fisher_ratio": ratio, "p": p}, details
+
+
+def _repeated_subjects(design: Design) -> tuple[str, ...]:
+    table = design.table
+    if (
+        "subject" not in table
+        or not table[table["subject"] != ""].duplicated(["group", "subject"]).any()
+    ):
+        return ()
+    message = (
+        f"{design.name}: some subjects have several runs in a group. The Fisher ratio takes runs "
+        "as independent, so its p-values and false discovery rates are too low."
+    )
+    return (warned(message),)
 
 
 def _trend(data: StudyValues, progress: Progress) -> tuple[Columns, Columns]:
@@ -195,11 +204,10 @@ def _dose(data: StudyValues, progress: Progress) -> tuple[Columns, Columns]:
         matrices[:, row, columns] = course.profiles
     matrices = statistics.usable(matrices)
     explained, rho = statistics.local_pca(matrices)
+    score = statistics.dose_score(matrices)
     p = statistics.permutation_p(
-        explained * rho,
-        lambda rng: np.multiply(
-            *statistics.local_pca(statistics.shuffled_between_doses(matrices, rng))
-        ),
+        score,
+        lambda rng: statistics.dose_score(statistics.shuffled_between_doses(matrices, rng)),
         progress,
     )
-    return {"score": explained * rho, "explained_variance": explained, "rho": rho, "p": p}, {}
+    return {"score": score, "explained_variance": explained, "rho": rho, "p": p}, {}

@@ -1,7 +1,6 @@
 """A feature table arranged by the design: which runs take part, and as what."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,8 +9,8 @@ import pandas as pd
 
 from napari_gcxgc.io.features import volumes_of
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design, listed
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study.screening_statistics import mean_of_present
 
@@ -34,6 +33,7 @@ class StudyValues:
     values: Floats
     design: Design
     n_missing: Floats
+    notes: tuple[str, ...] = ()
 
     def courses(self, columns: Sequence[str], fewest_times: int) -> list[Course]:
         """Split the runs by those of the design's columns that exist, and order them in time."""
@@ -70,21 +70,20 @@ def arrange(
     values[np.isinf(values)] = np.nan
     if empty := list(design.table.index[np.isnan(values).all(axis=0)]):
         raise GcxgcError(f"The feature table has no value at all for the run {listed(empty)}.")
-    missing = np.isnan(values)
+    missing, notes = np.isnan(values), design.notes
     if settings.missing == "zero":
         values[missing] = 0.0
     elif missing.any():
-        warnings.warn(
+        message = (
             f"{missing.sum()} empty cells in {missing.any(axis=1).sum()} features are left out, "
-            "not taken as zero. If they mean that the compound is absent, set missing to zero.",
-            GcxgcWarning,
-            stacklevel=3,
+            "not taken as zero. If they mean that the compound is absent, set missing to zero."
         )
+        notes += (warned(message),)
     if settings.logarithm:
         # Zero has no logarithm; half the feature's least value is the usual stand-in.
         least = np.where(values > 0, values, np.inf).min(axis=1, keepdims=True)
         values = np.log10(np.maximum(values, np.where(np.isfinite(least), least / 2, 1.0)))
-    return StudyValues(values, design, missing.sum(axis=1))
+    return StudyValues(values, design, missing.sum(axis=1), notes)
 
 
 def with_entries(design: Design, columns: Sequence[str]) -> Design:

@@ -10,7 +10,7 @@ from napari_gcxgc.model.progress import Progress
 
 FEWEST_TIMES = 4
 
-_NULL_SCORES = 200_000
+_NULL_SCORES = 60_000
 # With fewer rounds, one feature that beats all chance scores could not reach a rate of 5 %.
 _FEWEST_ROUNDS = 25
 
@@ -86,6 +86,18 @@ def local_pca(matrices: Floats) -> tuple[Floats, Floats]:
     return variances[:, -1] / n_doses, autocorrelation(loading) + 0 * n_doses
 
 
+def dose_score(matrices: Floats) -> Floats:
+    """The share of the variance in the doses' mean course, times that course's (1 + ρ) / 2.
+
+    A principal component would also reward doses that move in opposite directions, as noise
+    often does.
+    """
+    n_doses = np.isfinite(matrices).any(axis=2).sum(axis=1)
+    course = np.nansum(matrices, axis=1) / np.where(n_doses > 1, n_doses, np.nan)[:, None]
+    course[np.isnan(matrices).all(axis=1)] = np.nan
+    return np.nansum(course**2, axis=1) * (1 + autocorrelation(course)) / 2
+
+
 def shuffled_in_time(profiles: Floats, rng: np.random.Generator) -> Floats:
     """Give each profile's values in a random order, with its gaps where they were."""
     gaps = np.isnan(profiles)
@@ -112,7 +124,7 @@ def permutation_p(
     scores: Floats, chance_scores: Callable[[np.random.Generator], Floats], progress: Progress
 ) -> Floats:
     """The share of all features' scores after permutation that reach each real score."""
-    rounds = int(np.clip(_NULL_SCORES // scores.size, _FEWEST_ROUNDS, 400))
+    rounds = int(np.clip(_NULL_SCORES // scores.size, _FEWEST_ROUNDS, 200))
     rng = np.random.default_rng(0)
     drawn = []
     for done in range(rounds):
