@@ -124,6 +124,18 @@ def lowest_point(
 
 
 @njit(cache=True, nogil=True)
+def _both_span(layout: Layout, a: int, b: int, i: int, j: int) -> bool:
+    """Tell whether each of two peaks, topped in one modulation, is seen in those of i and j.
+
+    The valley is then measured in these modulations. Interpolating between them could only
+    blur it, by the drift from one to the next.
+    """
+    column, first = layout.member_column, layout.first_member
+    a_spans = column[first[a]] <= column[j] <= column[first[a + 1] - 1]
+    return a_spans and column[first[b]] <= column[i] <= column[first[b + 1] - 1]
+
+
+@njit(cache=True, nogil=True)
 def saddles(layout: Layout, pairs: Ints) -> Floats:
     """Return, for each pair, the saddle and the straight line's minimum; NaN if no neighbours.
 
@@ -140,6 +152,8 @@ def saddles(layout: Layout, pairs: Ints) -> Floats:
             origin = layout.member_apex[i]
             for j in range(layout.first_member[b], layout.first_member[b + 1]):
                 columns = top_columns + layout.member_column[j] - layout.member_column[i]
+                if top_columns == 0 and columns != 0 and _both_span(layout, a, b, i, j):
+                    continue
                 rise = layout.member_apex[j] - origin - columns * period
                 give_up = best if best_is_free else -np.inf
                 height, along = lowest_point(surface, period, origin, columns, rise, give_up)

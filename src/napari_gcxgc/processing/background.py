@@ -89,7 +89,8 @@ def _quiet_sums(values: Floats, quiet: Bools, block: int) -> tuple[Floats, Float
 
 @njit(cache=True, nogil=True)
 def _outside(smoothed: Floats, level: Floats, apexes: Ints, margin: int, period: int) -> Bools:
-    quiet = np.ones(smoothed.size, dtype=np.bool_)
+    # Smoothing rings below zero at the foot of a giant peak.
+    quiet = smoothed > -5 * level
     for p in range(len(apexes)):
         start, apex, end = apexes[p, 0], apexes[p, 1], apexes[p, 2]
         left = right = apex
@@ -97,7 +98,7 @@ def _outside(smoothed: Floats, level: Floats, apexes: Ints, margin: int, period:
             left -= 1
         while right < end and smoothed[right] > 0.5 * level[apex]:
             right += 1
-        quiet[max(left - margin, 0) : right + 2 * margin + 1] = False
+        quiet[max(left - 2 * margin, 0) : right + 2 * margin + 1] = False
         for shift in (-period, period):
             quiet[max(apex + shift - 2 * margin, 0) : max(apex + shift + 2 * margin, 0)] = False
     return quiet

@@ -15,7 +15,7 @@ def half_window(sigma_scans: float) -> int:
 
 def gentle_half_window(sigma_scans: float) -> int:
     """Return the half width for reading heights and valleys, which it changes by under 0.5 %."""
-    return max(1, round(0.6 * sigma_scans))
+    return max(1, round(0.45 * sigma_scans))
 
 
 def coefficients(half: int, derivative: int = 0) -> Floats:
