@@ -131,6 +131,16 @@ def test_deleting_a_fragment_never_deletes_the_peak_that_later_holds_it():
     assert [lost.what for lost in state.lost] == ["Delete"]
 
 
+@pytest.mark.parametrize(("height_factor", "is_found"), [(0.9, True), (3.0, False)])
+def test_a_broad_top_is_followed_further_but_not_to_another_peak(height_factor, is_found):
+    members = detected().members
+    broad = replace(members, area=4 * members.area)
+    state = curated(peaks=replace(detected(), members=broad))
+    project = corrections.annotate(state, {1: {"name": "broad"}})
+    moved = replace(broad, apex_s=broad.apex_s + 0.2, height=height_factor * broad.height)
+    assert bool(curated(project, replace(detected(), members=moved)).annotation(1)) == is_found
+
+
 def test_a_typed_name_drops_the_match_of_the_library_name():
     state = curated(corrections.annotate(curated(), {1: {"name": "a", "match": 950}}))
     assert curated(corrections.annotate(state, {1: {"comment": "c"}})).annotation(1).match == 950

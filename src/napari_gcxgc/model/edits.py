@@ -14,12 +14,15 @@ class Anchor:
         Its apex, in seconds since injection.
     height
         Tells apart peaks with the same apex.
+    sigma_s
+        Its standard deviation in the second dimension: a broad top can move further.
     ions
         For a deconvolved peak, its strongest ions as (m/z, intensity).
     """
 
     apex_s: float
     height: float = 0.0
+    sigma_s: float = 0.0
     ions: tuple[tuple[float, float], ...] = ()
 
 

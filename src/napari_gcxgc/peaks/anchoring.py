@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.edits import Anchor
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks
 from napari_gcxgc.model.spectrum import Spectrum
 
+_TOLERANCE_SIGMAS = 1.5
 _ANCHOR_IONS = 10
 _SAME_SPECTRUM_COSINE = 0.85
 # Two modulations of nearly equal height can swap the apex; a lower one is another peak's flank.
@@ -26,12 +28,15 @@ def anchor_of(peaks: Peaks, peak_id: int) -> Anchor:
     member = tallest_member(peaks, peak_id)
     spectrum = peaks.deconvolved.get(int(peak_id))
     ions = () if spectrum is None else _strongest_ions(spectrum)
-    return Anchor(float(peaks.members.apex_s[member]), float(peaks.members.height[member]), ions)
+    members = peaks.members
+    apex_s, height = float(members.apex_s[member]), float(members.height[member])
+    sigma_s = members.area[member] / (height * np.sqrt(2 * np.pi)) if height > 0 else 0.0
+    return Anchor(apex_s, height, float(sigma_s), ions)
 
 
 def apex_tolerance_s(trace: DetectionTrace) -> float:
     """Return how far other settings may move an apex."""
-    return 1.5 * max(trace.sigma2_s, trace.interval_s)
+    return _TOLERANCE_SIGMAS * max(trace.sigma2_s, trace.interval_s)
 
 
 def locate(peaks: Peaks, anchor: Anchor, *, any_member: bool = False) -> int | None:
@@ -39,21 +44,11 @@ def locate(peaks: Peaks, anchor: Anchor, *, any_member: bool = False) -> int | N
 
     With `any_member`, a peak is also found where the anchor lies on its flank.
     """
-    members = peaks.members
-    tolerance_s = apex_tolerance_s(peaks.trace)
-    near = np.arange(
-        *np.searchsorted(members.apex_s, anchor.apex_s + np.array([-1, 1]) * tolerance_s)
-    )
-    distance_s = np.abs(members.apex_s[near] - anchor.apex_s)
-    near = near[np.lexsort((np.abs(members.height[near] - anchor.height), distance_s))]
+    members, near = peaks.members, _near(peaks, anchor)
     if not near.size:
         return None
-    nearest = near[0]
-    is_unchanged = (members.apex_s[nearest], members.height[nearest]) == (
-        anchor.apex_s,
-        anchor.height,
-    )
-    if not is_unchanged:
+    tip = (members.apex_s[near[0]], members.height[near[0]])
+    if tip != (anchor.apex_s, anchor.height):
         near = near[[_is_same_kind(peaks, int(members.peak_id[i]), anchor) for i in near]]
         compounds = {int(i) for i in members.peak_id[near] if i in peaks.deconvolved}
         if not near.size or (len(compounds) > 1 and not anchor.ions):
@@ -62,6 +57,21 @@ def locate(peaks: Peaks, anchor: Anchor, *, any_member: bool = False) -> int | N
     apex_height = members.height[tallest_member(peaks, peak_id)]
     is_apex = members.height[near[0]] >= _LEAST_SHARE_OF_APEX * apex_height
     return peak_id if is_apex or any_member else None
+
+
+def _near(peaks: Peaks, anchor: Anchor) -> Ints:
+    """Return the 1D peaks that may be the anchored apex, the nearest first."""
+    members, tolerance_s = peaks.members, apex_tolerance_s(peaks.trace)
+    reach_s = max(tolerance_s, min(_TOLERANCE_SIGMAS * anchor.sigma_s, peaks.period_s / 4))
+    near = np.arange(
+        *members.apex_s.searchsorted([anchor.apex_s - reach_s, anchor.apex_s + reach_s])
+    )
+    distance_s = np.abs(members.apex_s[near] - anchor.apex_s)
+    rise = np.abs(members.height[near] - anchor.height)
+    # Further away, only a top of about the same height is the same top.
+    is_candidate = (distance_s <= tolerance_s) | (rise <= 0.3 * anchor.height)
+    order = np.lexsort((rise, distance_s))
+    return near[order[is_candidate[order]]]
 
 
 def _is_same_kind(peaks: Peaks, peak_id: int, anchor: Anchor) -> bool:
