@@ -20,10 +20,14 @@ _PEAKS_PER_INTERVAL = 12
 _PEAKS_PER_SEGMENT = 2
 _SLACKS = (0.03, 0.1, 0.3)
 _MOST_SEGMENTS = 256
-_TURN_NODES = 16
-_LEAST_SQUEEZE = 0.25
+_TURN_NODES = 32
+# A change of flow scales the second dimension, so its shift builds up over the turn and must
+# fall back steeply round the dead time.
+_TURN_SLACKS = (0.0, 0.2, 2.5)
+_TURN_SLOPES = (-0.8, 2.5)
 # Matching starts this many times wider than it ends, so that it can follow a slow bend.
 _WIDENINGS = (3.0, 3.0, 2.0, 2.0, 1.4, 1.0, 1.0)
+_EASING_STEPS = 200
 _MATCH_SIGMAS = 2.5
 _FALSE_ALARMS = 0.01
 
@@ -239,7 +243,8 @@ def _warp(
         rest = replace(
             votes(pairs.around, pairs.shift2_s - second_s, z1, sigma2_s), is_circular=True
         )
-        second_s = second_s + cow(rest, [8], [0.0, 0.2 * period_s, 0.7 * period_s]).at(pairs.around)
+        turn = cow(rest, [8, _TURN_NODES], [slack * period_s for slack in _TURN_SLACKS])
+        second_s = second_s + turn.at(pairs.around)
     return first_dimension(second_s, sigma2_s), second_s
 
 
@@ -255,7 +260,7 @@ def _matches(pairs: _Pairs, z1: Floats, z2: Floats) -> Ints:
 def _levels(segments: int, matched: int) -> tuple[Levels, Levels]:
     """Return the levels of each dimension's shift that this many peaks can carry."""
     along = sorted({min(1, segments), segments // 4, segments // 2, segments})
-    second = [(0, 0), (1, 0), (4, 0), (16, 0), (0, 4), (0, 16), (2, 4), (8, 8)]
+    second = [(0, 0), (1, 0), (4, 0), (16, 0), (0, 4), (0, 16), (0, 32), (2, 4), (4, 16)]
     second = (
         [size for size in second if matched > size[0] + 3 * size[1]] if segments else second[:1]
     )
@@ -307,9 +312,13 @@ def _limited(
     most_s = (0.5 if settings.slack is None else settings.slack) * (nodes_s[1] - nodes_s[0])
     walked_s = np.cumsum(np.diff(first_s, prepend=first_s[0]).clip(-most_s, most_s))
     first_s = walked_s + np.median(first_s - walked_s)
-    steepest_s = (1 - _LEAST_SQUEEZE) * frame.period_s / second_s.shape[1]
-    while np.abs(second_s - np.roll(second_s, 1, axis=1)).max() > steepest_s:
-        second_s = ndimage.correlate1d(second_s, [0.1, 0.8, 0.1], mode="wrap")
+    fall_s, rise_s = np.array(_TURN_SLOPES) * frame.period_s / second_s.shape[1]
+    for _ in range(_EASING_STEPS):
+        steps_s = np.roll(second_s, -1, axis=1) - second_s
+        excess_s = steps_s - steps_s.clip(fall_s, rise_s)
+        if not excess_s.any():
+            break
+        second_s = second_s + (excess_s - np.roll(excess_s, 1, axis=1)) / 2
     if settings.max_shift1_s is not None:
         first_s = first_s.clip(-settings.max_shift1_s, settings.max_shift1_s)
     if settings.max_shift2_s is not None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from napari_gcxgc.model.arrays import Floats
 
-_INVERSION_STEPS = 200
+_INVERSION_STEPS = 300
 _INVERSION_S = 1e-9
 
 
@@ -74,9 +74,9 @@ class Warp:
             errors_s = time_s - at_time_s, turn_s - at_turn_s
             if np.abs(errors_s).max(initial=0.0) < _INVERSION_S:
                 break
-            # Damped, so that it also converges where the run is stretched to twice its length.
-            guess_time_s = guess_time_s + 0.7 * errors_s[0]
-            guess_turn_s = guess_turn_s + 0.7 * errors_s[1]
+            # Damped, so that it also converges where the run is stretched threefold.
+            guess_time_s = guess_time_s + 0.5 * errors_s[0]
+            guess_turn_s = guess_turn_s + 0.5 * errors_s[1]
         return guess_time_s, guess_turn_s
 
     def to_run(self, rt1_min: ArrayLike, rt2_s: ArrayLike) -> tuple[Floats, Floats]:

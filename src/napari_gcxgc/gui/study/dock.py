@@ -1,6 +1,5 @@
 """The Study dock: many runs, aligned, and their one table."""
 
-from contextlib import suppress
 from typing import Any
 
 from qtpy.QtWidgets import QSizePolicy, QTabWidget
@@ -9,8 +8,10 @@ from napari_gcxgc.gui.controls import button, tip
 from napari_gcxgc.gui.dock import Dock
 from napari_gcxgc.gui.study.features_panel import FeaturesPanel
 from napari_gcxgc.gui.study.host import host_for
+from napari_gcxgc.gui.study.joint_panel import JointPanel
 from napari_gcxgc.gui.study.maps import StudyMaps
 from napari_gcxgc.gui.study.runs_panel import RunsPanel
+from napari_gcxgc.gui.study.screening_panel import ScreeningPanel
 from napari_gcxgc.gui.study.setup_panel import SetupPanel
 
 
@@ -24,21 +25,16 @@ class StudyDock(Dock):
         self.setup = SetupPanel(host)
         self.runs = RunsPanel(host, self.maps)
         self.features = FeaturesPanel(host)
+        self.joint = JointPanel(host)
+        self.screening = ScreeningPanel(host)
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
+        self.tabs.tabBar().setDrawBase(False)
         self._add(self.setup, "Set up", "Choose the runs and settings, or open a study.")
         self._add(self.runs, "Runs", "Step through the aligned runs, and compare two.")
         self._add(self.features, "Features", "See one feature in every run.")
-        with suppress(ImportError):
-            from napari_gcxgc.gui.study.joint_panel import JointPanel
-
-            self.joint = JointPanel(host)
-            self._add(self.joint, "Joint", "Deconvolve a region over all runs, and calibrate.")
-        with suppress(ImportError):
-            from napari_gcxgc.gui.study.screening_panel import ScreeningPanel
-
-            self.screening = ScreeningPanel(host)
-            self._add(self.screening, "Screen", "Rank the features by a design.")
+        self._add(self.joint, "Joint", "Deconvolve a region over all runs, and calibrate.")
+        self._add(self.screening, "Screen", "Rank the features by a design.")
         self.show_map = button(
             "Show the study on the map",
             "The study is drawn over its reference run, which is not on the map now.",
@@ -83,7 +79,7 @@ class StudyDock(Dock):
     def _follow_study(self) -> None:
         is_open = self.host.study is not None
         for index in range(1, self.tabs.count()):
-            self.tabs.setTabEnabled(index, is_open)
+            self.tabs.tabBar().setTabEnabled(index, is_open)
         self.tabs.setCurrentWidget(self.runs if is_open else self.setup)
         self.refresh_soon()
 

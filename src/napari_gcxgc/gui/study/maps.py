@@ -26,6 +26,7 @@ MARK_COLORS = ("#ffffff", "#ffa94d", "#ff6b6b", "#868e96")
 """For detected, filled, overlapped and missing values."""
 
 _PICK_RADIUS_PX = 12
+_WHOLE_SIGNAL = ("total", "corrected")
 _DRAWING = "Aligning the map"
 _MORE, _LESS = "#ff7a45", "#4dabf7"
 
@@ -83,8 +84,9 @@ class StudyMaps:
         self._gain = 1.0
         self._pending = deferred(self._session.window, self._update)
         session = self._session
-        for signal in (host.study_changed, host.run_changed, host.feature_changed, session.changed):
+        for signal in (host.study_changed, host.feature_changed, session.changed):
             signal.connect(self._update_soon)
+        host.run_changed.connect(self._come_back)
         session.maps.changed.connect(self._update_soon)
         session.view.rescaled.connect(self._place)
         session.view.clicked.connect(self._pick)
@@ -97,6 +99,11 @@ class StudyMaps:
 
     def set_look(self, look: Look) -> None:
         self.look = look
+        self._come_back()
+
+    def _come_back(self) -> None:
+        if self._host.is_on_map and self._session.maps.mode not in _WHOLE_SIGNAL:
+            self._session.maps.set_mode("total")
         self._update_soon()
 
     def _update_soon(self) -> None:
@@ -107,7 +114,9 @@ class StudyMaps:
         host, study, look = self._host, self._host.study, self.look
         if self._session.is_closed:
             return
-        if study is None or host.run_name is None or not (self._is_wanted and host.is_on_map):
+        # The study holds no ion images. Whoever asks for one gets the reference's.
+        is_free = host.is_on_map and self._session.maps.mode in _WHOLE_SIGNAL
+        if study is None or host.run_name is None or not (self._is_wanted and is_free):
             self._clear()
             return
         other = look.other if look.other in study.run_names else study.reference
@@ -141,34 +150,40 @@ class StudyMaps:
             self._session.maps.cover([], [])
 
     def _show(self, picture: _Picture, images: list[Floats]) -> None:
-        if not self._host.is_on_map:
+        if not self._host.is_on_map or picture != self._asked:
             return
         old, maps = self._shown, self._session.maps
-        is_new = old is None or (old.study, old.mode) != (picture.study, picture.mode)
-        if is_new:
+        if old is None or old.study is not picture.study:
             self._drop_layers()
-            self.layers = [self._layer(picture, index, image) for index, image in enumerate(images)]
-        self._shown = picture
+        # Adding or removing a layer is slow in napari, so each change does that once at most.
+        self._shown, spare = picture, self.layers[len(images) :]
+        del self.layers[len(images) :]
         titles = [" − ".join(picture.names)] if picture.mode == "difference" else picture.names
-        for layer, image, title in zip(self.layers, images, titles, strict=True):
+        for index, (image, title) in enumerate(zip(images, titles, strict=True)):
+            if index == len(self.layers):
+                self.layers.append(self._layer(picture, index, image))
+            layer = self.layers[index]
             layer.name = f"Study: {title}"
-            if not is_new:
+            if layer.data is not image:
                 layer.data = image
-        if is_new:
-            self._set_contrast()
-            for layer in self.layers:
-                maps.insert(layer)
-        maps.cover(self.layers, picture.captions)
-        if is_new:
+            if old is None or old.mode != picture.mode or layer not in self._host.viewer.layers:
+                colormaps = {"one": COLORMAP, "overlay": ("magenta", "green")[index]}
+                layer.colormap = colormaps.get(picture.mode) or _diverging()
+                layer.gamma = 1.0 if picture.mode == "difference" else GAMMA
+        self._set_contrast()
+        added = [layer for layer in self.layers if layer not in self._host.viewer.layers]
+        for layer in added:
+            maps.insert(layer)
+        maps.cover(list(self.layers), picture.captions)
+        if added and added[0] is self.layers[0]:
             maps.select_layer()
+        for layer in spare:
+            maps.discard(layer)
 
     def _layer(self, picture: _Picture, index: int, image: Floats) -> Image:
-        colormaps = {"one": COLORMAP, "overlay": ("magenta", "green")[index]}
         return Image(
             image,
             rgb=False,
-            colormap=colormaps.get(picture.mode) or _diverging(),
-            gamma=1.0 if picture.mode == "difference" else GAMMA,
             contrast_limits=(0, 1),
             blending="additive" if index else "translucent",
             interpolation2d="linear",
@@ -183,6 +198,8 @@ class StudyMaps:
             _, high = contrast_limits(self._shown.study.reference_map.image, self._gain)
             low = -high if self._shown.mode == "difference" else 0.0
             for layer in self.layers if high > low else ():
+                if list(layer.contrast_limits) == [low, high]:
+                    continue
                 layer.contrast_limits_range = (10 * low, 10 * high)
                 layer.contrast_limits = (low, high)
 

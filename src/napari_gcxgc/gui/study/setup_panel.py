@@ -84,7 +84,7 @@ class SetupPanel(QWidget):
             row(
                 "Method:",
                 self._method_note,
-                button("Open run's", follow, lambda: self._set_method(None, "")),
+                button("From the map", follow, lambda: self._set_method(None, "")),
                 button("File…", "Take all settings from a method file.", self._ask_method),
             ),
             row(
