@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from planted_run import AWKWARD_NAMES
 
-from napari_gcxgc.io import msp
+from napari_gcxgc.io import library_cache, msp
 from napari_gcxgc.io.msp import read_library, write_msp
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.library import cas_number, stated_retention_index
@@ -109,6 +109,27 @@ def test_pairs_whose_header_is_lost_do_not_join_the_record_before(tmp_path):
 def test_a_file_without_spectra_is_refused(tmp_path, text):
     with pytest.raises(GcxgcError, match=r"library\.msp: holds no spectrum"):
         read(tmp_path, text)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(GcxgcError, match=r"absent\.msp: cannot be read"):
+        read_library(tmp_path / "absent.msp")
+
+
+def test_a_large_library_is_parsed_once_until_it_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("GCXGC_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(library_cache, "LEAST_BYTES", 0)
+    with pytest.warns(GcxgcWarning, match="line 4"):
+        read(tmp_path, "Name: α\nRI: 900\n55 1\nName: broken\n")
+    with monkeypatch.context() as patch, pytest.warns(GcxgcWarning, match="line 4"):
+        patch.delattr(msp, "_parse")
+        (again,) = read_library(tmp_path / "library.msp")
+    assert (again.name, again.fields, pairs(again)) == ("α", {"RI": "900"}, [[55, 1]])
+
+    assert read(tmp_path, "Name: b\n56 1\n")[0].name == "b"
+    for entry in (tmp_path / "cache").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-5])
+    assert read_library(tmp_path / "library.msp")[0].name == "b"
 
 
 def test_matchms_reads_what_we_write(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_gcxgc.io.atomic import write_text
 from napari_gcxgc.io.decoding import decode
+from napari_gcxgc.io.library_cache import cached_library
 from napari_gcxgc.io.msp_pairs import BadPairs, parse_pairs
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
@@ -34,9 +35,19 @@ def read_library(path: str | Path, *, progress: Progress = no_progress) -> Libra
     Broken records are left out. They are listed with their lines in `problems` and in a warning.
     """
     file = Path(path)
+    try:
+        library = cached_library(file, lambda: _parse(file, progress))
+    except OSError as error:
+        raise GcxgcError(f"{file}: cannot be read ({error.strerror}).") from error
+    if library.problems:
+        warnings.warn(f"{file.name}: {summary(library.problems)}", GcxgcWarning, stacklevel=2)
+    return library
+
+
+def _parse(file: Path, progress: Progress) -> Library:
     names: list[str] = []
     headers: list[str] = []
-    pairs: list[Floats] = []
+    mz, intensity, offsets = bytearray(), bytearray(), [0]
     problems: list[str] = []
     for record in _records(_chunks(file, progress)):
         try:
@@ -49,15 +60,14 @@ def read_library(path: str | Path, *, progress: Progress = no_progress) -> Libra
             problems.append(f"{record.place(record.line)} {surplus}")
         names.append(record.name or f"Unnamed, line {record.line}")
         headers.append("\n".join(record.header))
-        pairs.append(numbers)
+        mz += numbers[:, 0].tobytes()
+        intensity += numbers[:, 1].tobytes()
+        offsets.append(offsets[-1] + len(numbers))
     if not names:
         cause = f" First problem: {problems[0]}" if problems else ""
         raise GcxgcError(f"{file.name}: holds no spectrum in MSP form.{cause}")
-    if problems:
-        warnings.warn(f"{file.name}: {summary(problems)}", GcxgcWarning, stacklevel=2)
-    offsets = np.cumsum([0, *map(len, pairs)])
-    mz, intensity = np.concatenate(pairs).T
-    return Library(names, headers, offsets, mz, intensity, file.name, tuple(problems))
+    arrays = np.array(offsets), np.frombuffer(mz), np.frombuffer(intensity)
+    return Library(names, headers, *arrays, file.name, tuple(problems))
 
 
 def summary(problems: Sequence[str], most: int = 10) -> str:
@@ -188,13 +198,10 @@ def _is_full(record: _Record) -> bool:
 
 def _chunks(file: Path, progress: Progress) -> Iterator[str]:
     """Yield whole lines, a few at a time, so that a large library never blocks other threads."""
-    try:
-        size = file.stat().st_size
-        with file.open("rb") as stream:
-            while data := stream.read(_CHUNK_BYTES):
-                data += stream.read() if b"\0" in data[:2000] else stream.readline()
-                text = decode(data.replace(b"\r\r\n", b"\n") if b"\0" not in data else data)
-                yield text if text.endswith("\n") else text + "\n"
-                progress(min(stream.tell() / max(size, 1), 1.0), f"Reading {file.name}")
-    except OSError as error:
-        raise GcxgcError(f"{file}: cannot be read ({error.strerror}).") from error
+    size = file.stat().st_size
+    with file.open("rb") as stream:
+        while data := stream.read(_CHUNK_BYTES):
+            data += stream.read() if b"\0" in data[:2000] else stream.readline()
+            text = decode(data.replace(b"\r\r\n", b"\n") if b"\0" not in data else data)
+            yield text if text.endswith("\n") else text + "\n"
+            progress(min(stream.tell() / max(size, 1), 1.0), f"Reading {file.name}")
