@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import npe2
+
 from napari_gcxgc.model.errors import Cancelled, GcxgcError
 
 if TYPE_CHECKING:
@@ -38,6 +40,8 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]
 
     file = Path(path)
     documents = {document_of(state.get("metadata", {})) for _, state, _ in layer_data} - {None}
+    if not documents and (plugin := _other_writer(file, layer_data)):
+        return list(npe2.write(path, list(layer_data), plugin_name=plugin))
     if len(documents) != 1 or (document := documents.pop()) is None:
         raise GcxgcError(f"{file.name}: select the layers of one GC×GC run to save it.")
     if file.suffix.lower() == _PROJECT_SUFFIX:
@@ -46,6 +50,13 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]
         analysis = analysis_of(document)
         wait_for(f"Writing {file.name}", lambda progress: export(analysis, file, progress=progress))
     return [path]
+
+
+def _other_writer(file: Path, layer_data: Sequence[Any]) -> str | None:
+    """napari may prefer our writer for any .svg, which must not keep others from saving."""
+    writers = npe2.PluginManager.instance().iter_compatible_writers([k for *_, k in layer_data])
+    plugins = (w.plugin_name for w in writers if file.suffix.lower() in w.filename_extensions)
+    return next((plugin for plugin in plugins if plugin != "napari-gcxgc"), None)
 
 
 def _listed(path: str | Sequence[str]) -> list[str]:
