@@ -114,7 +114,8 @@ def lowest_point(
                 return lowest, where
     if columns == 0 and 0 < where < 1:
         # Between unequal peaks, V depends on where the valley is to a fraction of a scan.
-        scan = min(max(round(origin + where * rise), 1), surface.size - 2)
+        scan = min(max(round(origin + where * rise), 2), surface.size - 3)
+        scan += surface[scan - 1 : scan + 2].argmin() - 1
         before, middle, after = surface[scan - 1], surface[scan], surface[scan + 1]
         if middle <= min(before, after) and middle < max(before, after):
             shift = (before - after) / (2 * (before - 2 * middle + after))
@@ -146,22 +147,24 @@ def saddles(layout: Layout, pairs: Ints) -> Floats:
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         top_columns, top_rise = offset_between(layout, a, b)
-        # Trajectories across an own line count only if there is no other.
-        best, best_is_free = -np.inf, False
+        # A blurred trajectory, or one across an own line, counts only if there is no other.
+        best, best_is_good = -np.inf, False
         for i in range(layout.first_member[a], layout.first_member[a + 1]):
             origin = layout.member_apex[i]
             for j in range(layout.first_member[b], layout.first_member[b + 1]):
                 columns = top_columns + layout.member_column[j] - layout.member_column[i]
-                if top_columns == 0 and columns != 0 and _both_span(layout, a, b, i, j):
+                blurred = top_columns == 0 and columns != 0 and _both_span(layout, a, b, i, j)
+                if blurred and best_is_good:
                     continue
                 rise = layout.member_apex[j] - origin - columns * period
-                give_up = best if best_is_free else -np.inf
+                give_up = best if best_is_good else -np.inf
                 height, along = lowest_point(surface, period, origin, columns, rise, give_up)
                 if height <= give_up:
                     continue
                 verdict = obstacle(layout, a, b, origin, columns, rise)
-                if verdict == FREE or (verdict < 0 and not best_is_free and height > best):
-                    best, best_is_free = height, verdict == FREE
+                is_good = verdict == FREE and not blurred
+                if is_good or (verdict < 0 and not best_is_good and height > best):
+                    best, best_is_good = height, is_good
                     start_rise = origin - layout.top[a] - layout.member_column[i] * period
                     found[pair, 0] = height
                     found[pair, 1] = layout.member_column[i] + along * columns
