@@ -5,7 +5,7 @@ import pytest
 from planted_run import CHANNELS, COMPOUNDS, chromatogram, detected, peak_id
 
 from napari_gcxgc.identify import search
-from napari_gcxgc.identify.naming import library_columns
+from napari_gcxgc.identify.naming import accepted_hit, library_columns
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.identify.search import LibraryIndex
 from napari_gcxgc.model.annotations import Ladder
@@ -92,6 +92,23 @@ def test_peaks_are_named_only_where_the_library_has_them():
     names = [columns.name[peak_id(detected(), number)] for number in range(7)]
     assert names == ["", *(compound.spectrum.name for compound in COMPOUNDS[1:])]
     assert columns.match[columns.name != ""].min() > 980
+
+
+@pytest.mark.parametrize(
+    ("record", "is_named"),
+    [
+        ({206: 30, 207: 3}, True),
+        ({72: 30, 206: 30, 207: 3}, False),
+        ({72: 300, 206: 30, 207: 3, 210: 1, 211: 1, 212: 1}, False),
+        ({72: 30, 206: 30, 207: 3, 210: 1, 211: 1, 212: 1}, True),
+    ],
+)
+def test_a_perfect_match_on_a_scrap_of_a_spectrum_names_nothing(record, is_named):
+    index = LibraryIndex([Library.of([spectrum(record)])], mz_range=(200, 348))
+    (hits,) = index.search([spectrum({mz: height for mz, height in record.items() if mz > 200})])
+    assert hits[0].match == 999
+    assert (accepted_hit(hits, LibrarySettings()) is not None) == is_named
+    assert accepted_hit(hits, LibrarySettings(min_ions=0)) is hits[0]
 
 
 def test_an_index_beyond_the_ladder_filters_nothing():

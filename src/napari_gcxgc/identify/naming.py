@@ -19,6 +19,8 @@ from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.identification import LibrarySettings
 
+_LEAST_IN_RANGE = 0.2
+
 
 def mass_range(run: Run) -> tuple[float, float]:
     """Return the lowest and highest m/z of a run that can be searched in a library."""
@@ -53,7 +55,16 @@ def accepted_hit(hits: Sequence[Hit], settings: LibrarySettings) -> Hit | None:
     if not hits:
         return None
     match = hits[0].reverse_match if settings.rank_by == "reverse" else hits[0].match
-    return hits[0] if match >= settings.min_match else None
+    return hits[0] if match >= settings.min_match and _is_founded(hits[0], settings) else None
+
+
+def _is_founded(hit: Hit, settings: LibrarySettings) -> bool:
+    """Tell whether enough of the library spectrum took part for its match to mean something."""
+    if not settings.min_ions:
+        return True
+    intensity = hit.spectrum.intensity
+    has_ions = hit.n_ions >= min(settings.min_ions, np.count_nonzero(intensity))
+    return bool(has_ions and hit.compared.intensity.sum() >= _LEAST_IN_RANGE * intensity.sum())
 
 
 def library_columns(
@@ -64,9 +75,9 @@ def library_columns(
     progress: Progress = no_progress,
     ladder: Ladder | None = None,
 ) -> pd.DataFrame:
-    """Return `name`, `cas`, `match`, `reverse_match` and `best_hit`, a row for each peak.
+    """Return `name`, `cas`, `match`, `reverse_match`, `matched_ions` and `best_hit` of each peak.
 
-    `name` and `cas` are empty below the least match. With a ladder, `ri` and
+    `name` and `cas` are empty where `accepted_hit` gives none. With a ladder, `ri` and
     `ri_extrapolated` follow.
     """
     settings = settings or LibrarySettings()
@@ -87,6 +98,7 @@ def library_columns(
             "cas": [hit.cas if hit else "" for hit in named],
             "match": [hits[0].match if hits else 0 for hits in lists],
             "reverse_match": [hits[0].reverse_match if hits else 0 for hits in lists],
+            "matched_ions": [hits[0].n_ions if hits else 0 for hits in lists],
             "best_hit": [hits[0].name if hits else "" for hits in lists],
         }
     )

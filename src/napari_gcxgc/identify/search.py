@@ -28,12 +28,17 @@ def unit_mass(mz: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Hit:
-    """A library spectrum that resembles the query. Matches run from 0 to 999."""
+    """A library spectrum that resembles the query. Matches run from 0 to 999.
+
+    `n_ions` counts the unit masses that both have, and `masses` is the range compared.
+    """
 
     library: Library
     row: int
     match: int
     reverse_match: int
+    n_ions: int
+    masses: tuple[int, int]
     polar: bool = False
 
     @property
@@ -43,6 +48,14 @@ class Hit:
     @cached_property
     def spectrum(self) -> Spectrum:
         return self.library[self.row]
+
+    @cached_property
+    def compared(self) -> Spectrum:
+        """The library spectrum as the search saw it: at unit mass, within the range."""
+        mass, intensity = unit_mass(self.spectrum.mz), self.spectrum.intensity
+        summed = np.bincount(mass, intensity * (mass >= self.masses[0]))[: self.masses[1] + 1]
+        mz = np.flatnonzero(summed)
+        return Spectrum(mz.astype(np.float64), summed[mz].astype(np.float64), self.name)
 
     @property
     def cas(self) -> str:
@@ -85,7 +98,8 @@ class LibraryIndex:
     ) -> None:
         self.settings = settings or LibrarySettings()
         self._libraries, self._mz_range = libraries, mz_range
-        self._masses = (0, 10**5) if mz_range is None else tuple(unit_mass(np.array(mz_range)))
+        low, high = unit_mass(np.array(mz_range or (0, 10**5))).tolist()
+        self._masses = (low, high)
         self._blocks = []
         for library in libraries:
             for first in range(0, len(library), _BLOCK_SPECTRA):
@@ -178,11 +192,15 @@ class LibraryIndex:
         shared = query[block.vectors.indices[ions]]
         forward = float(shared @ block.vectors.data[ions])
         reverse = forward / float(np.sqrt(shared @ shared))
-        matches = (
-            min(round(PERFECT_MATCH * cosine), PERFECT_MATCH) for cosine in (forward, reverse)
+        return Hit(
+            block.library,
+            block.first_row + own_row,
+            min(round(PERFECT_MATCH * forward), PERFECT_MATCH),
+            min(round(PERFECT_MATCH * reverse), PERFECT_MATCH),
+            int(np.count_nonzero(shared)),
+            self._masses,
+            self.settings.ri_column == "polar",
         )
-        polar = self.settings.ri_column == "polar"
-        return Hit(block.library, block.first_row + own_row, next(matches), next(matches), polar)
 
 
 class _Best:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from napari_gcxgc.gui.annotate.panel import Panel
@@ -33,6 +32,7 @@ _COLUMNS = {
     "match": Column("Match", "Weighted cosine of all ions, 0 to 999."),
     "reverse_match": Column("Rev.", "The same without the ions that the library spectrum lacks."),
     "name": Column("Name"),
+    "n_ions": Column("Ions", "The ions that both have. A match of a few ions says little."),
     "ri": Column("RI", "The library's retention index.", ".0f"),
     "formula": Column("Formula"),
     "cas": Column("CAS"),
@@ -184,10 +184,10 @@ class LibraryPanel(Panel):
         hit = self._chosen_hit()
         self.use.setEnabled(hit is not None)
         self.plot.clear()
-        for spectrum, down in ((self._spectrum, False), (hit.spectrum if hit else None, True)):
+        for spectrum, down in ((self._spectrum, False), (hit.compared if hit else None, True)):
             if spectrum is not None and spectrum.intensity.any():
                 relative = spectrum.intensity * (BASE_PEAK / spectrum.intensity.max())
-                self.plot.sticks(np.round(spectrum.mz, 1), relative, COLORS[down], down)
+                self.plot.sticks(spectrum.mz, relative, COLORS[down], down)
         self.plot.set_labels("m/z  (peak above, library below)" if hit else "m/z")
 
     def _use(self) -> None:
@@ -213,8 +213,7 @@ class LibraryPanel(Panel):
                 chrom, peaks, index, project.ladder, progress=part_of(progress, 0.3, 1)
             )
             best = {key: accepted_hit(hits, settings) for key, hits in found.items()}
-            # Reading each record here spares the window that work.
-            return {key: hit for key, hit in best.items() if hit and hit.spectrum}
+            return {key: hit for key, hit in best.items() if hit}
 
         def done(best: dict[int, Hit]) -> None:
             curated = document.curated
@@ -227,7 +226,7 @@ class LibraryPanel(Panel):
                 unfiltered = settings.ri_window is not None and not project.ladder.is_usable
                 self.dock.say(
                     f"Named {len(new)} of {len(unnamed)} unnamed peaks, at a match of "
-                    f"{settings.min_match} or more."
+                    f"{settings.min_match} or more on enough ions."
                     + (" The RI window was not used, as there is no ladder." if unfiltered else "")
                 )
 

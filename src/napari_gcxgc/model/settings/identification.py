@@ -33,6 +33,15 @@ class LibrarySettings(Settings):
         "suits a peak with an impurity.",
         advanced=True,
     )
+    min_ions: int = setting(
+        5,
+        "Least ions",
+        "A few ions match many compounds. A peak is named only if it has this many of its hit's "
+        "ions, and a fifth of the hit's ion current is within the m/z range. 0 checks neither.",
+        unit="ions",
+        minimum=0,
+        advanced=True,
+    )
     n_hits: int = setting(
         10,
         "Hits",
