@@ -67,3 +67,10 @@ def test_white_and_filtered_noise_are_measured_and_give_no_peak(smoothness):
     peaks = gc.detect_peaks(folded(peak(55, 2, 500), noise=0, background=noise))
     assert np.median(peaks.trace.noise) == pytest.approx(3, rel=0.12)
     assert len(peaks) == 1
+
+
+def test_a_valve_dip_makes_no_peaks_and_changes_no_volume():
+    dip = -300 * streak(TIMES_S, PERIOD_S, 1.5, 0.04)
+    compound = peak(55, 2, 300)
+    table = gc.detect_peaks(folded(compound, background=dip)).to_frame()
+    assert table.volume.tolist() == pytest.approx([compound.volume], rel=0.02)

@@ -54,9 +54,10 @@ def quiet_scans(
 def _lower_envelope(signal: Floats, level: Floats, block: int, window: int) -> Floats:
     means = signal[: signal.size // block * block].reshape(-1, block) @ np.full(block, 1 / block)
     size = max(window // block, 3) | 1
-    # Continue the slope beyond both ends, or the envelope would flatten there.
-    ends = ndimage.grey_opening(means, size, mode="nearest")
-    padded = np.pad(ends, size, mode="reflect", reflect_type="odd")
+    opened = ndimage.grey_opening(means, size, mode="nearest")
+    # Continue the slope beyond both ends, or the envelope would flatten there. The median keeps
+    # a brief dip, as a valve makes, from dragging the baseline around it down.
+    padded = ndimage.median_filter(np.pad(opened, size, mode="reflect", reflect_type="odd"), size)
     envelope = ndimage.uniform_filter1d(padded, size // 2 | 1)[size:-size]
     # The least of many noisy means lies below the true baseline by about this much.
     envelope += 1.5 * level[::block][: means.size] / np.sqrt(block)

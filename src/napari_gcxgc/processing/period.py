@@ -27,6 +27,7 @@ _DRIFT_BIAS = (0.005, 0.02)
 # Bleed itself can come earlier by this share of the period in each modulation, in a straight line.
 _BLEED_DRIFT = 2.5e-4
 _MOST_HARMONICS = 120
+_MOST_ROUGH_POINTS = 100_000
 _PADDING = 4
 _SECTIONS = 3
 
@@ -66,9 +67,12 @@ def period_estimate(run: Run) -> PeriodEstimate:
 
     rough_scans, repetition = rough
     low, high = rough_scans * (1 - _DRIFT_BIAS[0]) - 0.3, rough_scans * (1 + _DRIFT_BIAS[1]) + 0.3
-    flat = _persistent(signal, round(rough_scans))
-    scans = _locked_period(flat, low, high)
-    sections = [_locked_period(part, low, high) for part in np.array_split(flat, _SECTIONS)]
+    block = max(round(rough_scans / (2.5 * _MOST_HARMONICS)), 1)
+    flat = _persistent(_block_means(signal, block), rough_scans / block)
+    scans, *sections = (
+        block * _locked_period(part, low / block, high / block)
+        for part in (flat, *np.array_split(flat, _SECTIONS))
+    )
     # Bleed that curves, or no bleed at all, shows as parts of the run that disagree.
     deviations = np.sort(np.abs(np.array(sections) - scans))
     is_locked = deviations[-2] < 0.002 * scans
@@ -79,7 +83,10 @@ def period_estimate(run: Run) -> PeriodEstimate:
         scans = rough_scans
     preferred = _preferred(scans, low, high, interval_s)
     period_s = preferred or scans * interval_s
-    is_vague = high - low > 6e-4 * scans and preferred is None
+    if preferred is None:
+        is_vague = high - low > 6e-4 * scans
+    else:
+        is_vague = abs(preferred / interval_s - scans) > 2 * _BLEED_DRIFT * scans
     if repetition < _CLEAR_REPETITION or is_vague or not is_locked:
         message = (
             f"The period of {period_s:.6g} s is a weak estimate. "
@@ -89,24 +96,29 @@ def period_estimate(run: Run) -> PeriodEstimate:
     return PeriodEstimate(period_s, False, f"The period is estimated as {period_s:.6g} s.")
 
 
+def _block_means(signal: Floats, block: int) -> Floats:
+    return signal[: signal.size // block * block].reshape(-1, block) @ np.full(block, 1 / block)
+
+
 def _compressed(signal: Floats, window: int) -> Floats:
     """Remove what is slower than the window, and compress so that no few peaks dominate."""
     above = signal - ndimage.uniform_filter1d(ndimage.grey_opening(signal, window), window)
     positive = above[above > 0]
-    scale = np.median(positive) if positive.size else 1.0
+    scale = np.median(positive[:: positive.size // 10_000 + 1]) if positive.size else 1.0
     return np.arcsinh(above / scale).astype(np.float32)
 
 
-def _persistent(signal: Floats, period: int) -> Floats:
+def _persistent(signal: Floats, exact_period: float) -> Floats:
     """Blank the compounds' peaks: what is not there some modulations earlier and later."""
+    period = round(exact_period)
     smoothing = max(period // 100, 1)
     compressed = _compressed(signal, period)
     smooth = ndimage.uniform_filter1d(compressed, smoothing)
     passing = np.zeros(signal.size, dtype=bool)
     for modulations in (3, 6):
         nearby = ndimage.maximum_filter1d(smooth, 2 * round(0.005 * modulations * period) + 3)
-        for shift in (-modulations * period, modulations * period):
-            passing |= smooth > np.roll(nearby, shift) + 0.7
+        for sign in (-1, 1):
+            passing |= smooth > np.roll(nearby, round(sign * modulations * exact_period)) + 0.7
     kept = ~ndimage.maximum_filter1d(passing, 6 * smoothing + 1) | (passing.mean() > 0.8)
     level = ndimage.uniform_filter1d(compressed * kept, 2 * period)
     share = ndimage.uniform_filter1d(kept.astype(np.float32), 2 * period)
@@ -120,11 +132,17 @@ def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
     # The period is unknown, so detrend on several scales, each for the lags that it suits.
     window = 32
     while window // 4 < longest:
-        compressed = _compressed(signal, window)
-        flat = compressed - ndimage.uniform_filter1d(compressed, window)
-        found = _best_lag(flat, min(longest, 64 * window))
-        if found and (best is None or found[1] > best[1]):
-            best = found
+        block = max(window // 128, 1)
+        means = _block_means(signal, block)
+        middle = means[max(means.size - _MOST_ROUGH_POINTS, 0) // 2 :][:_MOST_ROUGH_POINTS]
+        compressed = _compressed(middle, window // block)
+        flat = compressed - ndimage.uniform_filter1d(compressed, window // block)
+        found = _best_lag(flat, min(longest, 64 * window) // block)
+        # A coarser scale is less exact, so it must be clearly better.
+        if found and (best is None or found[1] > 1.2 * best[1]):
+            best = found[0] * block, found[1]
+        if best and best[1] > 0.8:
+            break
         window *= 8
     return best
 
@@ -165,7 +183,7 @@ def _locked_period(flat: Floats, low: float, high: float) -> float:
     power = np.abs(fft.rfft(flat, size)) ** 2
     block = max(int(size / high / 4), 8 * _PADDING)
     count = max(power.size // block, 1)
-    floor = np.median(power[: count * block].reshape(count, -1), axis=1)
+    floor = np.median(power[: count * block].reshape(count, -1)[:, ::_PADDING], axis=1)
     harmonics = np.arange(1, max(min(_MOST_HARMONICS, int(low / 2.5)), 1) + 1)
     step = low * low / (size * harmonics[-1])
     periods = np.arange(low, high + 2 * step, step)
@@ -188,6 +206,9 @@ def _vertex(three: Floats) -> float:
 def _preferred(scans: float, low: float, high: float, interval_s: float) -> float | None:
     """Return the likeliest setting of a modulator between two bounds in scans, in seconds."""
     for step_s in (1.0, 0.5, 0.1, interval_s):
+        if step_s == interval_s and high - low > 2 * _BLEED_DRIFT * scans:
+            # Some whole number of scans is always near, so it proves nothing unless very near.
+            low, high = scans * (1 - _BLEED_DRIFT), scans * (1 + _BLEED_DRIFT)
         longest = max(high, scans * (1 + _BLEED_DRIFT)) if step_s in (1.0, 0.5) else high
         multiples = np.arange(np.ceil(low * interval_s / step_s), longest * interval_s / step_s)
         if multiples.size:
