@@ -103,3 +103,10 @@ def test_bad_arrays_are_refused(tmp_path):
 def test_pictures_are_left_to_napari(tmp_path):
     for picture in (data.camera(), data.coins() / 255, data.astronaut(), np.eye(50)):
         assert not looks_like_run(save(tmp_path / "a.npy", picture))
+
+
+def test_a_mat_file_that_would_crash_scipy_is_refused(tmp_path):
+    content = save(path := tmp_path / "a.mat", IMAGE).read_bytes()
+    path.write_bytes(content.replace(b"tic\0\x09\0", b"tic\0\xff\x7f"))
+    with pytest.raises(gc.GcxgcError, match="not stored as numbers"):
+        gc.read(path)

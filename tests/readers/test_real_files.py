@@ -1,6 +1,7 @@
 """Every public instrument file, against a read by other code."""
 
 import base64
+import warnings
 import zlib
 from xml.etree import ElementTree
 
@@ -32,10 +33,10 @@ def assert_spectra(run, scans):
     assert_allclose(run.signal, expected.sum(axis=1), rtol=1e-3, atol=1e-6, err_msg=run.name)
 
 
-@pytest.mark.filterwarnings("ignore:FISONS_A_CENTSCNL.CDF. It has 1 gap")
 def test_andi_ms(shared_data):
     paths = [*shared_data.glob("vendors/andi_ms/*"), *shared_data.glob("gcxgc/hrtof_*.cdf")]
     assert len(paths) >= 19
+    warnings.filterwarnings("ignore", "FISONS_A_CENTSCNL.CDF: It has 1 gap")
     for path in paths:
         if path.name in REFUSED:
             with pytest.raises(gc.GcxgcError, match=REFUSED[path.name]):

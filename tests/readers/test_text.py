@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_gcxgc as gc
+from napari_gcxgc.io.decoding import decode
 from napari_gcxgc.io.reading import looks_like_run
 from napari_gcxgc.model.settings.reading import MissingSettings
 
@@ -74,7 +75,7 @@ def test_exports_of_other_programs(saved, layout):
     has_commas=st.booleans(),
     has_times=st.booleans(),
     has_heading=st.booleans(),
-    title=st.sampled_from(["", "Sample 12, µg/L\n\n", "# 2024-01-02 10:11\nRate: 20 Hz\n"]),
+    title=st.sampled_from(["", "Sample 12, 40 °C\n\n", "# 2024-01-02 10:11\nRate: 20 Hz\n"]),
     footer=st.sampled_from(["", "\n\n", "End of data\n"]),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
@@ -210,3 +211,7 @@ def test_tables_that_are_no_runs_are_declined(saved):
     ):
         assert not looks_like_run(saved(table)), table[:40]
     assert looks_like_run(saved(rows("{y}")))
+
+
+def test_joined_files_keep_the_letters_of_both_encodings():
+    assert decode("α-pinène ".encode() + "café\r\n".encode("cp1252")) == "α-pinène café\n"

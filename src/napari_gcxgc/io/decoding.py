@@ -1,6 +1,7 @@
 """Reading text files in the encodings that instruments and spreadsheets write."""
 
 import codecs
+import re
 from pathlib import Path
 
 from napari_gcxgc.model.errors import GcxgcError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: str | Path, max_bytes: int = 2**31) -> str:
@@ -34,5 +36,13 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+        if encoding in (None, "utf-8-sig"):
+            # Only the bytes that are not UTF-8 are taken as Windows-1252: files get joined.
+            text = _STRAY_BYTES.sub(_as_windows_text, data.decode("utf-8-sig", "surrogateescape"))
+        else:
+            text = data.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_text(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")

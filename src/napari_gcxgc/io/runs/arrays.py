@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.io.runs.libraries import reading_as
+from napari_gcxgc.io.runs.mat_check import require_real_numbers
 from napari_gcxgc.io.runs.recording import MAX_SCANS, Recording
 from napari_gcxgc.io.runs.tables import Table, looks_like_chromatogram, run_from_table
 from napari_gcxgc.model.errors import GcxgcError
@@ -88,6 +89,7 @@ def _mat_array(recording: Recording) -> np.ndarray:
     name = list(shapes)[recording.choose_signal(list(shapes), "variable")]
     _require_size(shapes[name])
     with reading_as("a MATLAB file"):
+        require_real_numbers(recording.path, name)
         array = loadmat(recording.path, appendmat=False, variable_names=[name])[name]
     # The name has done its job, and must not be taken for a column's.
     recording.settings = replace(recording.settings, signal=None)

@@ -12,9 +12,9 @@ _LEAST_SIDE = 4
 
 def without_axes(matrix: Floats, recording: Recording) -> Run:
     """Unfold a bare matrix by the orientation, period or rate, and start in the settings."""
-    settings = recording.settings
+    settings, (rows, columns) = recording.settings, matrix.shape
     recording.require(
-        f"is a folded matrix of {matrix.shape[0]} rows and {matrix.shape[1]} columns, with no times",
+        f"is a folded matrix of {rows} rows and {columns} columns, without times",
         "orientation",
         *([] if settings.rate_hz else ["matrix_period_s"]),
         "start_s",

@@ -72,7 +72,9 @@ class Points:
         """Return the points of some scans, without those that lack an m/z or an intensity."""
         mz, intensity = (self._gather(column, start, stop) for column in (self.mz, self.intensity))
         scan = np.repeat(np.arange(stop - start), self.count[start:stop])
-        if mz.size and not (mz.min() > 0 and intensity.min() > ANDI_NULL):
+        if mz.size and not (
+            mz.min() > 0 and ANDI_NULL < intensity.min() <= intensity.max() < np.inf
+        ):
             has_mz, has_intensity = mz > 0, np.isfinite(intensity) & (intensity != ANDI_NULL)
             # Padding has neither; only half a point is a loss.
             lost = (has_mz != has_intensity) & (intensity != 0)

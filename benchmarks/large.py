@@ -1,0 +1,194 @@
+"""The Large scenario: 60 min at 100 Hz with 400 channels stored for every scan, 1.1 GB.
+
+--ten-times makes the run 600 min and needs 21 GB of free disk. All files are deleted at the end.
+The viewer's memory is measured in a real window, so on Linux run this under xvfb-run.
+"""
+
+import argparse
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import netCDF4
+import numpy as np
+
+import napari_gcxgc as gc
+from benchmarks.report import best_time_s, row
+from napari_gcxgc.simulate.shapes import streak
+from napari_gcxgc.simulate.trace import scan_times, scatter
+
+MASSES = np.arange(35, 435, dtype=np.float32)
+PERIOD_S, RATE_HZ, PEAKS_AN_HOUR = 6.0, 100.0, 900
+SCANS_PER_BLOCK = 10_000
+MEMORY_TARGET_MB = 1000
+
+
+def write_run(path, hours):
+    """Write a simulated run block by block. Return m/z 57 in every scan, and the compounds."""
+    rng = np.random.default_rng(2026)
+    times_s = scan_times(60 * hours, RATE_HZ, 0.0)
+    one_hour = scatter(rng, PEAKS_AN_HOUR, times_s[: times_s.size // hours], PERIOD_S)
+    elutions = [
+        replace(elution, rt1_s=elution.rt1_s + 3600 * hour, volume=30 * elution.volume)
+        for hour in range(hours)
+        for elution in one_hour
+    ]
+    profiles = [elution.sample(times_s, PERIOD_S) for elution in elutions]
+    profiles = [(np.arange(times_s.size)[scans].copy(), values) for scans, values in profiles]
+    fragments = [(rng.choice(400, 25, replace=False), rng.dirichlet([0.5] * 25)) for _ in elutions]
+    # Scans of background are drawn from a pool: fresh counts for each would take minutes.
+    pool = rng.poisson(2.0, (50_000, MASSES.size)).astype(np.float32)
+    total, ion = np.empty(times_s.size), np.empty(times_s.size)
+
+    kind = "NETCDF3_CLASSIC" if hours == 1 else "NETCDF3_64BIT_DATA"
+    with netCDF4.Dataset(path, "w", format=kind) as file:
+        file.set_fill_off()
+        file.createDimension("scan_number", times_s.size)
+        file.createDimension("point_number", times_s.size * MASSES.size)
+        for name, code in (("scan_acquisition_time", "f8"), ("total_intensity", "f8")):
+            file.createVariable(name, code, ("scan_number",))
+        for name in ("scan_index", "point_count"):
+            file.createVariable(name, "i4", ("scan_number",))
+        for name in ("mass_values", "intensity_values"):
+            file.createVariable(name, "f4", ("point_number",))
+        for start in range(0, times_s.size, SCANS_PER_BLOCK):
+            stop = start + SCANS_PER_BLOCK
+            block = pool[rng.integers(len(pool), size=SCANS_PER_BLOCK)]
+            bleed = 300 * streak(times_s[start:stop], PERIOD_S, 0.8, 0.05)
+            block[:, MASSES == 207] += rng.poisson(bleed)[:, None]
+            for (scans, values), (channels, shares) in zip(profiles, fragments, strict=True):
+                if scans[0] < stop and scans[-1] >= start:
+                    inside = (scans >= start) & (scans < stop)
+                    counts = rng.poisson(np.outer(values[inside], shares))
+                    block[np.ix_(scans[inside] - start, channels)] += counts
+            points = slice(start * MASSES.size, stop * MASSES.size)
+            file["mass_values"][points] = np.tile(MASSES, SCANS_PER_BLOCK)
+            file["intensity_values"][points] = block.ravel()
+            total[start:stop], ion[start:stop] = block.sum(axis=1), block[:, 57 - 35]
+        file["scan_acquisition_time"][:], file["total_intensity"][:] = times_s, total
+        file["scan_index"][:] = np.arange(times_s.size) * MASSES.size
+        file["point_count"][:] = MASSES.size
+    return ion, elutions
+
+
+def read_with_netcdf4(path):
+    """Read both point arrays: whole at 1.1 GB, and in pieces of that size beyond."""
+    piece = 360_000 * MASSES.size
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        for name in ("mass_values", "intensity_values"):
+            for start in range(0, file[name].size, piece):
+                file[name][start : start + piece]
+
+
+def view(path, _):
+    import napari
+    from qtpy.QtWidgets import QApplication
+
+    from napari_gcxgc.gui.launch import open_window
+    from napari_gcxgc.gui.session import session_for
+
+    session = session_for(open_window([path]))
+
+    def show_until(is_done):
+        while not is_done():
+            QApplication.processEvents()
+            time.sleep(0.01)
+
+    show_until(lambda: session.active is not None and session.active.run.is_indexed)
+    for mz in range(50, 80):
+        session.maps.pick_ions([mz])
+        end = time.perf_counter() + 0.2
+        show_until(lambda end=end: time.perf_counter() > end)
+    napari.Viewer.close_all()
+
+
+def detect(path, _):
+    gc.detect_peaks(gc.fold(gc.read(path)))
+
+
+def deconvolve(path, elutions):
+    chrom = gc.fold(gc.read(path))
+    for elution in elutions[:: len(elutions) // 10]:
+        rt1_min = (elution.rt1_s + np.array([-4, 4]) * PERIOD_S) / 60
+        gc.deconvolve(chrom, gc.Region.rectangle(rt1_min, elution.rt2_s + np.array([-0.3, 0.3])))
+
+
+def peak_memory_mb():
+    """The most memory this process has held, its code and libraries included."""
+    if sys.platform == "linux":
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def measured(task, *arguments):
+    start = time.perf_counter()
+    task(*arguments)
+    return peak_memory_mb(), time.perf_counter() - start
+
+
+def report_speed(path, true_ion, label):
+    peer_s = best_time_s(lambda: read_with_netcdf4(path), repeats=2)
+
+    def compare(what, ours_s, times):
+        ours = f"{ours_s * 1000:.0f} ms, 1/{peer_s / ours_s:.1f}"
+        peer, met = f"netCDF4 {peer_s:.2f} s", ours_s <= peer_s / times
+        row(f"{label}: {what}", ours, peer=peer, target=f"≤ 1/{times}", met=met)
+
+    compare("first map, period estimated", best_time_s(lambda: gc.fold(gc.read(path)).image), 5)
+    compare("first map, period given", best_time_s(lambda: gc.fold(gc.read(path), 6).image), 5)
+    chrom = gc.fold(gc.read(path))
+    start = time.perf_counter()
+    chrom.run.spectra(1000, 1001)
+    row(f"{label}: channels and a first spectrum", f"{(time.perf_counter() - start) * 1e3:.0f} ms")
+    start = time.perf_counter()
+    chrom.run.build_index()
+    row(f"{label}: building the index", f"{time.perf_counter() - start:.1f} s")
+    assert chrom.run.is_indexed and np.array_equal(chrom.run.ion_trace(57), true_ion)
+    ions = iter(MASSES[::7].tolist())
+    compare("one ion image, once indexed", best_time_s(lambda: chrom.ion(next(ions))), 20)
+
+
+def report_memory(path, elutions, label):
+    has_display = sys.platform != "linux" or "DISPLAY" in os.environ
+    for what, task in (("viewing", view), ("detecting", detect), ("deconvolving", deconvolve)):
+        if task is view and not has_display:
+            row(f"{label}: memory, {what}", "not measured: no display")
+            continue
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            memory_mb, time_s = fresh.submit(measured, task, path, elutions).result()
+        ours, met = f"{memory_mb:.0f} MB (in {time_s:.0f} s)", memory_mb < MEMORY_TARGET_MB
+        row(f"{label}: memory, {what}", ours, target="< 1 GB", met=met)
+
+
+def main(arguments=()):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ten-times", action="store_true", help="a run of 600 min")
+    hours = 10 if parser.parse_args(arguments).ten_times else 1
+    with tempfile.TemporaryDirectory() as folder:
+        path, cache = Path(folder) / "large.cdf", Path(folder) / "cache"
+        with patch.dict(os.environ, GCXGC_CACHE_DIR=str(cache), GCXGC_STATE_DIR=folder):
+            true_ion, elutions = write_run(path, hours)
+            label = f"Large, {path.stat().st_size / 2**30:.1f} GB"
+            report_speed(path, true_ion, label)
+            # The viewer is to build its own index.
+            shutil.rmtree(cache)
+            report_memory(path, elutions, label)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
