@@ -100,6 +100,11 @@ def test_the_method_reproduces_the_detection(afternoon, exported, gcxgc, planted
     assert refusal.status == 1 and "method.toml: 'min_sn'" in refusal.err
 
 
+def test_an_export_never_replaces_a_library(afternoon, gcxgc, project):
+    result = gcxgc("export", project, "-o", afternoon.project.libraries[0])
+    assert result.status == 1 and "is the run or a library" in result.err
+
+
 def test_without_an_output_the_peaks_are_printed(afternoon, gcxgc, project):
     printed = pd.read_csv(io.StringIO(gcxgc("export", project).out))
     assert list(printed.id) == list(afternoon.curated.table.id)

@@ -65,12 +65,13 @@ def export_all(
     analysis: Analysis, kinds: Mapping[Path, str], *, progress: Progress = no_progress
 ) -> None:
     """Write several files, or none if one fails."""
-    raw = analysis.chrom.run.path
+    sources = (analysis.chrom.run.path, *analysis.project.libraries)
+    inputs = {Path(source).resolve() for source in sources if source}
     results = Results(analysis)
     with all_or_nothing():
         for number, (path, kind) in enumerate(kinds.items()):
-            if raw is not None and path.resolve() == raw.resolve():
-                raise GcxgcError(f"{path.name}: is the raw file; choose another name.")
+            if path.resolve() in inputs:
+                raise GcxgcError(f"{path.name}: is the run or a library; choose another name.")
             results.progress = part_of(progress, number / len(kinds), (number + 1) / len(kinds))
             results.progress(0.0, f"Writing {path.name}")
             results.write(path, kind)
