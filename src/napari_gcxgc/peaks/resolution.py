@@ -42,7 +42,8 @@ def resolution(
     order = np.argsort(layout.top)
     reach = settings.reach or np.inf
     batch = 1000 if 0 < settings.reach < 10 else 10
-    neighbours, points = [np.empty((0, 2), dtype=np.int64)], [np.empty((0, 6))]
+    neighbours: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
+    points: list[Floats] = [np.empty((0, 6))]
     for first in range(0, len(peaks), batch):
         progress(first / len(peaks), "Finding saddle points")
         pairs = vicinity.pairs_in_reach(layout, first, min(first + batch, len(peaks)), order, reach)
@@ -130,7 +131,7 @@ class Resolution:
         along = columns / (layout.width1_modulations + layout.width1_modulations[a])
         distance = 2 * np.hypot(along, rise / (layout.width2 + layout.width2[a]))
         records = []
-        for b in np.flatnonzero(distance <= (self.settings.reach or np.inf)):
+        for b in np.flatnonzero(distance <= (self.settings.reach or np.inf)).tolist():
             if b == a:
                 continue
             for column_a, rise_a in self._members(a, a, 0):

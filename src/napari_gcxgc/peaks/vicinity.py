@@ -73,7 +73,7 @@ def obstacle(layout: Layout, a: int, b: int, origin: float, columns: int, rise: 
     for column in range(columns):
         here = origin + column * (layout.period + step)
         if column > 0:
-            i = np.searchsorted(layout.start, here, side="right") - 1
+            i = int(np.searchsorted(layout.start, here, side="right")) - 1
             while i >= 0 and layout.furthest_end[i] >= here:
                 if layout.end[i] >= here and layout.region_row[i] not in (a, b):
                     return layout.region_row[i]
@@ -115,7 +115,7 @@ def lowest_point(
     if columns == 0 and 0 < where < 1:
         # Between unequal peaks, V depends on where the valley is to a fraction of a scan.
         scan = min(max(round(origin + where * rise), 2), surface.size - 3)
-        scan += surface[scan - 1 : scan + 2].argmin() - 1
+        scan += int(surface[scan - 1 : scan + 2].argmin()) - 1
         before, middle, after = surface[scan - 1], surface[scan], surface[scan + 1]
         if middle <= min(before, after) and middle < max(before, after):
             shift = (before - after) / (2 * (before - 2 * middle + after))

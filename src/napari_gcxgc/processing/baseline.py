@@ -93,7 +93,7 @@ def _published_baseline(signal: Floats, algorithm: str, window: int) -> Floats:
 
     # A Whittaker smoother follows what is wider than about 2π × lam^(1/4) scans.
     stiffness = {"lam": min((window / 2) ** 4, 1e11)}
-    parameters = {
+    parameters: dict[str, dict[str, float]] = {
         "arpls": stiffness,
         "asls": {**stiffness, "p": 0.001},
         "snip": {"max_half_window": window // 4, "decreasing": True, "smooth_half_window": 3},

@@ -44,8 +44,8 @@ def subtract_streaks(
         modulation = np.append(0, np.rint(np.diff(apex) / period_scans).cumsum()).astype(int)
         every = np.arange(modulation[-1] + 1)
         offset = np.interp(every, modulation, apex - modulation * period_scans)
-        centre = _smooth_course(offset, reach // 2) + every * period_scans
-        centre = _to_run_ends(centre, corrected.size, reach)
+        course = _smooth_course(offset, reach // 2) + every * period_scans
+        centre = _to_run_ends(course, corrected.size, reach)
         before, after = (
             np.interp(centre, apex, ndimage.percentile_filter(side, 75, 2 * reach + 1))
             .clip(max=period_scans / 2 - 1)

@@ -49,7 +49,7 @@ def _half_widths(signal: Floats, period_scans: float, block: int) -> Floats:
     """
     measured = np.zeros((signal.size // block, 4))
     for row in range(len(measured)):
-        top = row * block + signal[row * block : (row + 1) * block].argmax()
+        top = row * block + int(signal[row * block : (row + 1) * block].argmax())
         first, last = max(top - 2 * block, 0), min(top + 2 * block, signal.size - 1)
         base = max(signal[first : top + 1].min(), signal[top : last + 1].min())
         half = (signal[top] + base) / 2

@@ -46,7 +46,7 @@ class Elution:
         cut = np.repeat(np.arange(starts_s.size), last - first)
         values = self.volume * shares[cut] * self._density(times_s[scans] - centres_s[cut])
         distinct, position = np.unique(scans, return_inverse=True)
-        return distinct, np.bincount(position, values, distinct.size)
+        return distinct, np.bincount(position, values, distinct.size).astype(np.float64)
 
     def apex(self, period_s: float) -> tuple[float, float]:
         """Return the time since injection and the height of the highest point."""

@@ -42,8 +42,10 @@ def alkylbenzene(carbons: int) -> Fragments:
 
 def alkylnaphthalene(carbons: int) -> Fragments:
     mass = 14 * carbons - 12
-    core = {51: 5, 63: 6, 77: 4, 102: 4, 115: 3 * (carbons - 10), 127: 9, 128: 12}
-    losses = {mass - 15: 28 * (carbons - 11), mass - 1: 35} if carbons > 11 else {mass - 1: 70}
+    core: Fragments = {51: 5, 63: 6, 77: 4, 102: 4, 115: 3 * (carbons - 10), 127: 9, 128: 12}
+    losses: Fragments = (
+        {mass - 15: 28 * (carbons - 11), mass - 1: 35} if carbons > 11 else {mass - 1: 70}
+    )
     return core | (losses if carbons > 10 else {}) | {mass // 2: 8, mass: 100}
 
 
