@@ -141,10 +141,14 @@ def _trend(data: StudyValues, progress: Progress) -> tuple[Columns, Columns]:
     courses = data.courses(_COURSE_COLUMNS, statistics.FEWEST_TIMES)
     series = [statistics.usable(course.profiles) for course in courses]
     rho = np.array([statistics.autocorrelation(profiles) for profiles in series])
-    score = statistics.trend_score(series)
+    times = _all_times(courses)
+    places = [np.searchsorted(times, course.times) for course in courses]
+    score = statistics.trend_score(series, places)
     p = statistics.permutation_p(
         score,
-        lambda rng: statistics.trend_score([statistics.shuffled_in_time(s, rng) for s in series]),
+        lambda rng: statistics.trend_score(
+            [statistics.shuffled_in_time(s, rng) for s in series], places
+        ),
         progress,
     )
     columns = {"score": score, "rho": statistics.mean_of_present(rho, axis=0)}
@@ -153,9 +157,12 @@ def _trend(data: StudyValues, progress: Progress) -> tuple[Columns, Columns]:
     return columns | {"p": p}, details
 
 
+def _all_times(courses: list[Course]) -> Floats:
+    return np.unique(np.concatenate([course.times for course in courses]))
+
+
 def _kinetic_model(courses: list[Course], settings: ScreenSettings) -> KineticModel:
-    times = np.unique(np.concatenate([course.times for course in courses]))
-    return KineticModel(times, settings.kinetic_offset)
+    return KineticModel(_all_times(courses), settings.kinetic_offset)
 
 
 def _kinetic(

@@ -18,6 +18,8 @@ FEWEST_KINETIC_TIMES = 5
 _BLOCK_FEATURES = 1024
 # Among hundreds of curves one may fit a few points almost exactly, which is no extra evidence.
 _LEAST_UNEXPLAINED = 0.01
+# Noise often fits some curve, but seldom the same one in all subjects.
+_OWN_CURVE_WEIGHT = 0.4
 
 
 def one_compartment(times: Floats, ka: Floats, ke: Floats, t0: Floats) -> Floats:
@@ -84,7 +86,8 @@ class KineticModel:
             ]
             common = sum(r[1:], r[0]).argmax(axis=1)
             best = np.array([(one.max(axis=1), one[np.arange(len(one)), common]) for one in r])
-            gain = -np.log1p(-(1 - _LEAST_UNEXPLAINED) * best.clip(0, 1) ** 2).sum(axis=1)
+            gains = -np.log1p(-(1 - _LEAST_UNEXPLAINED) * best.clip(0, 1) ** 2)
+            gain = _OWN_CURVE_WEIGHT * gains[:, 0] + gains[:, 1]
             scores[rows] = (gain * np.maximum(points[:, rows] - 3, 0) / 4).sum(axis=0)
         return np.where(points.any(axis=0), scores, np.nan)
 

@@ -61,15 +61,29 @@ def autocorrelation(profiles: Floats) -> Floats:
     return np.where(count > 1, 1 - 0.5 * count / np.maximum(count - 1, 1) * roughness, np.nan)
 
 
-def trend_score(series: list[Floats]) -> Floats:
-    """The subjects' summed ρ, in standard deviations above what noise gives."""
+def trend_score(series: list[Floats], places: list[Ints]) -> Floats:
+    """The subjects' summed ρ, in standard deviations above what noise gives, and a bonus if
+    they share one smooth course. `places` puts each subject's times among those of the study.
+    """
     rho = np.array([autocorrelation(profiles) for profiles in series])
     count = np.array([np.isfinite(profiles).sum(axis=1) for profiles in series], dtype=float)
     count[np.isnan(rho)] = np.nan
     # The moments of von Neumann's ratio, of which ρ is a linear function.
     variance = np.nansum((count / (count - 1)) ** 2 * (count - 2) / (count**2 - 1), axis=0)
     excess = np.nansum(rho + 1 / (count - 1), axis=0)
-    return excess / np.sqrt(np.where(variance > 0, variance, np.nan))
+    summed = np.zeros((len(excess), max(own.max() for own in places) + 1))
+    for profiles, own in zip(series, places, strict=True):
+        summed[:, own] += np.nan_to_num(profiles)
+    # The lag-1 products between different subjects, whose variance is about 1 / times each.
+    shared = _lagged(summed) - sum(_lagged(np.nan_to_num(profiles)) for profiles in series)
+    n_subjects = np.isfinite(rho).sum(axis=0)
+    pairs = np.maximum(n_subjects * (n_subjects - 1), 1)
+    bonus = np.where(n_subjects > 1, shared * np.sqrt(summed.shape[1] / pairs), 0).clip(0)
+    return excess / np.sqrt(np.where(variance > 0, variance, np.nan)) + bonus / 2
+
+
+def _lagged(profiles: Floats) -> Floats:
+    return np.sum(profiles**2, axis=1) - np.sum(np.diff(profiles, axis=1) ** 2, axis=1) / 2
 
 
 def local_pca(matrices: Floats) -> tuple[Floats, Floats]:
