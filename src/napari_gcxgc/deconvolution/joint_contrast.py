@@ -9,32 +9,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Bools, Floats
 
-# With this weight an admixture stays if the data show it at about 3.5 standard errors.
-_PULL = 3.0
+# An admixture stays if the data show it at 2·√pull standard errors.
+_PULL_TO_PUREST, _PULL_TO_GIVEN = 3.0, 10.0
 _CLEAR_OF_NOISE, _WITHIN_NOISE = 6.0, 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """`unmixing` (columns × k) turns a spectrum into shares of the purest spectra.
+    """A pull towards certain spectra, which gives way where the data object.
 
-    `errors[j, l]` is how well the share of l in spectrum j is known to be zero.
+    Attributes
+    ----------
+    unmixing
+        Columns × k: turns a spectrum into its shares of those spectra.
+    errors
+        How well the share of l in spectrum j is known to be zero, as `errors[j, l]`.
+    is_limit
+        Whether a negative share is impossible, so that no data may object.
     """
 
     unmixing: Floats
     errors: Floats
+    is_limit: bool
+    pull: float
 
     def penalty(self, spectra: Floats) -> float:
         squares, is_negative = self._standard_squares(spectra)
-        return float(_PULL * np.sum(np.where(is_negative, squares, np.log1p(squares))))
+        return float(self.pull * np.sum(np.where(is_negative, squares, np.log1p(squares))))
 
     def normal_equations(self, spectra: Floats) -> tuple[Floats, Floats]:
         """The penalty's curvature and downhill slope over the flattened spectra."""
         count, width = spectra.shape
         squares, is_negative = self._standard_squares(spectra)
-        weights = _PULL / self.errors**2 / np.where(is_negative, 1.0, 1 + squares)
+        weights = self.pull / self.errors**2 / np.where(is_negative, 1.0, 1 + squares)
         shares, own = self._shares(spectra)
         curvature, downhill = np.zeros((count, width, count, width)), np.zeros((count, width))
         for j in range(count):
@@ -47,9 +56,17 @@ class Contrast:
         mixed = spectra @ self.unmixing
         return mixed / np.diag(mixed)[:, None], np.diag(mixed)
 
-    def _standard_squares(self, spectra: Floats) -> tuple[Floats, np.ndarray]:
+    def _standard_squares(self, spectra: Floats) -> tuple[Floats, Bools]:
         shares = self._shares(spectra)[0]
-        return (shares / self.errors) ** 2, shares < 0
+        return (shares / self.errors) ** 2, (shares < 0) & self.is_limit
+
+
+def given_spectra(spectra: Floats) -> Contrast:
+    """Pull towards spectra (k × columns) that other evidence suggests."""
+    unit = spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
+    return Contrast(
+        np.linalg.pinv(unit), np.where(np.eye(len(unit)), np.inf, 0.002), False, _PULL_TO_GIVEN
+    )
 
 
 def purest_spectra(spectra: Floats, covariance: Floats, basis: Floats) -> Contrast:
@@ -79,4 +96,4 @@ def purest_spectra(spectra: Floats, covariance: Floats, basis: Floats) -> Contra
             excess = inverse @ empty @ pure[j, pure[j] < _WITHIN_NOISE * noise[j]]
             mixing[j] -= excess @ mixing[others]
             errors[j, others] = noise[j] * np.sqrt(np.abs(np.diag(inverse)))
-    return Contrast(np.linalg.pinv(mixing @ spectra @ basis), errors)
+    return Contrast(np.linalg.pinv(mixing @ spectra @ basis), errors, True, _PULL_TO_PUREST)

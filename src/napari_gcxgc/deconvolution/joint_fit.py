@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
-from napari_gcxgc.deconvolution.joint_contrast import purest_spectra
+from napari_gcxgc.deconvolution.joint_contrast import Contrast, given_spectra, purest_spectra
 from napari_gcxgc.deconvolution.joint_shapes import ShapeFitter, Shapes, first_guess
 from napari_gcxgc.deconvolution.joint_slabs import MOST_COMPONENTS, Slabs
 from napari_gcxgc.deconvolution.parafac2_model import FreeFit, diagnose, with_signs_of_data
@@ -24,6 +25,7 @@ _NOISE_ALLOWANCE = 1.1
 _SHAPE_ALLOWANCE = 0.01
 _TWIN_COSINE, _TWIN_OVERLAP = 0.97, 0.6
 _MOST_NEGATIVE = 0.1
+_NOT_ALL_COMPOUNDS = "some components look like background or like one compound split in two"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +71,8 @@ def resolve(
     progress: Progress,
     *,
     use_shapes: bool = True,
-    modulation: Ints | None = None,
 ) -> tuple[Resolved, pd.DataFrame]:
-    """Return the chosen model, and the diagnostics of every model that was tried.
-
-    `modulation` numbers each slab within its run, where slabs are the modulations of runs.
-    """
+    """Return the chosen model, and the diagnostics of every model that was tried."""
     most = min(MOST_COMPONENTS, slabs.basis.shape[1], int(slabs.position.max()) + 1)
     if n_compounds is None:
         top = int(np.clip(slabs.rank, 1, min(most, _MOST_AUTOMATIC)))
@@ -90,13 +88,13 @@ def resolve(
         )
         for i, count in enumerate(shown)
     }
-    verdicts = {count: "too few" if count < top else "only noise is added" for count in shown}
+    verdicts = {k: "adds only noise" if k > slabs.rank else "more than are tried" for k in shown}
     for tried, count in enumerate(counts):
         part = part_of(progress, 1 - 0.7 / (tried + 1), 1 - 0.7 / (tried + 2))
         model = Resolved(free[count].profiles, free[count].spectra, None)
         if use_shapes:
             model = refined(slabs, model, None, part)
-        model = _sorted_out(slabs, model, modulation)
+        model = _sorted_out(slabs, model)
         if not model.fault and n_compounds in (None, len(model.compounds)):
             break
         verdicts[count] = model.fault or f"gives {len(model.compounds)} compounds"
@@ -113,9 +111,6 @@ def resolve(
         for k in sorted(shown)
     ]
     return model, pd.DataFrame(rows)
-
-
-_NOT_ALL_COMPOUNDS = "some components look like background or like one compound split in two"
 
 
 def refined(slabs: Slabs, model: Resolved, absent: Bools | None, progress: Progress) -> Resolved:
@@ -138,20 +133,31 @@ def refined(slabs: Slabs, model: Resolved, absent: Bools | None, progress: Progr
         shapes, squares = _best_shapes(fitter, starts, at_noise, part_of(progress, 0, 0.9))
     if squares > at_noise + _SHAPE_ALLOWANCE * np.sum(singular**2):
         return replace(model, shapes=None)
-    if count > 1 and not slabs.is_signed:
-        weighted = profiles_of(shapes) * slabs.row_weights[:, None]
-        contrast = purest_spectra(
-            slabs.spectra_for(profiles_of(shapes)) * slabs.channel_weights,
-            np.linalg.pinv(weighted.T @ weighted, hermitian=True),
-            slabs.basis[:, : scores.shape[1]],
-        )
-        purer, purer_squares = fitter.fit(shapes, part_of(progress, 0.9, 1), contrast)
+    if count > 1 and not slabs.is_signed and shapes.local[:, 0].any(axis=0).all():
+        contrast = _contrast(slabs, profiles_of(shapes), part_of(progress, 0.9, 0.9))
+        # Amounts held above zero would object to the true spectra wherever there is only noise.
+        start = replace(shapes, is_signed=not contrast.is_limit)
+        purer, purer_squares = fitter.fit(start, part_of(progress, 0.9, 1), contrast)
         if purer_squares < squares * (1 + 20 * count**2 / scores.size):
             shapes = purer
     profiles, spectra = with_signs_of_data(
         profiles_of(shapes), slabs.spectra_for(profiles_of(shapes))
     )
     return replace(model, profiles=profiles, spectra=spectra, shapes=shapes)
+
+
+def _contrast(slabs: Slabs, profiles: Floats, progress: Progress) -> Contrast:
+    """The spectra to prefer where the shapes within the slabs leave a choice."""
+    spectra, basis = slabs.spectra_for(profiles), slabs.basis[:, : profiles.shape[1] + 2]
+    if summed := slabs.first_dimension():
+        # Compounds at one second-dimension time differ only in their first-dimension peaks.
+        across = refined(summed, Resolved(slabs.sums(profiles), spectra, None), None, progress)
+        if across.shapes is not None and across.spectra.any(axis=1).all():
+            _, order = linear_sum_assignment(-_cosines(slabs.sums(profiles).T, across.profiles.T))
+            return given_spectra(across.spectra[order] * slabs.channel_weights @ basis)
+    weighted = profiles * slabs.row_weights[:, None]
+    covariance = np.linalg.pinv(weighted.T @ weighted, hermitian=True)
+    return purest_spectra(spectra * slabs.channel_weights, covariance, basis)
 
 
 def _best_shapes(
@@ -161,7 +167,8 @@ def _best_shapes(
     fits = []
     for start in starts:
         fits.append(fitter.fit(start, part_of(progress, 0, 0.7)))
-        if fits[-1][1] <= at_noise:
+        is_found_twice = len(fits) == 2 and abs(fits[0][1] / fits[1][1] - 1) < 0.003
+        if fits[-1][1] <= at_noise or is_found_twice:
             break
     shapes, squares = min(fits, key=lambda fit: fit[1])
     if squares > at_noise:
@@ -203,20 +210,22 @@ def _flatness(slabs: Slabs, profiles: Floats) -> Floats:
     return low / (np.abs(high) + 1e-300)
 
 
-def _sorted_out(slabs: Slabs, model: Resolved, modulation: Ints | None) -> Resolved:
+def _sorted_out(slabs: Slabs, model: Resolved) -> Resolved:
     """Set background aside, pool the parts of one compound, and look for signs of over-fit."""
     is_background = _flatness(slabs, model.profiles) > 0.5
-    if modulation is not None and modulation.max() >= 4:
+    if summed := slabs.first_dimension():
         # Column bleed is a peak within each modulation, but the same in all of them.
-        by_slab = slabs.padded(model.profiles).max(axis=1)
-        course = np.array([by_slab[modulation == m].mean(axis=0) for m in np.unique(modulation)])
-        is_background |= course.min(axis=0) > 0.6 * course.max(axis=0)
-    twins = (_cosines(model.spectra) > _TWIN_COSINE) & (_cosines(model.profiles.T) > _TWIN_OVERLAP)
+        is_background |= _flatness(summed, slabs.sums(model.profiles)) > 0.6
+    twins = _twins(slabs, model)
     labels = np.arange(len(twins))
-    for first, second in zip(*np.nonzero(twins & ~is_background), strict=True):
+    for first, second in zip(
+        *np.nonzero(twins & ~is_background & ~is_background[:, None]), strict=True
+    ):
         labels[labels == labels[second]] = labels[first]
     groups = [np.flatnonzero((labels == i) & ~is_background) for i in set(labels[~is_background])]
     model = replace(model, compounds=_by_elution(slabs, model.profiles, groups))
+    if not model.spectra.any(axis=1).all():
+        return replace(model, fault="a component vanishes")
     profiles, spectra = model.parts()
     areas = slabs.padded(profiles).sum(axis=1).T
     for values, what in ((spectra * slabs.channel_weights, "spectrum"), (areas, "amount")):
@@ -225,14 +234,42 @@ def _sorted_out(slabs: Slabs, model: Resolved, modulation: Ints | None) -> Resol
     return model
 
 
+def _twins(slabs: Slabs, model: Resolved) -> Bools:
+    """Which pairs of components are one compound, split by a change of shape or by skew."""
+    amounts = slabs.sums(model.profiles).T
+    is_alike = _cosines(model.spectra, model.spectra) > _TWIN_COSINE
+    for pair in zip(*np.nonzero(np.triu(_cosines(amounts, amounts) > 0.97, 1)), strict=True):
+        is_alike[pair] |= _differ_by_skew(*model.spectra[list(pair)])
+    return is_alike & (_cosines(model.profiles.T, model.profiles.T) > _TWIN_OVERLAP)
+
+
+def _differ_by_skew(first: Floats, second: Floats) -> bool:
+    """A scanning analyser tilts a spectrum smoothly with m/z as the peak rises and falls."""
+    both = first + second
+    ions = np.flatnonzero(both > 0.01 * both.max())
+    if ions.size < 8:
+        return False
+    tilt = (first - second)[ions] / both[ions]
+    level, smooth = (
+        np.polynomial.Polynomial.fit(ions, tilt, degree, w=np.sqrt(both[ions])) for degree in (0, 2)
+    )
+    return bool(
+        both[ions] @ (tilt - smooth(ions)) ** 2 < 0.1 * both[ions] @ (tilt - level(ions)) ** 2
+    )
+
+
 def _by_elution(slabs: Slabs, profiles: Floats, groups: list[Ints]) -> tuple[Ints, ...]:
+    times = slabs.position
+    if slabs.modulation is not None:
+        times = times + slabs.modulation[slabs.slab] * (times.max() + 1)
+
     def centre(members: Ints) -> float:
         weights = np.maximum(profiles[:, members].sum(axis=1), 0) ** 2 + 1e-300
-        return float(np.average(slabs.position, weights=weights))
+        return float(np.average(times, weights=weights))
 
     return tuple(sorted(groups, key=centre))
 
 
-def _cosines(rows: Floats) -> Floats:
-    unit = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
-    return unit @ unit.T
+def _cosines(rows: Floats, others: Floats) -> Floats:
+    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(others, axis=1))
+    return rows @ others.T / (lengths + 1e-300)

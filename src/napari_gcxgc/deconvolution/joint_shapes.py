@@ -18,7 +18,7 @@ from napari_gcxgc.model.progress import Progress
 # Corrections are Gaussian bumps. Their places and width are in units of the peak's σ.
 _BUMPS, _BUMP_WIDTH, _BUMP_HEIGHT_SD = np.arange(-4.2, 7.1, 0.7), 0.6, 0.01
 _TAIL_LIMITS = (0.03, 8.0)
-_MOST_STEPS = 60
+_MOST_STEPS = 45
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Shapes:
         Which components are a level background instead of a peak.
     stretch_sd
         How much a peak's width is expected to vary between slabs, as a share.
+    is_signed
+        Whether amounts may be negative.
     """
 
     shared: Floats
@@ -44,6 +46,7 @@ class Shapes:
     spectra: Floats
     is_flat: Bools
     stretch_sd: float = 0.03
+    is_signed: bool = False
 
     def rigid(self) -> "Shapes":
         """The same with one width a component."""
@@ -142,7 +145,8 @@ class ShapeFitter:
             else:
                 break
             best, squares, damping = trial, trial_squares, max(damping / 10, 1e-10)
-            slow_steps = slow_steps + 1 if gain < 1e-4 * cost else 0
+            # A contrast pulls gently along a flat valley, so its steps gain little at first.
+            slow_steps = slow_steps + 1 if gain < (0.1 if contrast else 1e-4 * cost) else 0
             if slow_steps == 2:
                 break
         return best, squares
@@ -158,7 +162,12 @@ class ShapeFitter:
                 spectra = _solve(gram, np.einsum("sj,sjr->jr", amounts, products))
             spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
             along = np.einsum("sjr,jr->sj", products, spectra)
-            amounts = _non_negative(overlaps * (spectra @ spectra.T), along)
+            grams = overlaps * (spectra @ spectra.T)
+            amounts = (
+                _solve(grams, along[..., None])[..., 0]
+                if shapes.is_signed
+                else _non_negative(grams, along)
+            )
         local = np.concatenate([amounts[:, None], shapes.local[:, 1:]], axis=1)
         squares = np.sum((self._y - (unit * amounts[:, None]) @ spectra) ** 2)
         return replace(shapes, local=local, spectra=spectra), float(squares)
@@ -184,7 +193,7 @@ class ShapeFitter:
         sized = scale * shapes.local[:, :1]
         by_shift = -sized * by_u / np.exp(shapes.shared[:, 1] + shapes.local[:, 2:])
         by_width, profiles = -sized * by_u * u, sized * value
-        own = [scale * value * (shapes.local[:, :1] > 0), by_shift, by_width]
+        own = [scale * value * (shapes.local[:, :1] != 0), by_shift, by_width]
         common = [by_shift, by_width, sized * by_tail, *(sized * np.moveaxis(bumps, 3, 0))]
         slopes = np.concatenate(own + common, axis=2)
         owner, split = np.arange(slopes.shape[2]) % count, 3 * count

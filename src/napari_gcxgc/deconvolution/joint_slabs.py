@@ -1,6 +1,6 @@
 """Slabs that share their channels, scaled to even noise and cut down to their signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from napari_gcxgc.model.errors import GcxgcError
 MOST_COMPONENTS = 14
 
 _ABOVE_NOISE = 1.15
+# Below this share of the first, a component is likelier a flaw of the detector than a compound.
+_DYNAMIC_RANGE = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +29,13 @@ class Slabs:
     row_weights, channel_weights
         Multiplied by both, `x` has noise of standard deviation 1.
     basis
-        Channels × components: the weighted data's first right singular vectors.
+        Channels × components: the weighted data's first right singular vectors, signal first.
     singular_values
         Those of the weighted data, in units of the largest that noise alone gives.
     rank
         How many components stand out of the noise.
+    run, modulation
+        For each slab, where slabs are the modulations of runs.
     """
 
     x: Floats
@@ -42,6 +46,8 @@ class Slabs:
     basis: Floats
     singular_values: Floats
     rank: int
+    run: Ints | None = None
+    modulation: Ints | None = None
 
     @cached_property
     def is_signed(self) -> bool:
@@ -59,6 +65,18 @@ class Slabs:
         """The reverse of `padded`."""
         return cube[self.slab, self.position]
 
+    def sums(self, rows: Floats) -> Floats:
+        """Add up the rows of each slab."""
+        return np.add.reduceat(rows, np.flatnonzero(np.diff(self.slab, prepend=-1)))
+
+    def first_dimension(self) -> "Slabs | None":
+        """Each modulation summed to one scan and each run as a slab, if that shows a peak."""
+        if self.run is None or self.modulation is None or self.modulation.max() < 4:
+            return None
+        weights = self.sums(self.row_weights**-2.0) ** -0.5
+        summed = replace(self, x=self.sums(self.x), row_weights=weights, run=None, modulation=None)
+        return replace(summed, slab=self.run, position=self.modulation)
+
     def scores(self, count: int) -> Floats:
         """Scans × what a model of `count` components needs of the channels, rows unweighted."""
         return self.x @ (self.basis[:, : count + 2] * self.channel_weights[:, None])
@@ -66,17 +84,11 @@ class Slabs:
     def spectra_for(self, profiles: Floats) -> Floats:
         """The weighted least-squares spectra over all channels."""
         weights = self.row_weights[:, None]
-        lengths = np.linalg.norm(profiles * weights, axis=0) + 1e-300
+        lengths = np.linalg.norm(profiles * weights, axis=0)
+        lengths[lengths < 1e-100] = np.inf  # a component that has vanished gets no spectrum
         return (
             np.linalg.pinv(profiles * weights / lengths) * weights.T / lengths[:, None]
         ) @ self.x
-
-    def profiles_for(self, spectra: Floats) -> Floats:
-        """The weighted least-squares profiles."""
-        weighted = spectra * self.channel_weights
-        lengths = np.linalg.norm(weighted, axis=1) + 1e-300
-        inverse = np.linalg.pinv(weighted / lengths[:, None]) / lengths
-        return self.x @ (inverse * self.channel_weights[:, None])
 
     def misfit(self, profiles: Floats, spectra: Floats) -> float:
         """The sum of the squared residuals, in units of the noise's variance."""
@@ -104,5 +116,12 @@ def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
     basis = np.zeros((x.shape[1], min(MOST_COMPONENTS + 2, short)))
     basis[used] = vectors[:, ::-1][:, : basis.shape[1]]
     relative = singular[: basis.shape[1]] / (noise * edge)
-    rank = int((relative > _ABOVE_NOISE).sum())
+    is_signal = relative > max(_ABOVE_NOISE, _DYNAMIC_RANGE * relative[0])
+    # Single ion counts in an otherwise empty channel are large, but unlike peaks not smooth.
+    scores = weighted @ basis[used]
+    is_smooth = np.sum(scores[1:] * scores[:-1], axis=0) > 0.35 * np.sum(scores**2, axis=0)
+    if is_smooth[0]:
+        order = np.argsort(~(is_signal & is_smooth), kind="stable")
+        basis, relative, is_signal = basis[:, order], relative[order], is_signal & is_smooth
+    rank = int(is_signal.sum())
     return Slabs(x, slab, position, row_weights, channel_weights / noise, basis, relative, rank)

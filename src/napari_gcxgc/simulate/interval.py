@@ -24,6 +24,7 @@ def simulate_interval(
     n_compounds: int | None = None,
     n_runs: int = 12,
     n_scans: int = 50,
+    is_mild: bool = False,
     own_shift: float = 0.3,
     width_scatter: float = 0.0,
     background: float = 0.0,
@@ -37,6 +38,8 @@ def simulate_interval(
     ----------
     library
         Spectra × channels. No two of those drawn have a cosine above 0.95.
+    is_mild
+        Put the peaks 6 scans apart and at 10,000 counts, not at random.
     own_shift
         The σ, in scans, of each compound's further shift.
     width_scatter
@@ -48,12 +51,13 @@ def simulate_interval(
     count = n_compounds or int(rng.integers(2, 5))
     spectra = _unlike_spectra(library, count + 1, rng)
     each = (n_runs, 1, count)
-    centres = n_scans / 2 - 2 + rng.uniform(-7, 7, count) + rng.normal(0, 2, (n_runs, 1, 1))
+    places = 6 * (np.arange(count) - (count - 1) / 2) if is_mild else rng.uniform(-7, 7, count)
+    centres = n_scans / 2 - 2 + places + rng.normal(0, 2, (n_runs, 1, 1))
     centres = centres + rng.normal(0, own_shift, each)
     sigma = rng.uniform(3, 5, count) * rng.lognormal(0, width_scatter, each)
     tails = rng.uniform(0.05, 1.0, count)
     profiles = exponnorm.pdf(np.arange(n_scans)[:, None], tails, centres, sigma)
-    apexes = 10 ** rng.uniform(3, 5, count) * 2 ** rng.uniform(-1, 1, each)
+    apexes = (1e4 if is_mild else 10 ** rng.uniform(3, 5, count)) * 2 ** rng.uniform(-1, 1, each)
     profiles *= apexes / profiles.max(axis=1, keepdims=True)
     levels = background * rng.uniform(0.7, 1.3, (n_runs, 1, 1))
     expected = profiles @ spectra[:count] + levels * spectra[count]

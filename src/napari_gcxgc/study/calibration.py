@@ -183,9 +183,12 @@ def _rows_of(
         return named, ""
     rows = line["note"] == ""
     if not rows.any():
-        return (
-            rows,
-            f"none follows three or more of its standards with R² ≥ {_FOLLOWS_STANDARDS_R2}",
-        )
+        r2 = np.where(line["note"] == "poor fit", line["r2"], 0.0)
+        if r2.max(initial=0) < 0.5:
+            return rows, "none follows three or more of its standards"
+        best = int(r2.argmax())
+        return r2 == r2[
+            best
+        ], f"the id {ids[best]} follows its standards best, at R² {r2[best]:.2f}"
     several = f"the ids {listed(np.asarray(ids)[rows])} all follow its standards"
     return rows, several if rows.sum() > 1 else ""
