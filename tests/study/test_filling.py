@@ -58,6 +58,15 @@ def test_a_gap_on_the_flank_of_a_peak_is_marked_and_does_not_take_that_peak(tmp_
     gap = feature_at(study, 415, 4.2)
     assert study.marks.loc[gap, "b"] == "overlapped"
     assert study.volumes.loc[gap, "b"] < 15
+    assert study.marks.loc[feature_at(study, 415, 4.0), "b"] == "detected"
+
+
+def test_a_peak_that_swallowed_its_neighbour_is_marked(tmp_path):
+    first, second = [(415, 4.0, 200), (415, 4.16, 200)], [(415, 4.04, 200), (415, 4.12, 200)]
+    study = pair(tmp_path, first, second)
+    both = [feature_at(study, 415, 4.0), feature_at(study, 415, 4.16)]
+    assert sorted(study.marks.loc[both, "b"]) == ["overlapped", "shared"]
+    assert study.volumes.loc[both, "b"].max() == pytest.approx(400, rel=0.03)
 
 
 def test_spectra_tell_a_gap_from_another_compound_at_the_same_place(tmp_path):
@@ -70,7 +79,7 @@ def test_spectra_tell_a_gap_from_another_compound_at_the_same_place(tmp_path):
     extras = {
         "a": [(415, 4.0, 8000, 57)],
         "b": [(415, 4.0, 40_000, 77)],
-        "c": [(415, 4.0, 40_000, 77), (415, 4.0, 2000, 57)],
+        "c": [(415, 4.0, 40_000, 77), (415, 4.0, 5000, 57)],
     }
     for seed, (name, extra) in enumerate(extras.items()):
         elutions = [Elution(*compound[:3], 4.8, 0.05) for compound in anchors + extra]
@@ -84,5 +93,6 @@ def test_spectra_tell_a_gap_from_another_compound_at_the_same_place(tmp_path):
     by_base = {s.mz[s.intensity.argmax()]: int(s.name.split()[1]) for s in library}
     minor, major = study.volumes.loc[by_base[57]], study.volumes.loc[by_base[77]]
     assert study.marks.loc[by_base[57]].tolist() == ["detected", "overlapped", "overlapped"]
-    assert minor.tolist() == pytest.approx([8000, 0, 2000], rel=0.1, abs=60)
+    assert minor.tolist() == pytest.approx([8000, 0, 5000], rel=0.1, abs=60)
     assert major["a"] < 60
+    assert study.marks.loc[by_base[77]].tolist() == ["overlapped", "detected", "shared"]

@@ -88,16 +88,17 @@ class _Frame:
 
 def choose_reference(runs: Sequence[PeakList], period_s: float) -> int:
     """Return the run whose blurred map of peaks has the highest mean correlation with the rest."""
-    times_s = [limit(run.time_s) for run in runs if len(run) for limit in (np.min, np.max)]
-    if not times_s:
+    if not any(map(len, runs)):
         return 0
-    limits_s = [(min(times_s) - 8 * period_s, max(times_s) + 8 * period_s), (0, period_s)]
-    bins = (min(round(np.ptp(limits_s[0]) / period_s), 2000), TURN_BINS)
+    start_s = min(float(run.time_s.min()) for run in runs if len(run)) - 8 * period_s
+    end_s = max(float(run.time_s.max()) for run in runs if len(run)) + 8 * period_s
+    bins = (min(round((end_s - start_s) / period_s), 2000), TURN_BINS)
 
     def unit_map(run: PeakList) -> Floats:
         peaks = run.strongest(LANDMARKS)
-        places = peaks.time_s, peaks.slice_s % period_s
-        counts, *_ = np.histogram2d(*places, bins, limits_s, weights=_ranks(peaks))
+        places = np.column_stack([peaks.time_s, peaks.slice_s % period_s])
+        limits_s = [(start_s, end_s), (0.0, period_s)]
+        counts, _ = np.histogramdd(places, bins, limits_s, weights=_ranks(peaks))
         blurred = ndimage.gaussian_filter(counts, (2.0, 0.7), mode=("constant", "wrap"))
         blurred -= blurred.mean()
         return blurred / (np.linalg.norm(blurred) or 1.0)
@@ -105,7 +106,7 @@ def choose_reference(runs: Sequence[PeakList], period_s: float) -> int:
     total = sum(map(unit_map, runs))
     scores = np.round([np.vdot(unit_map(run), total) for run in runs], 9)
     # Two runs always tie. The one with more peaks is then the better guide.
-    return int(np.lexsort(([-len(run) for run in runs], -scores))[0])
+    return max(range(len(runs)), key=lambda index: (scores[index], len(runs[index])))
 
 
 def align(
@@ -176,7 +177,8 @@ def _search(
         interval, pairs.shift1_s, pairs.shift2_s, pairs.weight, count, jump_s, period_s
     )
     middles = (np.arange(count) + 0.5) / count
-    first_s, second_s = (np.interp(pairs.along, middles, shifts_s) for shifts_s in coarse)
+    first_s: Floats = np.interp(pairs.along, middles, coarse[0])
+    second_s: Floats = np.interp(pairs.along, middles, coarse[1])
     pairs = _turned_towards(pairs, second_s, period_s)
     near = np.abs(pairs.shift1_s - first_s) <= max(6 * period_s, jump_s / 2)
     near &= np.abs(pairs.shift2_s - second_s) <= period_s / 5
@@ -254,7 +256,7 @@ def _matches(pairs: _Pairs, z1: Floats, z2: Floats) -> Ints:
     within = np.flatnonzero(squared <= _MATCH_SIGMAS**2)
     order = within[np.argsort(squared[within] - 2 * np.log(pairs.weight[within]), kind="stable")]
     firsts = [np.unique(side[order], return_index=True)[1] for side in (pairs.ours, pairs.theirs)]
-    return order[np.intersect1d(*firsts)]
+    return order[np.intersect1d(firsts[0], firsts[1])]
 
 
 def _levels(segments: int, matched: int) -> tuple[Levels, Levels]:

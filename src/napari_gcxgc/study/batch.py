@@ -112,8 +112,9 @@ def _measure(
     def keep(name: str, result: Measurement, *, was_reused: bool) -> None:
         # A copy, since stored arrays may share their memory with the signal.
         peaks = None if result.peaks is None else result.peaks.copy()
-        summary = result.period_s, result.period_is_weak, peaks, result.notes
-        found[name] = Measured(*started[name], was_reused, *summary)
+        period = result.period_s, result.period_is_weak
+        raw, stored_as = started[name]
+        found[name] = Measured(raw, stored_as, was_reused, *period, peaks, result.notes)
 
     def jobs() -> Iterator[Job]:
         for name, path in paths.items():
@@ -148,7 +149,7 @@ def _common_period(runs: Sequence[Measured]) -> tuple[float | None, tuple[str, .
     if periods_s.size == 0:
         return None, ()
     agreeing = (periods_s[np.abs(periods_s / own_s - 1) <= _SAME_PERIOD] for own_s in periods_s)
-    period_s = float(median_low(max(agreeing, key=len)))
+    period_s = float(median_low(max(agreeing, key=lambda same_s: same_s.size).tolist()))
     doubt = f"The period of {period_s:.6g} s is a weak estimate. Give it if you know it."
     return period_s, () if sure_s else (doubt,)
 
@@ -167,5 +168,5 @@ def _nothing_to_study(found: Sequence[Measured | Failure]) -> GcxgcError:
         return GcxgcError(f"No modulation period was found in {first}{others}. Give the period.")
     if len(messages) == 1:
         return GcxgcError(messages[0])
-    rest = f" {len(messages) - 2} more failed." if len(messages) > 2 else ""
-    return GcxgcError(f"No run could be processed. {' '.join(messages[:2])}{rest}")
+    rest = f" {len(messages) - 1} more failed."
+    return GcxgcError(f"No run could be processed. {messages[0]}{rest}")

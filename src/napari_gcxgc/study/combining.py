@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
@@ -15,7 +15,7 @@ from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.study.alignment import LANDMARKS, Alignment, align, choose_reference
 from napari_gcxgc.study.batch import Batch, failure_of
-from napari_gcxgc.study.filling import Gaps, fill_gaps
+from napari_gcxgc.study.filling import Fills, Gaps, fill_gaps
 from napari_gcxgc.study.grouping import choose_tolerance, group_peaks
 from napari_gcxgc.study.measuring import PackedSpectra, Signal
 from napari_gcxgc.study.naming import find_run
@@ -24,7 +24,7 @@ from napari_gcxgc.study.peak_list import PeakList
 from napari_gcxgc.study.pool import Job, Pool
 from napari_gcxgc.study.result import Study, StudyRun
 from napari_gcxgc.study.store import load_peaks
-from napari_gcxgc.study.table import DETECTED, FILLED, MISSING, OVERLAPPED, FeatureTable, tabulate
+from napari_gcxgc.study.table import FILLED, MISSING, OVERLAPPED, SHARED, FeatureTable, tabulate
 from napari_gcxgc.study.warp import Warp
 
 _FEW_MATCHED = 0.25
@@ -66,8 +66,10 @@ def combine(batch: Batch, folder: Path, method: Method, pool: Pool, progress: Pr
     runs = []
     for column, (name, run) in enumerate(batch.runs.items()):
         own_notes = [*run.notes, *_doubts(alignments[name], len(peaks[name]))]
-        if standard_id and table.marks[standard_id - 1, column] != DETECTED:
+        if standard_id and not table.peak_ids[standard_id - 1, column]:
             own_notes.append("The internal standard was not detected, so it has no ratios.")
+        elif standard_id and table.marks[standard_id - 1, column] == SHARED:
+            own_notes.append("The internal standard's peak may hold a neighbour as well.")
         found = len(peaks[name]), alignments[name], correlations[name], tuple(own_notes)
         runs.append(StudyRun(name, run.raw, run.measurement, run.was_reused, *found))
     return Study(
@@ -160,12 +162,13 @@ def _complete(
 
     correlations = {}
     for name, result in _results(batch, pool, _revisit, jobs(), progress, "Filling gaps"):
-        volumes, overlapped, correlations[name] = result
+        fills, correlations[name] = result
         rows, column = open_rows(name), columns[name]
-        table.volumes[rows, column] = volumes
-        table.heights[rows, column] = volumes * table.height_per_volume[rows]
-        marks = np.select([np.isnan(volumes), overlapped], [MISSING, OVERLAPPED], FILLED)
-        table.marks[rows, column] = marks
+        table.volumes[rows, column] = fills.volumes
+        table.heights[rows, column] = fills.volumes * table.height_per_volume[rows]
+        kinds = [np.isnan(fills.volumes), fills.overlapped]
+        table.marks[rows, column] = np.select(kinds, [MISSING, OVERLAPPED], FILLED)
+        table.marks[np.isin(table.peak_ids[:, column], fills.shared_ids), column] = SHARED
     return correlations
 
 
@@ -177,12 +180,12 @@ def _revisit(
     warp: Warp,
     path: Path,
     method: Method,
-) -> tuple[Floats, Bools, tuple[float, float]]:
+) -> tuple[Fills, tuple[float, float]]:
     before, after = (
         correlation(guide.corrected, way.resample(signal.times_s, signal.corrected, guide.times_s))
         for way in (Warp.identity(warp.period_s), warp)
     )
-    return *fill_gaps(gaps, signal, rivals, warp.period_s, path, method), (before, after)
+    return fill_gaps(gaps, signal, rivals, warp.period_s, path, method), (before, after)
 
 
 def correlation(first: Floats, second: Floats) -> float:

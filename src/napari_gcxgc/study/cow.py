@@ -141,7 +141,7 @@ def _united(votes: Votes, which: Bools, fit: Cow) -> float:
 
 
 def _best_paths(votes: Votes, which: Bools, segments: int, slacks: Sequence[float]) -> list[Cow]:
-    step = max(votes.sigma / _STEPS_PER_SIGMA, np.ptp(votes.shift) / _MOST_STATES)
+    step = max(votes.sigma / _STEPS_PER_SIGMA, float(np.ptp(votes.shift)) / _MOST_STATES)
     lowest = np.floor(votes.shift.min() / step) - 1
     states = int(votes.shift.max() / step - lowest) + 3
     limits = [min(int(np.ceil(slack / segments / step)), states - 1) for slack in slacks]

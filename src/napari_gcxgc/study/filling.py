@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
@@ -19,6 +20,7 @@ _SIDE_SIGMAS = 2.7
 _FRONT_SIGMAS = 3.0
 _TAIL_SIGMAS = 4.0
 _OVERLAP_SHARE = 0.25
+_SHARED_SHARE = 0.1
 _MAJOR_IONS = 6
 _MAJOR_ION_SHARE = 0.15
 _GAPS_AT_ONCE = 500
@@ -36,6 +38,25 @@ class Gaps:
 
 
 @dataclass(frozen=True, eq=False)
+class Fills:
+    """What was found in the gaps.
+
+    Attributes
+    ----------
+    volumes
+        NaN outside the run.
+    overlapped
+        Which gaps lie in a detected peak.
+    shared_ids
+        The detected peaks of whose volume a good part is now counted in a gap as well.
+    """
+
+    volumes: Floats
+    overlapped: Bools
+    shared_ids: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class _Windows:
     """A stretch of scans for each gap and modulation."""
 
@@ -47,8 +68,8 @@ class _Windows:
 
 def fill_gaps(
     gaps: Gaps, signal: Signal, rivals: PeakList, period_s: float, path: Path, method: Method
-) -> tuple[Floats, Bools]:
-    """Return a volume for each gap, NaN outside the run, and whether it overlaps a peak.
+) -> Fills:
+    """Integrate a window of each feature's own size at its place in the run.
 
     Parameters
     ----------
@@ -58,26 +79,31 @@ def fill_gaps(
         The raw file is opened only if spectra are needed to tell a gap from a rival.
     """
     count = gaps.time_s.size
-    volumes, contested, conceded = np.zeros((3, count))
+    free, contested = np.zeros((2, count))
+    in_rivals = sparse.csr_array((count, len(rivals)))
     owner = _owners(signal, rivals)
     for first in range(0, count, _GAPS_AT_ONCE):
         windows = _windows(gaps, np.arange(first, min(first + _GAPS_AT_ONCE, count)), period_s)
         sums = _integrate(gaps, windows, signal, owner, rivals, period_s)
-        volumes, contested, conceded = volumes + sums[0], contested + sums[1], conceded + sums[2]
+        free, contested, in_rivals = free + sums[0], contested + sums[1], in_rivals + sums[2]
+    volumes, claimed = free + contested, in_rivals.sum(axis=1)
     overlapped = (volumes > 0) & (contested > _OVERLAP_SHARE * volumes)
     # A rival at the very same place leaves nothing, which must not pass for a measured zero.
     overlapped |= _at(owner, signal, _nearest_slice_s(gaps, period_s)) >= 0
-    overlapped &= contested + conceded > 0
+    overlapped &= claimed > 0
     if gaps.spectra is not None and rivals.has_spectra and overlapped.any():
         run = read(path, method.read)
-        for gap in np.flatnonzero(overlapped):
+        for gap in np.flatnonzero(overlapped).tolist():
             if (spectrum := gaps.spectra[gap]).mz.size:
                 windows = _windows(gaps, np.array([gap]), period_s)
                 amount = _amount_by_ions(run, windows, spectrum, method.peaks.ions)
-                volumes[gap] = min(amount, volumes[gap] + conceded[gap])
+                volumes[gap] = min(amount, free[gap] + claimed[gap])
     end_s = signal.start_s + signal.interval_s * signal.corrected.size
     recorded = (gaps.time_s >= signal.start_s) & (gaps.time_s <= end_s)
-    return np.where(recorded, np.maximum(volumes, 0.0), np.nan), overlapped & recorded
+    overlapped &= recorded
+    taken = np.divide(volumes - free, claimed, out=np.zeros(count), where=overlapped).clip(0, 1)
+    shared = taken @ in_rivals > _SHARED_SHARE * rivals.volume
+    return Fills(np.where(recorded, volumes.clip(0), np.nan), overlapped, rivals.ids[shared])
 
 
 def _owners(signal: Signal, rivals: PeakList) -> Ints:
@@ -116,8 +142,10 @@ def _windows(gaps: Gaps, which: Ints, period_s: float) -> _Windows:
 
 def _integrate(
     gaps: Gaps, windows: _Windows, signal: Signal, owner: Ints, rivals: PeakList, period_s: float
-) -> list[Floats]:
-    """Return each gap's volume, the part of it that a rival counts too, and what a rival keeps."""
+) -> tuple[Floats, Floats, sparse.csr_array]:
+    """Return the windows' areas: outside all rivals, inside them but nearer to the gap, and
+    inside each rival, as gaps × rivals.
+    """
     limits = np.ceil(
         (np.array([windows.start_s, windows.end_s]) - signal.start_s) / signal.interval_s
     )
@@ -138,13 +166,14 @@ def _integrate(
             (times_s - time_s - second_s) / gaps.sigma1_s[own], second_s / gaps.sigma2_s[own]
         )
 
-    kept = ~claimed
-    kept[claimed] = distance(gaps.time_s[own], gaps.turn_s[own]) < distance(
-        rivals.time_s[rival], rivals.slice_s[rival]
+    to_gap = distance(gaps.time_s[own], gaps.turn_s[own])
+    is_nearer = to_gap < distance(rivals.time_s[rival], rivals.slice_s[rival])
+    count = gaps.time_s.size
+    return (
+        np.bincount(gap, area * ~claimed, count).astype(np.float64),
+        np.bincount(own, area[claimed] * is_nearer, count).astype(np.float64),
+        sparse.csr_array((area[claimed], (own, rival)), shape=(count, len(rivals))),
     )
-    return [
-        np.bincount(gap, area * part, gaps.time_s.size) for part in (kept, kept & claimed, ~kept)
-    ]
 
 
 def _amount_by_ions(

@@ -52,7 +52,9 @@ def choose_tolerance(
 ) -> Tolerance:
     """Allow for the peaks' width and the scatter that alignment left, unless the user decides."""
     period_s = alignments[0].warp.period_s
-    widths_s = [(np.median(run.sigma1_s), np.median(run.sigma2_s)) for run in runs if len(run)]
+    widths_s = [
+        np.median([run.sigma1_s, run.sigma2_s], axis=1).tolist() for run in runs if len(run)
+    ]
     sigma1_s, sigma2_s = np.median(widths_s or [(period_s, period_s / 100)], axis=0).tolist()
     scatters_s = [alignment.scatter_s for alignment in alignments if alignment.matched]
     scatter1_s, scatter2_s = np.median(scatters_s or [(0.0, 0.0)], axis=0).tolist()
@@ -84,7 +86,7 @@ def group_peaks(
         for run, alignment in zip(runs, alignments, strict=True)
     ]
     features = _Features(period_s, tolerance, min_match)
-    of_peaks = [np.zeros(0, dtype=np.intp)] * len(runs)
+    of_peaks: list[Ints] = [np.zeros(0, dtype=np.intp)] * len(runs)
     for step in range(_PASSES * len(runs)):
         progress(step / (_PASSES * len(runs)), "Grouping peaks")
         index = step % len(runs)

@@ -5,7 +5,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.study.grouping import Tolerance
-from napari_gcxgc.study.table import DETECTED, FeatureTable
+from napari_gcxgc.study.table import FeatureTable
 from napari_gcxgc.study.warp import wrapped
 
 _TYPED_TOLERANCES = 1.5
@@ -26,7 +26,7 @@ def find_standard(
     distance = np.hypot(first_s / tolerance.reach_s[0], second_s / tolerance.reach_s[1])
     near = np.flatnonzero(distance <= _TYPED_TOLERANCES)
     if near.size:
-        share = np.mean(table.marks[near] == DETECTED, axis=1)
+        share = np.mean(table.is_detected[near], axis=1)
         return int(near[np.argmin(distance[near] - share)]) + 1
     problem = (
         f"There is no internal standard at {rt1_min:g} min, {rt2_s:g} s in the retention times "
@@ -47,5 +47,5 @@ def divisors(values: Floats, table: FeatureTable, divisor: str, standard_id: int
     if divisor == "total":
         found = np.nansum(values, axis=0)
     elif standard_id is not None:
-        found = np.where(table.marks[standard_id - 1] == DETECTED, values[standard_id - 1], np.nan)
+        found = np.where(table.peak_ids[standard_id - 1] > 0, values[standard_id - 1], np.nan)
     return np.where(found > 0, found, np.nan)

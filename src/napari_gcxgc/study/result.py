@@ -24,7 +24,7 @@ from napari_gcxgc.study.alignment import Alignment
 from napari_gcxgc.study.grouping import Tolerance
 from napari_gcxgc.study.normalising import divisors
 from napari_gcxgc.study.store import RawFile, load_peaks
-from napari_gcxgc.study.table import DETECTED, FILLED, MARKS, OVERLAPPED, FeatureTable
+from napari_gcxgc.study.table import DETECTED, FILLED, MARKS, OVERLAPPED, SHARED, FeatureTable
 from napari_gcxgc.study.warp import Warp
 
 
@@ -146,7 +146,7 @@ class Study:
 
     @property
     def marks(self) -> pd.DataFrame:
-        """How each value came about: detected, filled, overlapped or missing."""
+        """How each value came about: detected, shared, filled, overlapped or missing."""
         return self._by_id(np.array(MARKS, dtype=object)[self.table.marks], self.run_names)
 
     def responses(self, measure: Literal["volume", "height"] = "volume") -> pd.DataFrame:
@@ -170,7 +170,8 @@ class Study:
     def details(self) -> pd.DataFrame:
         """For each feature, in how many runs it was detected or filled, and where best."""
         table = self.table
-        counts = {f"n_{MARKS[m]}": np.sum(table.marks == m, axis=1) for m in range(len(MARKS))}
+        counts = {f"n_{name}": np.sum(table.marks == m, axis=1) for m, name in enumerate(MARKS)}
+        counts["n_detected"] = table.is_detected.sum(axis=1)
         best = np.array(self.run_names, dtype=object)[table.best_run]
         return self._by_id({**counts, "best_run": best, "best_snr": table.snr})
 
@@ -197,7 +198,7 @@ class Study:
             "file": run.raw.path,
             "status": "reference" if run.name == self.reference else status,
             "n_peaks": run.n_peaks,
-            "n_detected": np.sum(marks == DETECTED),
+            "n_detected": np.sum(np.isin(marks, (DETECTED, SHARED))),
             "n_filled": np.sum(np.isin(marks, (FILLED, OVERLAPPED))),
             "n_matched": found.matched,
             "largest_shift1_s": max(first_s, key=abs, default=0.0),

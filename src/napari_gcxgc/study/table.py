@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import retention_times
 from napari_gcxgc.study.grouping import Groups
 from napari_gcxgc.study.measuring import PackedSpectra
 from napari_gcxgc.study.peak_list import PeakList
 from napari_gcxgc.study.warp import wrapped
 
-MARKS = ("detected", "filled", "overlapped", "missing")
-DETECTED, FILLED, OVERLAPPED, MISSING = range(len(MARKS))
+MARKS = ("detected", "filled", "overlapped", "missing", "shared")
+DETECTED, FILLED, OVERLAPPED, MISSING, SHARED = range(len(MARKS))
 
 _COMMON_SHARE = 0.1
 _SURE_THRESHOLDS = 2.0
@@ -52,6 +52,10 @@ class FeatureTable:
 
     def __len__(self) -> int:
         return self.time_s.size
+
+    @property
+    def is_detected(self) -> Bools:
+        return self.peak_ids > 0
 
     def retention_times(self, period_s: float, phase_s: float) -> tuple[Floats, Floats]:
         """Return `rt1_min` and `rt2_s`, in the modulation nearest to each feature's centre."""

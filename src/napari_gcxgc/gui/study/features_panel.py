@@ -22,7 +22,12 @@ if TYPE_CHECKING:
 
 _LOADING = "Finding the feature in every run"
 _THUMBNAIL = QSize(84, 54)
-_MARK_COLORS = {"detected": COLORS[0], "filled": COLORS[1], "overlapped": COLORS[3]}
+_MARK_COLORS = {
+    "detected": COLORS[0],
+    "filled": COLORS[1],
+    "overlapped": COLORS[3],
+    "shared": COLORS[4],
+}
 _AXIS_LABELS = {"none": "Volume", "total": "Share", "standard": "Ratio"}
 _COLUMNS = {
     "id": Column("id", "The feature's number in features.csv."),

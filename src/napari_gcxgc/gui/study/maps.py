@@ -22,8 +22,8 @@ Mode = Literal["one", "overlay", "difference"]
 
 FEATURES = "Features"
 SELECTED = "Selected feature"
-MARK_COLORS = ("#ffffff", "#ffa94d", "#ff6b6b", "#868e96")
-"""For detected, filled, overlapped and missing values."""
+MARK_COLORS = ("#ffffff", "#ffa94d", "#ff6b6b", "#868e96", "#da77f2")
+"""For detected, filled, overlapped, missing and shared values."""
 
 _PICK_RADIUS_PX = 12
 _WHOLE_SIGNAL = ("total", "corrected")

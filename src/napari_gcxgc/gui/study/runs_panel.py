@@ -55,7 +55,8 @@ class RunsPanel(QWidget):
         )
         self.marks = check(
             "Mark features",
-            "White: detected in this run. Orange: filled. Red: filled under another peak.",
+            "White: detected in this run. Orange: filled. Red: filled under another peak. "
+            "Violet: a peak that also holds such a value.",
             lambda is_on: self._change(marks_features=is_on),
             look.marks_features,
         )
