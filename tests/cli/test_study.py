@@ -42,7 +42,7 @@ def test_standards_in_the_design_calibrate_every_feature(gcxgc, tmp_path, respon
     measured = pd.read_csv(tmp_path / "out" / f"{response}s.csv")
     assert found.get_group("s2").response.tolist() == measured["s2"].tolist()
     again = gcxgc(*arguments).err
-    assert "5 runs were unchanged" in again
+    assert "5 runs unchanged" in again
     assert "calibration.csv and concentrations.csv are older" in again
 
 

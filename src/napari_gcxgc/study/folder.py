@@ -14,6 +14,7 @@ from napari_gcxgc.study.result import Study, StudyRun
 from napari_gcxgc.study.store import FORMAT_VERSION
 
 STUDY_FILE = "study.npz"
+SPECTRA_FILE = "spectra.msp"
 TABLES = tuple(
     f"{name}.csv" for name in ("features", "volumes", "heights", "marks", "feature_details", "runs")
 )
@@ -34,7 +35,7 @@ def write_study(study: Study) -> None:
             write_table(study.with_positions(table), folder / name)
         write_table(study.run_table, folder / TABLES[-1])
         if spectra:
-            write_msp(spectra, folder / "spectra.msp")
+            write_msp(spectra, folder / SPECTRA_FILE)
         write_method(study.method, folder / "method.toml")
         write_archive(replace(study, runs=runs), folder / STUDY_FILE, "study", FORMAT_VERSION)
 

@@ -41,11 +41,12 @@ def find_standard(
 def divisors(values: Floats, table: FeatureTable, divisor: str, standard_id: int | None) -> Floats:
     """Return what each column of volumes or heights is divided by, NaN where there is nothing.
 
-    A standard that was not detected is mostly noise, and would give ratios of any size.
+    A standard that was not detected is mostly noise, and would give ratios of any size. So is
+    the total of a run without peaks.
     """
     found = np.ones(values.shape[1])
     if divisor == "total":
-        found = np.nansum(values, axis=0)
+        found = np.nansum(values, axis=0) * table.is_detected.any(axis=0)
     elif standard_id is not None:
         found = np.where(table.peak_ids[standard_id - 1] > 0, values[standard_id - 1], np.nan)
     return np.where(found > 0, found, np.nan)

@@ -111,13 +111,14 @@ class Study:
     @property
     def summary(self) -> str:
         """A few sentences on the result."""
-        filled = np.isin(self.table.marks, (FILLED, OVERLAPPED)).sum()
+        filled = int(np.isin(self.table.marks, (FILLED, OVERLAPPED)).sum())
         reused = sum(run.was_reused for run in self.runs)
         sentences = [
-            f"{len(self.table)} features in {len(self.runs)} runs, {filled} values filled.",
+            f"{_counted(len(self.table), 'feature')} in {_counted(len(self.runs), 'run')},",
+            f"{_counted(filled, 'value')} filled.",
             f"Period {self.period_s:.6g} s, reference {self.reference}.",
             f"Divided by feature {self.standard_id}." if self.standard_id else "",
-            f"{reused} runs were unchanged and reused." if reused else "",
+            f"{_counted(reused, 'run')} unchanged and reused." if reused else "",
             f"{len(self.failures)} failed." if self.failures else "",
         ]
         return " ".join(filter(None, sentences))
@@ -291,3 +292,7 @@ class Study:
 
     def _by_id(self, values: Any, columns: list[str] | None = None) -> pd.DataFrame:
         return pd.DataFrame(values, pd.RangeIndex(1, len(self.table) + 1, name="id"), columns)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -15,10 +15,10 @@ from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.study.batch import Batch, Measured, measure_runs
 from napari_gcxgc.study.calibration import Calibration, Weighting, calibrate
 from napari_gcxgc.study.combining import combine
-from napari_gcxgc.study.folder import TABLES, open_study, write_study
+from napari_gcxgc.study.folder import SPECTRA_FILE, TABLES, open_study, write_study
 from napari_gcxgc.study.naming import find_run, run_names, run_paths
 from napari_gcxgc.study.pool import cluster_pool, local_pool, usable_cores
-from napari_gcxgc.study.result import Study, StudyRun
+from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.store import discard_measurement, load_peaks
 
 
@@ -55,10 +55,10 @@ def run_study(
     _check(files, names, place, method.study)
     if workers is not None and workers < 1:
         raise GcxgcError(f"workers must be at least 1, not {workers}.")
-    earlier: tuple[StudyRun, ...] = ()
+    earlier = None
     with suppress(GcxgcError):
-        earlier = open_study(place).runs
-    known = {run.raw.path: run.raw for run in earlier}
+        earlier = open_study(place)
+    known = {run.raw.path: run.raw for run in earlier.runs} if earlier else {}
 
     count = min(workers or usable_cores(), len(files))
     with cluster_pool(scheduler) if scheduler else local_pool(count, processes=processes) as pool:
@@ -67,7 +67,8 @@ def run_study(
         study = combine(batch, place, method, pool, part_of(progress, 0.7, 0.98))
     progress(0.98, "Writing the tables")
     write_study(study)
-    _discard_superseded(earlier, study)
+    if earlier:
+        _discard_superseded(earlier, study)
     for failure in study.failures.values():
         warnings.warn(f"Left out of the study: {failure.message}", GcxgcWarning, stacklevel=2)
     for run in study.runs:
@@ -119,10 +120,14 @@ def _check_standard(settings: StudySettings) -> None:
         raise GcxgcError("To normalise to the internal standard, give its retention times.")
 
 
-def _discard_superseded(earlier: Iterable[StudyRun], study: Study) -> None:
-    """Keep the measurements of runs that were merely left out this time."""
+def _discard_superseded(earlier: Study, study: Study) -> None:
+    """Remove what the earlier study wrote and is now wrong. Runs merely left out are kept."""
+    had, has = (each.table.spectra and each.table.spectra.mz.size for each in (earlier, study))
+    if had and not has:
+        with suppress(OSError):
+            (study.folder / SPECTRA_FILE).unlink()
     paths, in_use = {run.raw.path for run in study.runs}, {run.measurement for run in study.runs}
-    for run in earlier:
+    for run in earlier.runs:
         if run.raw.path in paths and run.measurement not in in_use:
             with suppress(OSError, GcxgcError):
                 discard_measurement(study.folder, run.measurement)
