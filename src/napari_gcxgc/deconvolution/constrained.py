@@ -15,7 +15,7 @@ from napari_gcxgc.deconvolution.sorting import BACKGROUND, BASELINE, Part, cosin
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress
-from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.model.settings.deconvolution import MOST_COMPONENTS, McrSettings
 
 _KNOWN_SPECTRUM_COSINE = 0.7
 
@@ -62,6 +62,10 @@ def constrain(
     progress: Progress,
 ) -> list[Part]:
     """Fit again under the constraints, starting from `parts`, whose compounds come first."""
+    if len(known_spectra) > MOST_COMPONENTS:
+        raise GcxgcError(
+            f"{len(known_spectra)} known spectra are too many; give those of the region only."
+        )
     n_compounds = sum(not part.reason for part in parts)
     parts, known = _with_known(parts, known_spectra, data)
     if settings.free_background and not any(p.reason in (BASELINE, BACKGROUND) for p in parts):

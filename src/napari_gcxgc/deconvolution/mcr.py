@@ -86,7 +86,7 @@ def mcr(
     if rows_per_modulation is not None:
         if not isinstance(rows_per_modulation, Integral) or rows_per_modulation < 3:
             raise GcxgcError(
-                f"rows_per_modulation must be a whole number from 3 up, not {rows_per_modulation!r}."
+                f"rows_per_modulation must be a whole number above 2, not {rows_per_modulation!r}."
             )
         layout = Layout.stacked(n_scans, int(rows_per_modulation))
     known = [np.asarray(spectrum, dtype=np.float64) for spectrum in known_spectra]

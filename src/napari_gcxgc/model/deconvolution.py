@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.chromatogram import retention_times
 from napari_gcxgc.model.peaks import Peaks1D
 from napari_gcxgc.model.region import Region
@@ -15,6 +15,17 @@ from napari_gcxgc.model.spectrum import Spectrum
 
 def _nothing() -> Floats:
     return np.empty(0)
+
+
+def unfolded_places(
+    times_s: Floats, region: Region, period_s: float, phase_s: float
+) -> tuple[Ints, Floats]:
+    """Return the modulation and `rt2_s` of scans, unbroken by the fold's edge within a region."""
+    corners_s = [rt2_s for _, rt2_s in region.at_phase(phase_s).vertices]
+    spare_s = max(period_s - (max(corners_s) - min(corners_s)), 0.0)
+    lowest_s = min(corners_s) - spare_s / 2 - 2e-6
+    modulation = np.floor((times_s - phase_s - lowest_s) / period_s).astype(np.intp)
+    return modulation, times_s - phase_s - modulation * period_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +95,14 @@ class Diagnostics:
     unconstrained_variance: float = 0.0
 
 
+@dataclass(frozen=True)
+class ZeroWindow:
+    """Where a compound is absent. `compound` is its id in the fit without constraints."""
+
+    compound: int
+    region: Region
+
+
 @dataclass(frozen=True, eq=False)
 class Deconvolution:
     """The compounds of a region, in order of elution.
@@ -108,6 +127,8 @@ class Deconvolution:
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     warnings: tuple[str, ...] = ()
     settings: McrSettings = field(default_factory=McrSettings)
+    known_spectra: tuple[Spectrum, ...] = ()
+    zero_windows: tuple[ZeroWindow, ...] = ()
 
     @property
     def n_components(self) -> int:
@@ -132,6 +153,20 @@ class Deconvolution:
     def at_phase(self, phase_s: float) -> "Deconvolution":
         """Return the same result, with retention times read on a map of another phase."""
         return replace(self, region=self.region.at_phase(phase_s), phase_s=phase_s)
+
+    def folded(self, times_s: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fold values of fitted scans: an image, NaN outside, with its `rt1_min` and `rt2_s`.
+
+        The rows go on beyond the fold's edge where the region does.
+        """
+        modulation, rt2_s = unfolded_places(times_s, self.region, self.period_s, self.phase_s)
+        interval_s = float(np.median(np.diff(times_s))) if times_s.size > 1 else 1.0
+        rows = np.rint((rt2_s - rt2_s.min()) / interval_s).astype(int)
+        columns = modulation - modulation.min()
+        image = np.full((rows.max() + 1, columns.max() + 1), np.nan)
+        image[rows, columns] = values
+        starts_s = self.phase_s + self.period_s * (modulation.min() + np.arange(image.shape[1]))
+        return image, starts_s / 60, rt2_s.min() + interval_s * np.arange(image.shape[0])
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a compound, with the columns of components.csv."""

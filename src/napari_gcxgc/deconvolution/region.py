@@ -1,0 +1,106 @@
+"""Deconvolving one region of a folded run."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.components import component_of
+from napari_gcxgc.deconvolution.doubts import all_warnings, compound_notes
+from napari_gcxgc.deconvolution.mcr import require_room
+from napari_gcxgc.deconvolution.scans import Scans, region_scans
+from napari_gcxgc.deconvolution.solving import TOO_FEW_SCANS, Knowledge, solve
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.deconvolution import Deconvolution, ZeroWindow
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.model.spectrum import Spectrum
+
+RegionLike = Region | str | Sequence[Sequence[float]]
+
+
+def as_region(region: RegionLike) -> Region:
+    """Take a Region, ((rt1_min, rt1_min), (rt2_s, rt2_s)) or the text "RT1:RT1,RT2:RT2"."""
+    if isinstance(region, Region):
+        return region
+    ranges = [part.split(":") for part in region.split(",")] if isinstance(region, str) else region
+    try:
+        (left, right), (low, high) = ([float(end) for end in ends] for ends in ranges)
+        return Region.rectangle((left, right), (low, high))
+    except (TypeError, ValueError):
+        raise GcxgcError(
+            f"{region!r} is no region. Give first-dimension minutes, then second-dimension "
+            "seconds, as in 12.1:12.6,1.5:2.1."
+        ) from None
+
+
+def deconvolve(
+    chrom: Chromatogram,
+    region: RegionLike,
+    settings: McrSettings | None = None,
+    *,
+    known_spectra: Sequence[Spectrum] = (),
+    zero_windows: Sequence[ZeroWindow] = (),
+    progress: Progress = no_progress,
+) -> Deconvolution:
+    """Split a region into compounds.
+
+    Parameters
+    ----------
+    region
+        A `Region`, `((rt1_min, rt1_min), (rt2_s, rt2_s))` or the text "RT1:RT1,RT2:RT2". Times
+        below 0 s or above the period go on across the fold's edge.
+    known_spectra
+        Spectra to hold fixed. Each goes to the component most like it, or to a new one.
+    zero_windows
+        Where compounds are known to be absent.
+    """
+    settings = settings or McrSettings()
+    area = as_region(region).at_phase(chrom.phase_s)
+    scans = region_scans(chrom, area, settings)
+    require_room(scans.x, settings)
+    absent: dict[int, np.ndarray] = {}
+    for window in zero_windows:
+        inside = window.region.contains(scans.times_s, chrom.period_s, chrom.phase_s)
+        absent[window.compound - 1] = inside | absent.get(window.compound - 1, False)
+    knowledge = Knowledge([_on_channels(spectrum, scans) for spectrum in known_spectra], absent)
+    solution = solve(scans.x, scans.layout, scans.channels, settings, knowledge, progress)
+
+    notes = compound_notes(solution)
+    notes += [part.reason for part in solution.parts[len(notes) :]]
+    components = [
+        component_of(part, solution, scans, note)
+        for part, note in zip(solution.parts, notes, strict=True)
+    ]
+    messages = all_warnings(solution, settings.n_components is not None)
+    if TOO_FEW_SCANS in messages:
+        warnings.warn(f"{chrom.run.name}: {TOO_FEW_SCANS}", GcxgcWarning, stacklevel=2)
+    count, data = len(solution.compounds), solution.data
+    misfit = solution.residuals[:, data.active] ** 2 / data.variance[:, data.active]
+    return Deconvolution(
+        area,
+        chrom.period_s,
+        chrom.phase_s,
+        tuple(components[:count]),
+        tuple(components[count:]),
+        scans.times_s,
+        scans.x.sum(axis=1),
+        np.sqrt(misfit.mean(axis=1)),
+        solution.diagnostics,
+        messages,
+        settings,
+        tuple(known_spectra),
+        tuple(zero_windows),
+    )
+
+
+def _on_channels(spectrum: Spectrum, scans: Scans) -> Floats:
+    distance = np.abs(np.asarray(spectrum.mz)[:, None] - scans.channels)
+    is_fitted = distance.min(axis=1) <= np.diff(scans.channels).min() / 2
+    values = np.bincount(distance.argmin(axis=1), spectrum.intensity * is_fitted, distance.shape[1])
+    if not values.any():
+        raise GcxgcError(f"The known spectrum {spectrum.name!r} has no ion among those fitted.")
+    return values
