@@ -62,7 +62,6 @@ def session(viewer):
     session.docks.have_opened = True
     yield session
     session.close_guards.clear()
-    session.end()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Small widgets that every dock uses."""
 
+import re
 from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
@@ -157,7 +158,7 @@ def ask_save_path(parent: QWidget, title: str, suggested: Path | str, filter: st
     name, chosen = QFileDialog.getSaveFileName(parent, title, str(suggested), filter)
     if not name:
         return None
-    endings = [part.split()[0].rstrip(");") for part in f"{chosen} {filter}".split("*")[1:]]
+    endings = re.findall(r"\*(\.\w+)", f"{chosen} {filter}")
     return Path(name if not endings or Path(name).suffix.lower() in endings else name + endings[0])
 
 
@@ -173,3 +174,8 @@ def deferred(parent: QObject, slot: Callable[[], object], delay_ms: int = 0) -> 
 
 def has_deferred_calls(window: QWidget) -> bool:
     return any(timer.isActive() for timer in window.findChildren(QTimer, _DEFERRED))
+
+
+def drop_deferred_calls(window: QWidget) -> None:
+    for timer in window.findChildren(QTimer, _DEFERRED):
+        timer.blockSignals(True)

@@ -36,7 +36,7 @@ class Dock(QWidget):
         self.placeholder = Note()
         self.placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.placeholder.setMargin(24)
-        self.is_in_front = True
+        self.is_in_front = False
         self._is_showing = False
         self._forms: list[tuple[str, SettingsForm]] = []
         content = QWidget()
@@ -139,7 +139,10 @@ class Dock(QWidget):
         return QSize(400, 500)
 
     def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ParentChange and "_pending" in vars(self):
+        is_live = "_pending" in vars(self) and not self.session.is_closed
+        if is_live and event.type() == QEvent.Type.Show and self.parent() is None:
+            self._set_in_front(True)
+        elif is_live and event.type() == QEvent.Type.ParentChange:
             holder = self.parent()
             if isinstance(holder, QDockWidget):
                 holder.visibilityChanged.connect(self._set_in_front)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QTabBar, QTabWidget
 
+from napari_gcxgc.gui.workers import plain_message
+
 if TYPE_CHECKING:
     from napari_gcxgc.gui.session import Session
 
@@ -54,16 +56,23 @@ class Docks:
             QTimer.singleShot(0, partial(self._tab_newcomer, holder.windowTitle()))
 
     def _open_next(self, titles: list[str]) -> None:
-        def build(_: object) -> None:
+        pacer = self._session.pacer
+
+        def build(dock_class: Any) -> None:
             self._open_next(titles[1:])
-            self._open(titles[0])
+            if titles[0] not in self._holders():
+                pacer.add(partial(self._open, titles[0], dock_class(self._session.viewer)))
+
+        def skip(error: BaseException) -> None:
+            self._session.complain(f"The {titles[0]} tab cannot open. {plain_message(error)}")
+            self._open_next(titles[1:])
 
         if titles:
             self._session.jobs.start(
                 f"Loading {titles[0]}",
                 partial(_dock_class, titles[0]),
-                build,
-                failed=lambda error: self._open_next(titles[1:]),
+                lambda dock_class: pacer.add(partial(build, dock_class)),
+                failed=skip,
                 quiet=True,
             )
 
@@ -71,11 +80,15 @@ class Docks:
         docks = self._session.viewer.window.dock_widgets
         return {t: docks[t + _SUFFIX].parent() for t in DOCKS if t + _SUFFIX in docks}
 
-    def _open(self, title: str) -> Any:
+    def _front(self) -> QDockWidget | None:
+        holders = list(self._holders().values())
+        return next((holder for holder in holders if holder.widget().is_in_front), None)
+
+    def _open(self, title: str, dock: Any = None) -> Any:
         window = self._session.viewer.window
         if title + _SUFFIX not in window.dock_widgets:
-            front = next((h for h in self._holders().values() if h.widget().is_in_front), None)
-            dock = _dock_class(title)(self._session.viewer)
+            front = self._front()
+            dock = _dock_class(title)(self._session.viewer) if dock is None else dock
             self._tab(window.add_dock_widget(dock, name=title + _SUFFIX, area="right"))
             if front is not None:
                 front.raise_()

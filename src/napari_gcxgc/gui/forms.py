@@ -18,10 +18,10 @@ _LABEL_WIDTH_PX = 150
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:
     """Return the numbers in a list separated by spaces, commas, semicolons or plus signs."""
-    return tuple(_number(part, what) for part in re.split(r"[\s,;+]+", text) if part)
+    return tuple(parse_number(part, what) for part in re.split(r"[\s,;+]+", text) if part)
 
 
-def _number(text: str, what: str) -> float:
+def parse_number(text: str, what: str) -> float:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         raise GcxgcError(
             f"{what}: write {text} as {text.replace(',', '')} or as {text.replace(',', '.')}."
@@ -38,7 +38,7 @@ def _parsed(info: SettingInfo, text: str) -> Any:
         return None if info.optional else () if info.is_list else info.default
     if info.kind is str:
         return tuple(part.strip() for part in text.split(";")) if info.is_list else text
-    numbers = parse_numbers(text, info.label) if info.is_list else (_number(text, info.label),)
+    numbers = parse_numbers(text, info.label) if info.is_list else (parse_number(text, info.label),)
     typed = tuple(int(n) if info.kind is int and n.is_integer() else n for n in numbers)
     return typed if info.is_list else typed[0]
 

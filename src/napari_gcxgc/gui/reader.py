@@ -5,6 +5,7 @@ napari imports this on the UI thread, so all else is imported while the window s
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -27,6 +28,7 @@ NO_LAYERS: list[LayerData] = [(None,)]
 """Tells napari that the reader has dealt with the file."""
 
 _PROJECT_SUFFIX = ".gcxgc"
+_STUDY_FILE = "study.npz"
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
@@ -35,7 +37,7 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
     def are_runs(progress: Progress) -> bool:
         from napari_gcxgc.io.reading import looks_like_run
 
-        return all(map(looks_like_run, _paths(path)))
+        return all(_study_folder(file) or looks_like_run(file) for file in _paths(path))
 
     try:
         return read_layers if _keeping_alive("Looking at the file", are_runs) else None
@@ -52,6 +54,8 @@ def read_layers(path: str | Path | list[str]) -> list[LayerData]:
             from napari_gcxgc.gui.document import load_document
 
             layers += layer_data(load_document(file))
+        elif _study_folder(file):
+            open_in(session, file, None)
         elif (document := _load(session, file, None)) is not None:
             layers += [layer for layer in layer_data(document) if layer[0] is not None]
     return layers or NO_LAYERS
@@ -86,7 +90,12 @@ def layer_data(document: "Document") -> list[LayerData]:
 
 
 def open_in(session: "Session", path: Path, method: "Method | None") -> "Document | None":
-    """Open a run or a project in a session."""
+    """Open a run, a project or a study in a session."""
+    if folder := _study_folder(path):
+        from napari_gcxgc.gui.study.host import open_study_in
+
+        open_study_in(session, folder)
+        return None
     if path.suffix.lower() == _PROJECT_SUFFIX:
         from napari_gcxgc.gui.annotate.hooks import get_project_reader
         from napari_gcxgc.gui.map.layers import document_of
@@ -95,9 +104,14 @@ def open_in(session: "Session", path: Path, method: "Method | None") -> "Documen
         document = document_of(layers[0][1]["metadata"]) if layers[0][0] is not None else None
     else:
         document = _load(session, path, method)
-    if document is not None:
+    if document is not None and not session.is_closed:
         session.add(document)
     return document
+
+
+def _study_folder(path: Path) -> Path | None:
+    folder = path.parent if path.name == _STUDY_FILE else path
+    return folder if (folder / _STUDY_FILE).is_file() else None
 
 
 def _paths(path: str | Path | list[str]) -> list[Path]:
@@ -116,12 +130,10 @@ def _current_session() -> "Session | None":
     viewer = napari.current_viewer()
     if viewer is None:
         return None
-    name = "napari_gcxgc.gui.session"
-    try:
-        module = _keeping_alive("Starting GC×GC", lambda progress: import_module(name))
-    except Cancelled:
-        module = import_module(name)
-    return module.session_for(viewer)
+    names = ("napari_gcxgc.gui.session", "napari_gcxgc.gui.annotate.hooks")
+    with suppress(Cancelled):
+        _keeping_alive("Starting GC×GC", lambda progress: list(map(import_module, names)))
+    return import_module(names[0]).session_for(viewer)
 
 
 def _load(session: "Session", path: Path, method: "Method | None") -> "Document | None":

@@ -1,14 +1,15 @@
 """The runs that are open in one viewer, and the parts that show them."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QApplication, QMainWindow
+from qtpy.QtWidgets import QApplication
 
-from napari_gcxgc.gui.controls import has_deferred_calls
+from napari_gcxgc.gui.controls import drop_deferred_calls, has_deferred_calls
 from napari_gcxgc.gui.docks import Docks
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.map.contours import Contours
@@ -18,6 +19,7 @@ from napari_gcxgc.gui.map.overlays import Overlays
 from napari_gcxgc.gui.map.peak_marks import PeakMarks
 from napari_gcxgc.gui.map.surface import Surface
 from napari_gcxgc.gui.map.view import View
+from napari_gcxgc.gui.pacing import Pacer
 from napari_gcxgc.gui.upkeep import Upkeep
 from napari_gcxgc.gui.workers import Jobs
 from napari_gcxgc.model.method import Method
@@ -31,17 +33,9 @@ def session_for(viewer: Any) -> "Session":
     viewer = getattr(viewer, "__wrapped__", viewer)
     if id(viewer) not in _sessions:
         _sessions[id(viewer)] = session = Session(viewer)
-        _attach_annotate(session)
+        import_module("napari_gcxgc.gui.annotate.hooks").attach(session)
         session.maps.adopt_layers()
     return _sessions[id(viewer)]
-
-
-def _attach_annotate(session: "Session") -> None:
-    try:
-        from napari_gcxgc.gui.annotate.hooks import attach
-    except ImportError:
-        return
-    attach(session)
 
 
 class Session:
@@ -55,13 +49,14 @@ class Session:
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.window: QMainWindow = viewer.window.main_menu.parentWidget()
-        self.canvas = find_canvas(self.window)
+        self.window: Any = viewer.window.main_menu.parentWidget()
+        self.canvas: Any = find_canvas(self.window)
         self.documents: list[Document] = []
         self.active: Document | None = None
         self.close_guards: list[Callable[[Sequence[Document]], bool]] = []
         self.is_closed = False
         self._watcher = _CloseWatcher(self)
+        self.pacer = Pacer(self.window)
         self.jobs = Jobs(self.window, self.complain)
         self._upkeep = Upkeep(self)
         self.view = View(self)
@@ -86,8 +81,8 @@ class Session:
             self._upkeep.watch(document)
             document.changed.connect(self._pass_on_change)
             self.docks.open_all()
-        self.maps.show(document)
         self.activate(document)
+        self.maps.show(document)
         if is_new:
             self.say("\n".join(document.run.notes))
             self.opened.emit(document)
@@ -99,7 +94,7 @@ class Session:
         return open_in(self, Path(path), method)
 
     def activate(self, document: Document | None) -> None:
-        if document is not self.active:
+        if document is not self.active and not self.is_closed:
             self.active = document
             self.activated.emit()
             self.changed.emit()
@@ -124,19 +119,25 @@ class Session:
 
     def say(self, text: str) -> None:
         """Show a message over the map for a while."""
-        self.frame.banner.say(text, is_problem=False)
+        if not self.is_closed:
+            self.frame.banner.say(text, is_problem=False)
 
     def complain(self, text: str) -> None:
         """Show a problem over the map until it is clicked away."""
-        self.frame.banner.say(text, is_problem=True)
+        if not self.is_closed:
+            self.frame.banner.say(text, is_problem=True)
 
     def end(self) -> None:
         """Stop all work, as the window is gone."""
         if not self.is_closed:
             self.is_closed = True
             self.jobs.close()
+            self.pacer.close()
             _sessions.pop(id(self.viewer), None)
             self.ended.emit()
+            drop_deferred_calls(self.window)
+            # Whatever still holds the session must not keep napari's widgets alive.
+            self.window = self.canvas = None
 
     def _pass_on_change(self) -> None:
         if not self.is_closed:

@@ -30,7 +30,7 @@ class Frame(QObject):
     def __init__(self, session: "Session") -> None:
         super().__init__(session.window)
         self._session = session
-        self._canvas = canvas = session.canvas
+        canvas = session.canvas
         holder = canvas.parentWidget()
         self._layout = holder.layout()
         self.bar = MapBar(session)
@@ -105,17 +105,19 @@ class Frame(QObject):
             from napari_gcxgc.gui.plots import Plot
 
             self.unfolded = Plot("Time (min)", run.signal_unit or "Signal")
-            self.unfolded.setParent(self._canvas.parentWidget())
+            self.unfolded.setParent(self._session.canvas.parentWidget())
             self.unfolded.line(run.times / 60, run.signal)
             self.unfolded.show()
-        self.banner.setParent(self._canvas if self.unfolded is None else self.unfolded)
+        self.banner.setParent(self._session.canvas if self.unfolded is None else self.unfolded)
         if document is not None and run is not None:
             self.banner.say("\n".join([document.estimate.message, *run.notes]), stays=True)
         else:
             self.banner.say("")
 
     def _place(self) -> None:
-        box, left = self._canvas.geometry(), self.rulers[1]
+        if self._session.is_closed:
+            return
+        box, left = self._session.canvas.geometry(), self.rulers[1]
         left.setGeometry(box.left() - left.thickness_px, box.top(), left.thickness_px, box.height())
         self.caption.move(8, box.height() - self.caption.height() - 8)
         if self.unfolded is not None:

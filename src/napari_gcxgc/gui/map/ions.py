@@ -1,7 +1,6 @@
 """The active run's ions: one that follows napari's slider, or some that were typed."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -89,7 +88,9 @@ class IonSlider:
             return
         if document is not None and document.run.source is not None:
             work = partial(_index, document.run)
-            jobs.start(_INDEXING, work, self._add, failed=self._give_up, cancelled=self._give_up)
+            jobs.start(
+                _INDEXING, work, self._make_room, failed=self._give_up, cancelled=self._give_up
+            )
 
     def go_to(self, channel: float | None = None) -> None:
         """Put the slider on a channel, by default the last one shown."""
@@ -108,6 +109,7 @@ class IonSlider:
 
     def remove(self) -> None:
         self._session.jobs.drop(_INDEXING)
+        self._session.pacer.drop(self)
         layer, self.layer = self.layer, None
         if layer is not None:
             self._maps.discard(layer)
@@ -125,9 +127,19 @@ class IonSlider:
         if self._maps.mode == "slider":
             self._maps.set_mode("total")
 
-    def _add(self, channel: float | None) -> None:
+    def _make_room(self, channel: float | None) -> None:
+        """Give napari a turn of its own to build the slider."""
+
+        def add_slider() -> None:
+            self._dims.ndim = max(self._dims.ndim, 3)
+            self._session.pacer.add(partial(self._add, channel), key=self)
+
+        if channel is not None:
+            self._session.pacer.add(add_slider, key=self)
+
+    def _add(self, channel: float) -> None:
         document = self._session.active
-        if channel is None or document is None or document.chrom is None:
+        if self.layer is not None or document is None or document.chrom is None:
             return
         stack = IonStack(document.chrom)
         _, options, _ = stack_layer_data(document, stack, self._session.view.scale)
@@ -176,8 +188,6 @@ class IonLayers:
         self.layers: list[Image] = []
         self.captions: list[tuple[str, str]] = []
         self._traces: list[Floats] = []
-        self._waiting: list[Callable[[], None]] = []
-        self._adding = deferred(session.window, self._add_next, 1)
 
     def load(self) -> None:
         """Read the chosen ions in the background, if the mode shows them."""
@@ -203,10 +213,9 @@ class IonLayers:
             colormaps = ION_COLORS if mode == "colours" else [None]
             for ions, trace, colormap in zip(groups, traces, colormaps, strict=False):
                 name = f"{run.channel_unit} {' + '.join(f'{ion:.10g}' for ion in ions)}{within}"
-                self._waiting.append(partial(self._add, name, trace, colormap))
+                self._session.pacer.add(partial(self._add, name, trace, colormap), (self, colormap))
                 if not np.any(trace):
                     self._session.say(f"The run has no signal at {name}.")
-            self._add_next()
 
         self._session.jobs.start(_READING, work, show, failed=self._fail, cancelled=self._fail)
 
@@ -218,7 +227,9 @@ class IonLayers:
     def remove(self) -> None:
         self._session.jobs.drop(_READING)
         layers = self.layers
-        self.layers, self.captions, self._traces, self._waiting = [], [], [], []
+        self.layers, self.captions, self._traces = [], [], []
+        for colormap in (None, *ION_COLORS):
+            self._session.pacer.drop((self, colormap))
         for layer in layers:
             self._maps.discard(layer)
 
@@ -236,11 +247,6 @@ class IonLayers:
         self._maps.announce()
         if error is not None:
             self._session.complain(plain_message(error))
-
-    def _add_next(self) -> None:
-        if self._waiting and not self._session.is_closed:
-            self._waiting.pop(0)()
-            self._adding.start()
 
     def _add(self, name: str, trace: Floats, colormap: str | None) -> None:
         document = self._session.active

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from napari.layers import Image
@@ -10,7 +11,13 @@ from psygnal import Signal
 from napari_gcxgc.gui.controls import deferred
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.map.ions import IonLayers, IonSlider
-from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY, IS_MAP_KEY, contrast_limits, map_layer_data
+from napari_gcxgc.gui.map.pictures import (
+    DOCUMENT_KEY,
+    IS_MAP_KEY,
+    contrast_limits,
+    map_layer_data,
+    place,
+)
 from napari_gcxgc.gui.mapping import upright
 from napari_gcxgc.model.arrays import Floats
 
@@ -44,7 +51,8 @@ class Maps:
         self.slider = IonSlider(session, self)
         self.ions = IonLayers(session, self)
         self._discarded: list[Any] = []
-        self._discarding = deferred(session.window, self._discard_next, 1)
+        self._cover: list[Image] = []
+        self._cover_captions: list[tuple[str, str]] = []
         self._adopting = deferred(session.window, self.adopt_layers)
         self._following = deferred(session.window, self._follow_selection)
         self._layers.events.inserted.connect(self._on_inserted)
@@ -70,6 +78,8 @@ class Maps:
         """The layers that show the chosen signal; until they are ready, the map layer."""
         if self.layer is None:
             return []
+        if self._cover:
+            return self._cover
         if self.mode == "slider" and self.slider.layer is not None:
             return [self.slider.layer]
         return (self.mode in ("sum", "colours") and self.ions.layers) or [self.layer]
@@ -90,6 +100,8 @@ class Maps:
         layers, document = self.shown_layers, self._session.active
         if not layers or document is None:
             return []
+        if self._cover:
+            return self._cover_captions
         if layers[0] is self.layer:
             return [("Baseline subtracted", "white")] if self._drawn[document][1] else []
         return [(self.slider.caption, "white")] if self.mode == "slider" else self.ions.captions
@@ -99,7 +111,7 @@ class Maps:
         if document.chrom is not None and document not in self._maps:
             data, options, _ = map_layer_data(document, self._session.view.scale)
             self._register(document, Image(data, **options))
-            self.insert(self._maps[document])
+            self._session.pacer.add(partial(self._insert_map, self._maps[document]))
             if document is self._session.active:
                 self.slider.prepare()
                 self.set_mode(self.mode)
@@ -123,10 +135,15 @@ class Maps:
         self.ions.chosen, self.ions.tolerance = tuple(ions), tolerance
         self.set_mode("colours" if as_colours else "sum")
 
+    def cover(self, layers: list[Image], captions: list[tuple[str, str]]) -> None:
+        """Show the caller's own layers in place of the map; none ends that."""
+        self._cover, self._cover_captions = layers, captions
+        self.announce()
+
     def set_gain(self, gain: float) -> None:
         """Bring out small peaks (above 1) or the tops of large ones (below 1)."""
         self.gain = gain
-        for layer in self.shown_layers:
+        for layer in [] if self._cover else self.shown_layers:
             self.set_contrast(layer, self.image if layer is self.slider.layer else layer.data)
         self.changed.emit()
 
@@ -138,7 +155,7 @@ class Maps:
 
     def select_layer(self) -> None:
         """Give the mouse and napari's layer controls back to the map."""
-        if self.shown_layers:
+        if self.shown_layers and self.shown_layers[0] in self._layers:
             self._layers.selection.active = self.shown_layers[0]
 
     def insert(self, layer: Any, *, on_top: bool = False) -> None:
@@ -156,7 +173,7 @@ class Maps:
             if layer.visible:
                 layer.visible = False
             self._discarded.append(layer)
-            self._discarding.start()
+            self._session.pacer.add(partial(self._take_out, layer))
 
     def announce(self) -> None:
         """Show the layers of the chosen signal, hide the others, and tell everyone."""
@@ -181,12 +198,14 @@ class Maps:
         else:
             self.select_layer()
 
-    def _discard_next(self) -> None:
-        if self._discarded and not self._session.is_closed:
-            self._discarding.start()
-            self._take_out(self._discarded[0])
+    def _insert_map(self, layer: Image) -> None:
+        if layer in self._maps.values():
+            self.insert(layer)
+            self.select_layer()
 
     def _take_out(self, layer: Any) -> None:
+        if layer not in self._discarded:
+            return
         self._discarded.remove(layer)
         layer.metadata.pop(DOCUMENT_KEY, None)
         if layer in self._layers:
@@ -200,7 +219,7 @@ class Maps:
     def _arrange(self) -> None:
         shown = self.shown_layers if self._session.view.is_flat else []
         others = [self.slider.layer] if self.slider.layer is not None else []
-        for layer in (*self._maps.values(), *others, *self.ions.layers):
+        for layer in (*self._maps.values(), *others, *self.ions.layers, *self._cover):
             is_shown = any(layer is each for each in shown)
             if layer.visible != is_shown:
                 layer.visible = is_shown
@@ -235,10 +254,8 @@ class Maps:
         layers = [*self._maps.values(), self.slider.layer, *self.ions.layers]
         for layer in (layer for layer in layers if layer is not None):
             chrom = layer.metadata[DOCUMENT_KEY].chrom
-            for name, values in self._session.view.scale.placement(chrom).items() if chrom else ():
-                old = tuple(getattr(layer, name))
-                if old[-2:] != values:
-                    setattr(layer, name, (*old[:-2], *values))
+            if chrom is not None:
+                place(layer, **self._session.view.scale.placement(chrom))
 
     def _remove(self, document: Document) -> None:
         self._drawn.pop(document, None)
@@ -290,7 +307,8 @@ class Maps:
             self.mode = "total"
         active = self._layers.selection.active
         chosen = next((d for d, layer in self._maps.items() if layer is active), None)
-        if chosen is not None:
+        # A new map that is not in the list yet could not have been selected.
+        if chosen is not None and (self.layer is None or self.layer in self._layers):
             self._session.activate(chosen)
         if self.layer is None:
             self._drop_ions()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +11,7 @@ from napari.layers import Points, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.gui.controls import deferred
-from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY
+from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY, place
 from napari_gcxgc.gui.mapping import wrapped
 from napari_gcxgc.model.arrays import Floats
 
@@ -67,9 +67,7 @@ class Overlays:
         self._marks: dict[str, _Marks] = {}
         self._layers: dict[str, Any] = {}
         self._drawn: dict[str, tuple[Any, ...]] = {}
-        self._stale: dict[str, None] = {}
         self._chrom: object = None
-        self._drawing = deferred(session.window, self._draw_next)
         session.changed.connect(self._follow_map, priority=1)
         session.maps.changed.connect(self._follow_map, priority=1)
         session.view.settled.connect(self._draw_all)
@@ -105,8 +103,7 @@ class Overlays:
         for name in names:
             self._marks.pop(name, None)
             if name in self._layers:
-                self._stale[name] = None
-                self._drawing.start(1)
+                self._draw_soon(name)
 
     def layer(self, name: str) -> Any:
         """Return the layer of that name, if it is in the viewer."""
@@ -117,8 +114,7 @@ class Overlays:
         if self.layer(name) is None:
             self._layers.pop(name, None)
         self._marks[name] = marks
-        self._stale[name] = None
-        self._drawing.start(1)
+        self._draw_soon(name)
 
     def _follow_map(self) -> None:
         session = self._session
@@ -130,27 +126,21 @@ class Overlays:
             self.remove(*self._marks)
         for name, marks in self._marks.items():
             self._marks[name] = _Marks(marks.corners[:0], marks.colors[:0], marks.size_px)
-        # After the owners have had their turn to draw anew, which saves napari half the work.
-        self._stale.update(dict.fromkeys(self._marks))
-        self._drawing.start(5)
+        self._draw_all()
 
     def _draw_all(self) -> None:
-        self._stale.update(dict.fromkeys(self._marks))
-        self._drawing.start(1)
+        for name in self._marks:
+            self._draw_soon(name)
+
+    def _draw_soon(self, name: str) -> None:
+        self._session.pacer.add(partial(self._draw, name), key=(self, name))
 
     def _rescale(self) -> None:
         """Keep the marks on the map at once; they get their proper widths when it settles."""
-        for name, (*_, scale) in self._drawn.items():
-            if (layer := self.layer(name)) is not None:
-                layer.scale = (self._session.view.scale.world_per_s / scale.world_per_s, 1.0)
-
-    def _draw_next(self) -> None:
-        """Draw one overlay a turn of the event loop, as a new layer takes napari a while."""
-        if self._stale and not self._session.is_closed and self._session.view.is_flat:
-            name = next(iter(self._stale))
-            del self._stale[name]
-            self._drawing.start(1)
-            self._draw(name)
+        for name, (marks, *_, scale) in self._drawn.items():
+            layer = self.layer(name)
+            if layer is not None and len(layer.data) and marks is self._marks.get(name):
+                place(layer, scale=(self._session.view.scale.world_per_s / scale.world_per_s, 1.0))
 
     def _draw(self, name: str) -> None:
         session, marks, layer = self._session, self._marks.get(name), self.layer(name)
@@ -161,31 +151,35 @@ class Overlays:
                 session.maps.discard(layer)
             return
         is_deleted = layer is None and name in self._layers
-        if is_deleted or (layer is None and not len(marks.corners)):
-            return
         view = session.view
+        if is_deleted or not view.is_flat or (layer is None and not len(marks.corners)):
+            return
+        if layer is None:
+            # Filled in a later turn, as the first frame with it must compile its shaders.
+            self._drawn.pop(name, None)
+            self._layers[name] = _empty_layer(name, marks)
+            session.maps.insert(self._layers[name], on_top=not marks.are_lines)
+            self._draw_soon(name)
+            return
         near = marks.near(view)
         if near.size > (MOST_LINES if marks.are_lines else _MOST_POINTS):
             near = near[:0]
             session.say(f"{name}: too many to draw at once. Zoom in to see them.")
         size = _world_size(marks, view.world_per_px)
         state = (marks, near.tobytes(), size, view.scale)
-        if layer is not None and state == self._drawn.get(name):
+        if state == self._drawn.get(name):
             return
+        is_new = name not in self._drawn
         self._drawn[name] = state
         world = view.scale.to_world(marks.corners[near, :, 0], marks.corners[near, :, 1])
-        target = _empty_layer(name, marks) if layer is None else layer
-        target.metadata[DOCUMENT_KEY] = session.active
-        if tuple(target.scale) != (1.0, 1.0):
-            target.scale = (1.0, 1.0)
+        layer.metadata[DOCUMENT_KEY] = session.active
         if marks.are_lines:
-            _fill_lines(target, world, marks.colors[near], size)
+            _fill_lines(layer, world, marks.colors[near], size)
         else:
-            _fill_points(target, world[:, 0], marks, near, size)
-        target.editable = False
-        if layer is None:
-            self._layers[name] = target
-            session.maps.insert(target, on_top=not marks.are_lines)
+            _fill_points(layer, world[:, 0], marks, near, size)
+        layer.editable = False
+        if is_new:
+            layer.visible = True
 
 
 def _rgba(color: Any, count: int) -> Floats:
@@ -210,22 +204,23 @@ def _world_size(marks: _Marks, world_per_px: float) -> float:
 def _empty_layer(name: str, marks: _Marks) -> Any:
     if marks.are_lines:
         options = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
-        return Vectors(np.empty((0, 2, 2)), name=name, **options)
-    return Points(ndim=2, name=name, blending="translucent_no_depth")
+        return Vectors(np.empty((0, 2, 2)), name=name, visible=False, **options)
+    return Points(ndim=2, name=name, visible=False, blending="translucent_no_depth")
 
 
 @contextmanager
 def _drawn_once(layer: Any) -> Iterator[None]:
     """Without this, napari rebuilds the layer's picture for each property that is set."""
     with layer.events.blocker_all():
+        layer.data = layer.data[:0]
+        place(layer, scale=(1.0, 1.0))
         yield
-    layer.refresh()
+    layer.refresh(thumbnail=isinstance(layer, Points))
 
 
 def _fill_lines(layer: Vectors, world: Floats, colors: Floats, width: float) -> None:
     world[:, 1] -= world[:, 0]
     with _drawn_once(layer):
-        layer.data = world[:0]
         layer.edge_width = width
         layer.data = world
         if len(world):
@@ -237,7 +232,6 @@ def _fill_points(layer: Points, world: Floats, marks: _Marks, near: Any, size: f
     layer.text.visible = False
     layer.canvas_size_limits = (1, max(marks.size_px, 1))
     with _drawn_once(layer):
-        layer.data = world[:0]
         layer.current_symbol, layer.current_size = marks.symbol, size
         layer.current_border_width = 0.1 if marks.hollow else 0.14
         layer.current_face_color = _CLEAR

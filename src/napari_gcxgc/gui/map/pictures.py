@@ -82,6 +82,19 @@ def stack_layer_data(
     return stack, options, "image"
 
 
+def place(layer: Any, **transform: tuple[float, ...]) -> None:
+    """Set the last two values of a layer's `scale` or `translate`.
+
+    At each such event napari slices all layers anew, which takes long with many. The layer's
+    own refresh is enough to move it.
+    """
+    for name, values in transform.items():
+        old = tuple(getattr(layer, name))
+        if old[-2:] != values:
+            with getattr(layer.events, name).blocker():
+                setattr(layer, name, (*old[:-2], *values))
+
+
 class IonStack:
     """Planes × rows × columns, of which only the planes asked for are read.
 

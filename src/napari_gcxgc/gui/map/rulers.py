@@ -47,7 +47,7 @@ class Ruler(QWidget):
         return list(zip(self._pixels(list(values)), values.values(), strict=True))
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if self._view.chrom is None or not self._view.is_flat:
+        if not self._view.shows_map:
             return
         painter = QPainter(self)
         painter.setPen(self.palette().color(QPalette.ColorRole.WindowText))

@@ -100,7 +100,7 @@ class StatusRow(QWidget):
         if session.is_closed:
             return
         chrom, text = session.view.chrom, ""
-        if chrom is not None and session.maps.is_shown and session.view.is_flat:
+        if chrom is not None and session.view.shows_map:
             rt1_min, rt2_s = session.view.scale.to_retention(session.viewer.cursor.position)
             if pixel := pixel_at(chrom, float(rt1_min), float(rt2_s)):
                 self._image = session.maps.image if self._image is None else self._image

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Points
+from napari.layers import Image, Points
 from napari.layers import Surface as SurfaceLayer
 from psygnal import Signal
 
-from napari_gcxgc.gui.controls import deferred
-from napari_gcxgc.gui.map.pictures import COLORMAP, GAMMA
+from napari_gcxgc.gui.map.pictures import COLORMAP, DOCUMENT_KEY, GAMMA
 from napari_gcxgc.gui.map.rulers import ticks
 from napari_gcxgc.gui.mapping import MapScale, Range, window_of
 from napari_gcxgc.model.arrays import Floats, Ints
@@ -62,7 +62,6 @@ class Surface:
         self._hidden: list[Any] = []
         self._part: tuple[Range, Range] | None = None
         self._steps: list[Callable[[], object]] = []
-        self._stepping = deferred(session.window, self._step, 1)
         # First, or napari would read the whole stack of ions to draw it as a volume.
         self._viewer.dims.events.ndisplay.connect(self._on_switch, position="first")
         session.view.moved.connect(self._remember_part)
@@ -87,9 +86,11 @@ class Surface:
 
     def _on_switch(self, event: object) -> None:
         session = self._session
+        if session.is_closed:
+            return
         if not session.view.is_flat and session.maps.is_shown:
             self._source = self._shown_source()
-            self._hidden = [layer for layer in self._viewer.layers if layer.visible]
+            self._hidden += [layer for layer in self._viewer.layers if layer.visible]
             for layer in self._hidden:
                 layer.visible = False
             self._steps = [self._start_mesh]
@@ -98,12 +99,12 @@ class Surface:
             for layer in self._added:
                 layer.visible = False
             self._steps = [self._remove, self._return]
-        self._stepping.start()
+        session.pacer.add(self._step, key=self)
         self.changed.emit()
 
     def _step(self) -> None:
-        if self._steps and not self._session.is_closed:
-            self._stepping.start()
+        if self._steps:
+            self._session.pacer.add(self._step, key=self)
             self._steps.pop(0)()
 
     def _start_mesh(self) -> None:
@@ -119,7 +120,7 @@ class Surface:
 
         def show(mesh: Mesh) -> None:
             self._steps = [lambda: self._add_mesh(mesh), lambda: self._add_ticks(rt1_min, rt2_s)]
-            self._step()
+            session.pacer.add(self._step, key=self)
 
         session.jobs.start(
             "Building the surface",
@@ -168,11 +169,18 @@ class Surface:
             self._session.maps.discard(layer)
         self._added, self.layer = [], None
 
+    def _unhide(self, layer: Any) -> None:
+        if not self._session.view.is_flat:
+            self._hidden.append(layer)
+        elif not isinstance(layer, Image) or DOCUMENT_KEY not in layer.metadata:
+            # Which of our own images show is for the maps to say.
+            layer.visible = True
+
     def _return(self) -> None:
         session = self._session
         session.maps.slider.go_to()
         for layer in self._hidden:
-            layer.visible = True
+            session.pacer.add(partial(self._unhide, layer))
         is_same_map = self._source[:1] == (session.view.chrom,)
         self._hidden, self._source = [], ()
         session.maps.announce()

@@ -61,6 +61,10 @@ class View(QObject):
         return bool(self._viewer.dims.ndisplay == 2)
 
     @property
+    def shows_map(self) -> bool:
+        return not self._session.is_closed and self.is_flat and self._session.maps.is_shown
+
+    @property
     def world_per_px(self) -> float:
         return float(1 / self._camera.zoom)
 
@@ -199,7 +203,7 @@ class View(QObject):
                     self._leave_whole()
                 return
             yield
-        if not (is_free and self.is_flat and self._session.maps.is_shown):
+        if not (is_free and self.shows_map):
             return
         rt1_min, rt2_s = map(float, self.scale.to_retention(world))
         callback = self._capture
