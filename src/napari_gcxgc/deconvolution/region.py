@@ -58,8 +58,24 @@ def deconvolve(
     zero_windows
         Where compounds are known to be absent.
     """
-    settings = settings or McrSettings()
-    area = as_region(region).at_phase(chrom.phase_s)
+    result = fit_region(
+        chrom, as_region(region), settings or McrSettings(), known_spectra, zero_windows, progress
+    )
+    if TOO_FEW_SCANS in result.warnings:
+        warnings.warn(f"{chrom.run.name}: {TOO_FEW_SCANS}", GcxgcWarning, stacklevel=2)
+    return result
+
+
+def fit_region(
+    chrom: Chromatogram,
+    region: Region,
+    settings: McrSettings,
+    known_spectra: Sequence[Spectrum] = (),
+    zero_windows: Sequence[ZeroWindow] = (),
+    progress: Progress = no_progress,
+) -> Deconvolution:
+    """`deconvolve`, for callers that show the result's warnings themselves."""
+    area = region.at_phase(chrom.phase_s)
     scans = region_scans(chrom, area, settings)
     require_room(scans.x, settings)
     absent: dict[int, np.ndarray] = {}
@@ -75,9 +91,6 @@ def deconvolve(
         component_of(part, solution, scans, note)
         for part, note in zip(solution.parts, notes, strict=True)
     ]
-    messages = all_warnings(solution, settings.n_components is not None)
-    if TOO_FEW_SCANS in messages:
-        warnings.warn(f"{chrom.run.name}: {TOO_FEW_SCANS}", GcxgcWarning, stacklevel=2)
     count, data = len(solution.compounds), solution.data
     misfit = solution.residuals[:, data.active] ** 2 / data.variance[:, data.active]
     return Deconvolution(
@@ -90,7 +103,7 @@ def deconvolve(
         scans.x.sum(axis=1),
         np.sqrt(misfit.mean(axis=1)),
         solution.diagnostics,
-        messages,
+        all_warnings(solution, settings.n_components is not None),
         settings,
         tuple(known_spectra),
         tuple(zero_windows),

@@ -84,7 +84,7 @@ def region_scans(chrom: Chromatogram, region: Region, settings: McrSettings) -> 
     tallest = np.bincount(layout.stretch).max()
     if scans.size < LEAST_SCANS or tallest < LEAST_SCANS_PER_MODULATION:
         raise TooSmall(
-            f"{run.name}: the region is too small, with {scans.size} scans and at most {tallest} in "
+            f"{run.name}: the region is too small, with {scans.size} scans, at most {tallest} in "
             f"a modulation. Draw it round the whole peak: at least {LEAST_SCANS} scans, and "
             f"{LEAST_SCANS_PER_MODULATION} in a modulation."
         )

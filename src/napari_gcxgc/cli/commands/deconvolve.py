@@ -1,6 +1,5 @@
 """gcxgc deconvolve"""
 
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -39,8 +38,7 @@ def deconvolve(
         raise GcxgcError("--known is for one region, not for --all.")
     if output.exists() and not output.is_dir():
         raise GcxgcError(f"{output}: is a file; give a folder.")
-    from napari_gcxgc.deconvolution.region import as_region
-    from napari_gcxgc.deconvolution.region import deconvolve as deconvolve_region
+    from napari_gcxgc.deconvolution.region import as_region, fit_region
     from napari_gcxgc.deconvolution.whole_run import deconvolve_run
     from napari_gcxgc.io.deconvolution_files import FILE_NAMES, write_deconvolution
     from napari_gcxgc.io.msp import read_library
@@ -58,12 +56,7 @@ def deconvolve(
         if area is None:
             result = deconvolve_run(chrom, method.mcr, progress=fitting)
         else:
-            with warnings.catch_warnings():
-                # It is among the result's warnings, which follow.
-                warnings.filterwarnings("ignore", ".*too few scans")
-                result = deconvolve_region(
-                    chrom, area, method.mcr, known_spectra=spectra, progress=fitting
-                )
+            result = fit_region(chrom, area, method.mcr, spectra, progress=fitting)
         write_deconvolution(result, chrom, output)
     say(f"{file.name}: {result.n_components} compounds, written to {output}.")
     for reason, count in Counter(component.note for component in result.set_aside).items():

@@ -1,0 +1,58 @@
+"""A kept region in words and rows."""
+
+import numpy as np
+import pandas as pd
+
+from napari_gcxgc.gui.peak_table import amount_text
+from napari_gcxgc.gui.table import Column
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.deconvolution import Deconvolution
+from napari_gcxgc.model.project import KeptRegion
+
+COLUMNS = {
+    "id": Column("#", "The number of the compound. What was set aside follows."),
+    "rt1_min": Column("¹t (min)", "First-dimension time of the apex.", ".2f"),
+    "rt2_s": Column("²t (s)", "Second-dimension time of the apex.", ".3f"),
+    "volume": Column("Volume", "Summed over the fitted ions, in signal × seconds.", amount_text),
+    "selective_ion": Column("Ion", "The most selective ion: the one to quantify on.", "g"),
+    "warning": Column("Note", "What to doubt, or why a component is no compound."),
+}
+
+
+def _compounds(count: int) -> str:
+    return f"{count:,} compound{'s' * (count != 1)}"
+
+
+def region_title(kept: KeptRegion, chrom: Chromatogram) -> str:
+    rt1_min, rt2_s = np.mean(kept.region.at_phase(chrom.phase_s).vertices, axis=0)
+    result = kept.result
+    place = "Whole run" if result and result.is_whole_run else f"{rt1_min:.2f} min, {rt2_s:.2f} s"
+    state = "not deconvolved yet" if result is None else _compounds(result.n_components)
+    return f"{kept.name or place}: {state}{', accepted' * kept.accepted}"
+
+
+def summary_text(kept: KeptRegion | None) -> str:
+    if kept is None:
+        return (
+            "Draw a shape round a blob, or select a peak or a badly resolved pair. "
+            "Then press Deconvolve."
+        )
+    if kept.result is None:
+        return "Press Deconvolve."
+    if kept.result.is_whole_run:
+        return "Click a row to find its compound on the map."
+    fit = kept.result.diagnostics
+    text = f"Explains {fit.explained_variance:.2%} of the variance"
+    if fit.explained_variance == fit.unconstrained_variance:
+        return f"{text}."
+    return f"{text}; {fit.unconstrained_variance:.2%} without the constraints."
+
+
+def result_rows(result: Deconvolution, chrom: Chromatogram) -> pd.DataFrame:
+    """Return the compounds, then what was set aside, which has no figures to quote."""
+    compounds = result.at_phase(chrom.phase_s).to_frame()[list(COLUMNS)]
+    aside = [
+        {"id": number, "warning": f"set aside: {component.note}"}
+        for number, component in enumerate(result.set_aside, result.n_components + 1)
+    ]
+    return pd.concat([compounds, pd.DataFrame(aside)], ignore_index=True) if aside else compounds
