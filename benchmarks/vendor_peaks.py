@@ -30,7 +30,7 @@ def compare(run, apexes_s, areas):
     theirs, mine = linear_sum_assignment(np.where(is_near, scans_apart, 1e9))
     theirs, mine = theirs[is_near[theirs, mine]], mine[is_near[theirs, mine]]
     ratios = ours.area[mine] / areas[theirs]
-    # Vendors state areas in µV·s beside a signal in V, and so on.
+    # Vendors state areas in microvolt seconds beside a signal in V, and so on.
     ratios /= 10 ** np.round(np.log10(np.median(ratios))) if ratios.size else 1
     return ours, theirs, scans_apart[theirs, mine], ratios
 

@@ -60,6 +60,7 @@ def test_it_stays_open_until_the_answers_are_possible(qtbot):
     error = MissingSettings("a.csv", "has no times", ["rate_hz", "start_s"])
     qtbot.addWidget(dialog := ReadDialog(error, ReadSettings(mass_boundary=0.5)))
     dialog.show()
+    assert dialog.question.isVisible() and dialog.question.text() == "a.csv has no times."
     fill(dialog, rate_hz="0")
     assert not dialog.open_button.isEnabled()
     fill(dialog, start_s="420")

@@ -110,3 +110,11 @@ def test_a_mat_file_that_would_crash_scipy_is_refused(tmp_path):
     path.write_bytes(content.replace(b"tic\0\x09\0", b"tic\0\xff\x7f"))
     with pytest.raises(gc.GcxgcError, match="not stored as numbers"):
         gc.read(path)
+
+
+@pytest.mark.parametrize("labels", [{}, {"index": False}, {"header": False, "index": False}])
+def test_row_numbers_and_a_rising_baseline_are_not_times(tmp_path, labels):
+    image = IMAGE + 20 * np.arange(30)
+    pd.DataFrame(image.T).to_csv(tmp_path / "a.csv", **labels)
+    run = gc.read(tmp_path / "a.csv", orientation="rows", start_s=300, rate_hz=20)
+    assert_allclose(run.signal, image.T.ravel())

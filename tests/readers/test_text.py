@@ -215,3 +215,21 @@ def test_tables_that_are_no_runs_are_declined(saved):
 
 def test_joined_files_keep_the_letters_of_both_encodings():
     assert decode("α-pinène ".encode() + "café\r\n".encode("cp1252")) == "α-pinène café\n"
+
+
+def test_a_number_split_by_the_separator_is_pointed_out(saved):
+    signal = ["1,234.5" if n == 77 else 5.5 for n in range(400)]
+    with pytest.warns(gc.GcxgcWarning, match="line 79 has more numbers"):
+        gc.read(saved("s,pA\n" + rows("{s:.2f},{y}", signal=signal)))
+
+
+def test_a_list_of_points_is_not_taken_for_rounded_times(saved):
+    points = "".join(f"{n // 20},{40 + n % 20},{y}\n" for n, y in enumerate(SIGNAL))
+    with pytest.raises(gc.GcxgcError, match="Pivot it"):
+        gc.read(saved("time (s),mz,intensity\n" + points), signal="intensity")
+
+
+def test_a_drifting_signal_with_decimal_commas_is_one_column(saved):
+    signal = np.round(1000 + np.arange(8000) / 4 + np.random.default_rng(0).normal(0, 1, 8000), 2)
+    path = saved("".join(f"{value:.2f}\n" for value in signal).replace(".", ","))
+    assert_allclose(gc.read(path, rate_hz=20, start_s=0).signal, signal)

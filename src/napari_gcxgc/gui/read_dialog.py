@@ -13,7 +13,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_gcxgc.gui.controls import Note, tip
-from napari_gcxgc.gui.forms import _number as parse_number
+from napari_gcxgc.gui.forms import parse_number
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.base import SettingInfo, describe
 from napari_gcxgc.model.settings.reading import MissingSettings, ReadSettings
@@ -38,8 +38,7 @@ class ReadDialog(QDialog):
         described = {info.name: info for info in describe(ReadSettings)}
         self._infos = [described[name] for name in error.missing]
         self.fields: dict[str, QComboBox | QLineEdit] = {}
-        question, self.problem = Note(), Note()
-        question.say(f"{error.file_name} {error.reason}.")
+        self.question, self.problem = Note(f"{error.file_name} {error.reason}."), Note()
         kinds = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(kinds.Open | kinds.Cancel)
         buttons.accepted.connect(self.accept)
@@ -55,7 +54,7 @@ class ReadDialog(QDialog):
             self.fields[info.name] = field
             form.addRow(f"{info.label} ({info.unit})" if info.unit else info.label, field)
         layout = QVBoxLayout(self)
-        layout.addWidget(question)
+        layout.addWidget(self.question)
         layout.addLayout(form)
         layout.addWidget(self.problem)
         layout.addWidget(buttons)

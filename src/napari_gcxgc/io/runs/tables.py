@@ -21,7 +21,9 @@ _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|retention|^(rt|t|x)(?![a-
 _COUNTER_NAME = re.compile(r"(index|scans?|points?|row|no|nr|step|unnamed)(?![a-z]).*|n", re.I)
 _TOTAL_NAME = re.compile(r"tic|total|sum", re.I)
 _CHANNEL_NAME = re.compile(
-    r"[^0-9]{0,12}([0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]+)?) ?\(?(nm)?\)?", re.I
+    r"(?:m/?z|mass|ion|wavelength|wl|λ|nm|abs|a|x)?[ _=:]*"
+    r"([0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]+)?) ?\(?(nm)?\)?",
+    re.I,
 )
 _UNIT_TITLE = re.compile(r"\W*(time|x|retention).{0,12}(unit|axis)", re.I)
 _CHEMSTATION_TITLE = re.compile(r"\W*Path\W+File\W+Date Acquired", re.I)
@@ -45,11 +47,16 @@ class Table:
 
 def run_from_table(table: Table, recording: Recording) -> Run:
     """Work out a table's layout and return the run in it."""
+    if len(table.values) == 1:
+        table = Table.of(table.values.T)
     rows, width = table.values.shape
-    if max(rows, width) < _LEAST_POINTS or rows < 2:
+    if max(rows, width) < _LEAST_POINTS:
         raise GcxgcError(f"has a table of only {rows} × {width} numbers, too few for a run.")
     table = _upright(_with_numeric_heading(table))
-    time_column = _time_column(table)
+    is_bare_matrix = recording.settings.orientation and not (
+        any(map(_is_time_name, table.names)) or _channel_axis(table, range(1, width)) is not None
+    )
+    time_column = None if is_bare_matrix and width >= _LEAST_MATRIX_SIDE else _time_column(table)
     others = [c for c in range(len(table.names)) if c != time_column and not _is_aside(table, c)]
     spectral = [c for c in others if not _TOTAL_NAME.fullmatch(table.names[c])]
     if (axis := _channel_axis(table, spectral)) is not None:
@@ -60,10 +67,16 @@ def run_from_table(table: Table, recording: Recording) -> Run:
         if not recording.settings.signal and not any(table.names):
             raise GcxgcError(
                 "has a time column and many signals, but no heading row with their wavelengths "
-                "or m/z. Add one, or pick a column with --signal."
+                "or m/z. Add one, or pick a column with --signal. If it is a folded matrix, "
+                "give --orientation."
             )
     if not others:
         raise GcxgcError("has times but no signal.")
+    if time_column is not None and _is_list_of_points(table.values, time_column, others):
+        raise GcxgcError(
+            "lists one point a row under two coordinates. Pivot it to a table with one row a "
+            "time and one column a wavelength, m/z or modulation."
+        )
     column = _signal_column(table, others, recording)
     unit = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", table.names[column])
     times_s = _times_s(table, time_column, recording)
@@ -115,10 +128,12 @@ def _is_counter(table: Table, column: int) -> bool:
     name, values = table.names[column], table.values[:, column]
     if name:
         return not _is_time_name(name) and _COUNTER_NAME.fullmatch(name) is not None
+    if column > 0:
+        return False
     # Without a heading, 0, 1, 2... is a counter where times follow or other columns have names.
     is_explained = any(table.names) or (len(table.names) == 3 and _rises(table.values[:, 1]))
     is_axis = _channel_axis(table, range(1, len(table.names))) is not None
-    return column == 0 and is_explained and not is_axis and bool((np.diff(values) == 1).all())
+    return is_explained and not is_axis and bool((np.diff(values) == 1).all())
 
 
 def _is_aside(table: Table, column: int) -> bool:
@@ -173,10 +188,18 @@ def _channel_axis(table: Table, columns: Sequence[int]) -> Floats | None:
             return None
         found.append(float(match[1].replace(",", ".")))
     axis = np.array(found)
-    # 1, 2, 3... numbers the columns: "FID1", "FID2", or "V1", "V2" from R.
+    # 0, 1, 2... or X1, X2... only numbers the columns.
     if axis.size < 2 or (axis[0] <= 1 and (np.diff(axis) == 1).all()):
         return None
     return axis if np.isfinite(axis).all() else None
+
+
+def _is_list_of_points(values: Floats, time_column: int, others: list[int]) -> bool:
+    """Tell whether some column counts up while time stands still, and then starts again."""
+    stands = np.diff(values[:, time_column]) == 0
+    if len(others) < 2 or stands.mean() < 0.5:
+        return False
+    return any((np.diff(values[:, column]) > 0)[stands].all() for column in others)
 
 
 def _signal_column(table: Table, columns: list[int], recording: Recording) -> int:
@@ -226,6 +249,8 @@ def _spectra_or_matrix(
         if is_wide or (names_channels and axis.size > down.size):
             times_s = recording.in_seconds(axis, time_unit_in(corner) or _unit_in_titles(table))
             return _spectra(times_s, down, values.T, corner, recording)
+    elif recording.settings.orientation:
+        return folded.without_axes(values, recording)
     if axis.min() < 1:
         raise GcxgcError(
             "has numbers above its columns that are neither wavelengths nor m/z, nor the times "

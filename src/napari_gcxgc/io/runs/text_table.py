@@ -35,7 +35,7 @@ _NO_SEPARATOR = "\x1f"
 _ONE_NUMBER_WITH_COMMAS = re.compile(
     r"[-+]?(?:[0-9.]+(?:,[0-9]+)?|[0-9]{1,3}(?:,[0-9]{3}){1,3}(?:\.[0-9]+)?)(?:[eE][-+]?[0-9]+)?"
 )
-_OTHER_TABLE_NAME = re.compile(r"axis-\d|rt_?2|2nd dim|\barea\b|\bvolume\b|\bheight\b", re.I)
+_OTHER_TABLE_NAME = re.compile(r"axis-\d|rt_?2|2nd dim|\barea\b|\bvolume\b", re.I)
 _WIDE_OR_MINUS = re.compile("[\\uff0b-\\uff19−]")
 _NO_TABLE = "holds no table of numbers, so it is not a run in any format that can be read."
 
@@ -47,8 +47,10 @@ def parse_table(text: str, recording: Recording) -> Table:
     if not text.isascii():
         text = _WIDE_OR_MINUS.sub(lambda found: normalize("NFKC", found[0]).replace("−", "-"), text)
     lines = _sample_lines(text)
-    separator = _separator(lines, recording.settings.decimal_mark)
-    sampled, has_text_columns = _numeric_columns([_split(line, separator) for line in lines])
+    separator = _separator(lines, text, recording.settings.decimal_mark)
+    rows = [_split(line, separator) for line in lines]
+    ((width, _),) = Counter(map(len, rows)).most_common(1)
+    sampled, has_text_columns = _numeric_columns(rows, width)
     places = sorted(sampled)
     start, stop = _find_block(text, separator, places, recording)
     body, titles = text[start:stop], [line for line in text[:start].split("\n") if line.strip()]
@@ -61,6 +63,11 @@ def parse_table(text: str, recording: Recording) -> Table:
     columns = [sampled[place] for place in places]
     mark = _decimal_mark(body, columns, separator, has_text_columns, recording)
     values = _parse_body(body, separator, mark, places)
+    if number := _overlong_line(text, start, stop, separator, width):
+        recording.notes.append(
+            f"Its line {number} has more numbers than the others, and only the first are read. "
+            "Is one of them split by a separator?"
+        )
     if len(places) > 1:
         values = values[~np.isnan(values).all(axis=1)]
     elif 0 < len(re.findall(r"\n[ \t,;]*(?=\n)", body.strip())) < len(values) - 1:
@@ -88,7 +95,7 @@ def _sample_lines(text: str) -> list[str]:
     return lines[:: max(1, min(sum(map(len, lines)) // _SAMPLED_CHARACTERS, len(lines) // 8))]
 
 
-def _separator(lines: list[str], stated_mark: str | None) -> str:
+def _separator(lines: list[str], text: str, stated_mark: str | None) -> str:
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
 
     def mostly(pattern: str) -> bool:
@@ -105,15 +112,25 @@ def _separator(lines: list[str], stated_mark: str | None) -> str:
     # "12,5" is one number, unless what stands before the commas counts up as time does.
     numbers = [line for line in bare if _ONE_NUMBER_WITH_COMMAS.fullmatch(line)]
     is_one = len(numbers) > 0.9 * len(bare) and not any('"' in line for line in lines[1:])
-    return _NO_SEPARATOR if is_one and (stated_mark == "comma" or not _count_up(numbers)) else ","
+    if not is_one:
+        return ","
+    # A drifting signal counts up over the run too, but not from each line to the next.
+    neighbours = text[len(text) // 2 :][:20_000].split("\n")[1:-1]
+    steps = _leading_steps(list(filter(_ONE_NUMBER_WITH_COMMAS.fullmatch, neighbours)))
+    is_time = _count_up(numbers) and (steps < 0).sum() <= 2
+    return "," if is_time and stated_mark != "comma" else _NO_SEPARATOR
 
 
 def _count_up(lines: list[str]) -> bool:
-    try:
-        steps = np.diff([float(re.split("[, ]", line)[0]) for line in lines])
-    except ValueError:
-        return False
+    steps = _leading_steps(lines)
     return bool((steps > 0).sum() > 10 * (steps < 0).sum())
+
+
+def _leading_steps(lines: list[str]) -> Floats:
+    try:
+        return np.diff([float(re.split("[, ]", line)[0]) for line in lines])
+    except ValueError:
+        return np.empty(0)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -128,9 +145,8 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _numeric_columns(rows: list[list[str]]) -> tuple[dict[int, list[str]], bool]:
+def _numeric_columns(rows: list[list[str]], width: int) -> tuple[dict[int, list[str]], bool]:
     """Return the sampled numbers of each column that holds numbers, and whether any holds text."""
-    ((width, _),) = Counter(map(len, rows)).most_common(1)
     if width > MAX_CHANNELS:
         raise GcxgcError(
             f"has {width:,} columns; the limit is {MAX_CHANNELS:,}. "
@@ -199,6 +215,16 @@ def _find_block(
         recording.notes.append(f"Its {where}, and the few numbers beyond it are left out.")
         break
     return start, stop
+
+
+def _overlong_line(text: str, start: int, stop: int, separator: str, width: int) -> int | None:
+    if separator == _SPACES:
+        cell = r"[ \t]*+[^ \t\n]++[ \t]++"
+    else:
+        between = re.escape(separator)
+        cell = rf' *+(?:"[^"\n]*+"|[^{between}\n]*+){between}'
+    found = re.compile(rf"^(?:{cell}){{{width}}}[-+]?[0-9]", re.MULTILINE).search(text, start, stop)
+    return text.count("\n", 0, found.start()) + 1 if found else None
 
 
 def _width(line: str, separator: str) -> int:
