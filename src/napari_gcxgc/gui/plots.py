@@ -47,7 +47,7 @@ class Plot(pg.PlotWidget):
         self.setMinimumHeight(110)
         self.setToolTip("Drag to pan, scroll to zoom, double-click to see all.")
         self.plotItem.hideButtons()
-        self.plotItem.layout.setContentsMargins(0, 4, 8, 4)
+        self.plotItem.layout.setContentsMargins(0, 4, 8, 6)
         for axis in axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1, maxTextLevel=1, tickLength=4)

@@ -89,8 +89,8 @@ class MapBar(QWidget):
             "For accurate mass: take all within this distance of each ion. Empty: its unit mass.",
             64,
         )
-        self.undo = button("Undo", "", lambda: self._step("undo"))
-        self.redo = button("Redo", "", lambda: self._step("redo"))
+        self.undo = button("Undo", "Undo (Ctrl+Z)", lambda: self._step("undo"))
+        self.redo = button("Redo", "Redo (Ctrl+Y)", lambda: self._step("redo"))
 
     def _make_drawing_controls(self) -> None:
         session = self._session

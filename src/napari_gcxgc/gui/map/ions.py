@@ -89,7 +89,7 @@ class IonSlider:
         if document is not None and document.run.source is not None:
             work = partial(_index, document.run)
             jobs.start(
-                _INDEXING, work, self._make_room, failed=self._give_up, cancelled=self._give_up
+                _INDEXING, work, self._add_soon, failed=self._give_up, cancelled=self._give_up
             )
 
     def go_to(self, channel: float | None = None) -> None:
@@ -127,15 +127,9 @@ class IonSlider:
         if self._maps.mode == "slider":
             self._maps.set_mode("total")
 
-    def _make_room(self, channel: float | None) -> None:
-        """Give napari a turn of its own to build the slider."""
-
-        def add_slider() -> None:
-            self._dims.ndim = max(self._dims.ndim, 3)
-            self._session.pacer.add(partial(self._add, channel), key=self)
-
+    def _add_soon(self, channel: float | None) -> None:
         if channel is not None:
-            self._session.pacer.add(add_slider, key=self)
+            self._session.pacer.add(partial(self._add, channel), key=self)
 
     def _add(self, channel: float) -> None:
         document = self._session.active

@@ -192,7 +192,8 @@ class Maps:
     @contextmanager
     def _keeping_selection(self) -> Iterator[None]:
         active = self._layers.selection.active
-        yield
+        with self._session.view.held():
+            yield
         if active is not None and active in self._layers:
             self._layers.selection.active = active
         else:

@@ -1,6 +1,7 @@
 """The part of the map that is on screen, in retention times, and clicks on it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -121,6 +122,16 @@ class View(QObject):
             middle = self.scale.to_retention(self._camera.center)
             self._rescale(MapScale(stretch * self._filling(self.chrom).world_per_s))
             self._camera.center = (0.0, *self.scale.to_world(*middle))
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Undo the reset that napari makes when a layer brings or takes away a dimension."""
+        center, zoom, was_due = self._camera.center, self._camera.zoom, self._refitting.isActive()
+        yield
+        if self.shows_map:
+            self._camera.center, self._camera.zoom = center, zoom
+            if not (was_due or self._is_whole):
+                self._refitting.stop()
 
     def capture_click(
         self, callback: Callable[[float, float], object] | None, hint: str = ""
