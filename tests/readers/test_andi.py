@@ -1,3 +1,4 @@
+import os
 import sys
 import zipfile
 
@@ -184,9 +185,10 @@ def test_a_path_that_the_library_cannot_open_is_read_through_memory(tmp_path, mo
     assert_is_the_run(gc.read(path))
 
 
-def test_a_file_that_changes_after_opening_is_not_read_on(path):
-    run = gc.read(write_netcdf(path, ms_variables()))
-    write_netcdf(path, ms_variables(SCANS * 2))
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_file_that_changes_after_opening_is_not_read_on(path, kind):
+    run = gc.read(write_netcdf(path, ms_variables(), kind=kind))
+    os.utime(path, (1000, 1000))
     with pytest.raises(gc.GcxgcError, match="has changed"):
         run.spectra(0, 4)
 

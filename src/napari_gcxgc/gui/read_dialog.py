@@ -1,6 +1,7 @@
 """Asking for the facts that a file lacks."""
 
 from dataclasses import replace
+from typing import Any
 
 from qtpy.QtWidgets import (
     QComboBox,
@@ -65,7 +66,7 @@ class ReadDialog(QDialog):
         for info in self._infos:
             text = self._answer(info.name)
             try:
-                value = text if info.kind is str else parse_number(text, info.label)
+                value: Any = text if info.kind is str else parse_number(text, info.label)
                 answered = replace(answered, **{info.name: value})
             except GcxgcError as error:
                 self.problem.say(str(error).replace(info.name, info.label, 1), is_problem=True)

@@ -101,6 +101,7 @@ class NetcdfFile:
         self._is_needed_later = True
 
         def read(start: int, stop: int) -> Floats:
+            raw.require_unchanged()
             where = tuple(slice(start, stop) if n == max(shape) else 0 for n in shape)
             with _library_call(f"{raw.path.name}: "):
                 stored = np.ravel(self._dataset[name][where])
@@ -144,7 +145,8 @@ class _Decoder:
         code = stored.dtype.str[1:]
         is_scaled = (self._scale, self._offset) != (1, 0)
         with np.errstate(invalid="ignore", over="ignore"):
-            values = stored.astype(np.float32 if code == "f4" and not is_scaled else np.float64)
+            is_single = code == "f4" and not is_scaled
+            values: Floats = stored.astype("f4" if is_single else "f8")
             if stored.dtype.kind == "f":
                 # Vendors write the default fill value, 9.97e36, with varying digits.
                 if values.size and not -9e36 < values.min() <= values.max() < 9e36:

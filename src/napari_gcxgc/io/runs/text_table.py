@@ -222,7 +222,7 @@ def _overlong_line(text: str, start: int, stop: int, separator: str, width: int)
         cell = r"[ \t]*+[^ \t\n]++[ \t]++"
     else:
         between = re.escape(separator)
-        cell = rf' *+(?:"[^"\n]*+"|[^{between}\n]*+){between}'
+        cell = rf' *+(?>"[^"\n]*+"|[^{between}\n]*+){between}'
     found = re.compile(rf"^(?:{cell}){{{width}}}[-+]?[0-9]", re.MULTILINE).search(text, start, stop)
     return text.count("\n", 0, found.start()) + 1 if found else None
 
@@ -289,7 +289,7 @@ def _parse_body(body: str, separator: str, mark: str, places: list[int]) -> Floa
 
 def _headings(titles: list[str], separator: str, places: list[int]) -> list[str]:
     """Return each column's heading, with the unit if that has a row of its own."""
-    rows = []
+    rows: list[list[str]] = []
     for line in reversed(titles[-2:]):
         if separator == _SPACES:
             line = re.sub(r" +(?=[(\[/])|(?<=/) +", "", line.lstrip("#% "))
