@@ -205,7 +205,8 @@ def _vertex(three: Floats) -> float:
 
 def _preferred(scans: float, low: float, high: float, interval_s: float) -> float | None:
     """Return the likeliest setting of a modulator between two bounds in scans, in seconds."""
-    for step_s in (1.0, 0.5, 0.1, interval_s):
+    tenth_of_a_minute_s = 6.0
+    for step_s in (tenth_of_a_minute_s, 1.0, 0.5, 0.1, interval_s):
         if step_s == interval_s and high - low > 2 * _BLEED_DRIFT * scans:
             # Some whole number of scans is always near, so it proves nothing unless very near.
             low, high = scans * (1 - _BLEED_DRIFT), scans * (1 + _BLEED_DRIFT)
