@@ -1,5 +1,6 @@
 """Putting deconvolved compounds into the peak table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
@@ -21,9 +22,26 @@ def replace_peaks(peaks: Peaks, results: Sequence[Deconvolution]) -> Peaks:
     the later one wins.
     """
     for result in results:
-        if result.compounds:
-            peaks = _with_compounds(peaks, result)
+        if compounds := _worth_taking(peaks, result.compounds):
+            peaks = _with_compounds(peaks, replace(result, compounds=compounds))
     return peaks
+
+
+def _worth_taking(peaks: Peaks, compounds: tuple[Component, ...]) -> tuple[Component, ...]:
+    """Leave out a cut compound that is a peak by itself: that peak has its whole volume."""
+    members = peaks.members
+
+    def peaks_under(compound: Component) -> set[int]:
+        holds = (members.start_s <= compound.apex_s) & (compound.apex_s <= members.end_s)
+        return set(members.peak_id[holds].tolist())
+
+    under = [peaks_under(compound) for compound in compounds]
+    claims = Counter(peak_id for ids in under for peak_id in ids)
+    return tuple(
+        compound
+        for compound, ids in zip(compounds, under, strict=True)
+        if not (compound.is_cut and any(claims[peak_id] == 1 for peak_id in ids))
+    )
 
 
 def _with_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.scans import Scans
 from napari_gcxgc.deconvolution.solving import Solution
-from napari_gcxgc.deconvolution.sorting import Part, signal_to_noise
+from napari_gcxgc.deconvolution.sorting import CUT_ABOVE_SHARE, Part, edge_share, signal_to_noise
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.deconvolution import Component
 from napari_gcxgc.model.peaks import Peaks1D
@@ -21,7 +21,10 @@ def component_of(part: Part, solution: Solution, scans: Scans, note: str) -> Com
     spectrum = Spectrum(scans.channels[is_there], part.spectrum[is_there])
     members = _members(part.profile, scans, min(max(2 / max(snr, 1e-9), 0.002), 0.5))
     ion_mz = float(scans.channels[ion])
-    return Component(scans.times_s, part.profile, spectrum, members, snr, ion_mz, selectivity, note)
+    is_cut = edge_share(part.profile, scans.layout) > CUT_ABOVE_SHARE
+    return Component(
+        scans.times_s, part.profile, spectrum, members, snr, ion_mz, selectivity, note, is_cut
+    )
 
 
 def _selective_ion(part: Part, parts: list[Part]) -> tuple[int, float]:

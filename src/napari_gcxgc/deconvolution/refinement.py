@@ -41,15 +41,18 @@ def resolve_with_shapes(
     Real scans hold small departures from bilinearity that pass cross-validation. Peaks can
     explain those only by cancelling each other, so the weakest directions are then left out.
     """
-    for rank in range(scores.shape[1], max(scores.shape[1] // 3, least_peaks - 1), -1):
+    rank, lowest = scores.shape[1], max(scores.shape[1] // 3, least_peaks, 1)
+    while True:
         found = _found_shapes(data, scores[:, :rank], progress, least_peaks)
         if found is None:
             return None
         progress(1.0, "Refining profiles and spectra")
         factors = _polished(data, *_sharpened(*found, scores[:, :rank]))
-        if _cancelling_share(factors, data) < _MOST_CANCELLING or rank == least_peaks:
+        if _cancelling_share(factors, data) < _MOST_CANCELLING or rank <= least_peaks:
             return factors
-    return None
+        if rank <= lowest:
+            return None
+        rank = max(rank - 1 - rank // 12 * 2, lowest)
 
 
 def _found_shapes(

@@ -84,6 +84,8 @@ def _pooled(parts: list[Part], layout: Layout) -> list[Part]:
 
 def _are_one(first: Part, second: Part, layout: Layout) -> bool:
     """Isomers share a spectrum too, but have a valley between them."""
+    if _is_response_of(second.profile, first.profile):
+        return True
     likeness = cosine(first.spectrum, second.spectrum)
     if likeness < 0.97:
         return False
@@ -97,6 +99,21 @@ def _are_one(first: Part, second: Part, layout: Layout) -> bool:
     steps = int(np.abs(np.subtract(stop, start)).max()) + 1
     path = total[tuple(np.rint(np.linspace(start, stop, steps)).astype(int).T)]
     return bool(path.min() > 0.9 * min(path[0], path[-1]))
+
+
+def _is_response_of(minor: Floats, major: Floats) -> bool:
+    """Whether one profile is a bent copy of another, as saturation and thresholds make them."""
+    likeness = cosine(minor, major)
+    if likeness < 0.6:
+        return False
+    under = major > 0.01 * major.max()
+    if under.sum() < 12:
+        return False
+    level = major[under] / major.max()
+    terms = np.column_stack([level, level**2, level**3, np.sqrt(level)])
+    bent = terms @ np.linalg.lstsq(terms, minor[under])[0]
+    unexplained = 1 - bent @ bent / (minor @ minor)
+    return bool(unexplained < min(0.04, 0.4 * (1 - likeness**2)))
 
 
 def _reason(part: Part, data: Weighted) -> str:

@@ -39,7 +39,7 @@ def region_around(peaks: Peaks, ids: list[int]) -> Region:
     rt2_s = apex_s - first_start_s - modulation * period_s
     typical = typical_widths(peaks)
     first, second = (np.maximum(s[rows], t) for s, t in zip(_sigmas(peaks), typical, strict=True))
-    reach = np.ceil(3.2 * first) + 0.45
+    reach = np.ceil(3.2 * np.minimum(first, 4 * typical[0])) + 0.45
     ends = np.array([(modulation - reach).min(), (modulation + reach).max()])
     low_s, high_s = (rt2_s - 5 * second).min(), (rt2_s + 6 * second).max()
     excess_s = max(high_s - low_s - period_s, 0.0) / 2

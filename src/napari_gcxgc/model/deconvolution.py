@@ -46,6 +46,8 @@ class Component:
         The channel to quantify it on, and its share of that channel's signal under its peak.
     note
         Why it was set aside or, for a compound, what to doubt.
+    is_cut
+        Whether the region's edge leaves out a good part of it.
     """
 
     times_s: Floats
@@ -56,6 +58,7 @@ class Component:
     selective_ion: float
     selectivity: float
     note: str = ""
+    is_cut: bool = False
 
     @property
     def apex_s(self) -> float:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from magicgui.widgets import SpinBox
+from magicgui.widgets import ComboBox
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QPushButton, QSizePolicy
 
 from napari_gcxgc.deconvolution.tiling import region_around
 from napari_gcxgc.gui.annotate.dialogs import ask, suggested_path
-from napari_gcxgc.gui.controls import Note, button, column, deferred, folded, row, tip
+from napari_gcxgc.gui.controls import Note, button, column, folded, row, tip
 from napari_gcxgc.gui.deconvolve.constraints import ConstraintsPanel
 from napari_gcxgc.gui.deconvolve.diagnostics import DiagnosticTabs
 from napari_gcxgc.gui.deconvolve.layers import CompoundLayers, compound_color
@@ -31,7 +32,6 @@ from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.model.settings.deconvolution import MOST_COMPONENTS, McrSettings
 
 _JOB = "Deconvolving"
-_TYPING_PAUSE_MS = 400
 
 
 def _is_whole_run(kept: KeptRegion) -> bool:
@@ -76,13 +76,13 @@ class DeconvolveDock(Dock):
         self.remove = button("Remove", "Forget this region and its compounds.", self._remove)
         self.remove.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         count_info, *others = describe(McrSettings)
-        self.count = SpinBox(value=0, min=0, max=MOST_COMPONENTS)
-        self.count.native.setSpecialValueText("automatic")
+        self.count = ComboBox(
+            choices=[(str(n or "automatic"), n) for n in range(MOST_COMPONENTS + 1)]
+        )
         self.count.native.setToolTip(tip(count_info.help))
-        self._recount = deferred(self, self.refit, _TYPING_PAUSE_MS)
-        self.count.changed.connect(lambda *_: self._recount.start())
+        self.count.changed.connect(lambda *_: self.refit())
         self.accept = button(
-            "Accept", "Put these compounds into the peak table, in place of the peaks they explain.",
+            "Accept", "Put these compounds into the peak table, in place of their peaks.",
             self._toggle_accepted,
         )  # fmt: skip
         self.export = button(
@@ -92,6 +92,7 @@ class DeconvolveDock(Dock):
         self.table = Table(COLUMNS)
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(110)
+        self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.table.picked.connect(self._pick_row)
         self.tabs = DiagnosticTabs()
         self.tabs.count_picked.connect(self._pick_count)

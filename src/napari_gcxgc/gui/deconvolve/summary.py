@@ -15,7 +15,7 @@ COLUMNS = {
     "rt2_s": Column("²t (s)", "Second-dimension time of the apex.", ".3f"),
     "volume": Column("Volume", "Summed over the fitted ions, in signal × seconds.", amount_text),
     "selective_ion": Column("Ion", "The most selective ion: the one to quantify on.", "g"),
-    "warning": Column("Note", "What to doubt, or why a component is no compound."),
+    "warning": Column("Note", "What to doubt, or in brackets why a component was set aside."),
 }
 
 
@@ -52,7 +52,7 @@ def result_rows(result: Deconvolution, chrom: Chromatogram) -> pd.DataFrame:
     """Return the compounds, then what was set aside, which has no figures to quote."""
     compounds = result.at_phase(chrom.phase_s).to_frame()[list(COLUMNS)]
     aside = [
-        {"id": number, "warning": f"set aside: {component.note}"}
+        {"id": number, "warning": f"({component.note})"}
         for number, component in enumerate(result.set_aside, result.n_components + 1)
     ]
     return pd.concat([compounds, pd.DataFrame(aside)], ignore_index=True) if aside else compounds
