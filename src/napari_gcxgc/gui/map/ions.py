@@ -145,7 +145,8 @@ class IonSlider:
         self._maps.announce()
 
     def _on_slider(self, event: object) -> None:
-        if not self._is_moving and self._session.view.is_flat and self._dims.ndim >= 3:
+        # Leaving 3D, napari moves the slider to where the camera looked.
+        if not self._is_moving and not self._session.surface.is_on and self._dims.ndim >= 3:
             self._following.start()
 
     def _follow(self) -> None:

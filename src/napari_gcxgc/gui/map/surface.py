@@ -68,6 +68,11 @@ class Surface:
         session.maps.changed.connect(self._leave_if_stale)
         self._source: tuple[object, ...] = ()
 
+    @property
+    def is_on(self) -> bool:
+        """True until the flat map is fully back."""
+        return bool(self._source)
+
     def set_on(self, is_on: bool) -> None:
         self._viewer.dims.ndisplay = 3 if is_on else 2
 

@@ -1,0 +1,185 @@
+import gui_helpers
+import numpy as np
+import pytest
+from qtpy.QtCore import QEvent
+
+from napari_gcxgc.gui.map.pictures import IonStack
+from napari_gcxgc.model.method import Method
+from napari_gcxgc.model.run import Run
+
+
+def value_at(session, layer, rt1_min, rt2_s):
+    """Ask napari, not the plugin, what a layer holds at a retention time."""
+    point = session.viewer.dims.point
+    return layer.get_value((*point[:-2], *session.view.scale.to_world(rt1_min, rt2_s)), world=True)
+
+
+def scan_at(run, time_s):
+    return np.abs(run.times - time_s).argmin()
+
+
+def test_a_dropped_file_brings_map_axes_and_all_docks(viewer, session, settle, run_path):
+    session.docks.have_opened = False
+    (layer,) = viewer.open(run_path, plugin="napari-gcxgc")
+    settle()
+    assert session.maps.layer is layer and session.active.chrom.period_s == pytest.approx(4, 1e-3)
+    assert all(ruler.isVisible() for ruler in session.frame.rulers)
+    fold = viewer.window.dock_widgets["Fold (GCxGC)"]
+    assert fold.is_in_front and len(session.window.tabifiedDockWidgets(fold.parent())) == 5
+    assert (session.window.width(), session.window.height()) == (1366, 768)
+    assert np.allclose(session.view.visible(), [(4.967, 7.967), (0, 4)], atol=0.04)
+
+
+def test_the_drawn_map_agrees_with_its_axes(viewer, session, document, settle):
+    for stretch in (1.0, 2.5):
+        session.view.set_stretch(stretch)
+        session.view.show((5.2, 5.8), (0.7, 1.4))
+        settle()
+        picture = viewer.screenshot(flash=False).astype(int)
+        rows, columns = np.nonzero(picture[..., 0] > picture[..., 2] + 40)
+        first, second = (
+            [(p, float(t)) for p, t in r.labelled_ticks()] for r in session.frame.rulers
+        )
+        rt1_min = np.polyval(np.polyfit(*zip(*first, strict=True), 1), columns.mean())
+        rt2_s = np.polyval(np.polyfit(*zip(*second, strict=True), 1), rows.mean())
+        assert (rt1_min, rt2_s) == pytest.approx((328 / 60, 1.0), abs=0.012)
+    gui_helpers.mouse(session, QEvent.Type.MouseMove, (328 / 60, 1.0))
+    signal = document.run.signal[scan_at(document.run, 329)]
+    assert session.frame.status.readout.text().startswith(f"5.467 min    1.000 s    {signal:,.0f}")
+
+
+def test_phase_period_and_undo_in_the_fold_dock(session, document, settle, click):
+    dock = session.show_dock("Fold")
+    settle()
+    assert "estimated" in dock.form.fields["period_s"].native.placeholderText()
+    for phase_s in (0.2, 0.6):
+        dock.phase.value = phase_s
+        settle()
+    signal = document.run.signal[scan_at(document.run, 329)]
+    assert value_at(session, session.maps.layer, 328.6 / 60, 0.4) == pytest.approx(signal, 1e-3)
+    click(360.6 / 60, 2.2)
+    sticks = dock.spectrum.listDataItems()[0]
+    assert sticks.xData[sticks.yData.argmax()] == 91
+    trace = dock.second.listDataItems()[0]
+    assert trace.xData[np.nanargmax(trace.yData)] == pytest.approx(2.2, abs=0.03)
+    gui_helpers.type_into(dock.form.fields["period_s"], "900")
+    assert "impossible" in dock.message.text() and dock.form.fields["period_s"].value == ""
+    session.frame.bar.undo.click()
+    settle()
+    assert (document.chrom.phase_s, dock.phase.value, document.is_dirty) == (0, 0, False)
+
+
+def test_ions_by_slider_summed_and_as_colours(viewer, session, document, simulation, settle):
+    maps, bar = session.maps, session.frame.bar
+    scan = scan_at(simulation.run, 362.8)
+    spectrum = simulation.run.spectra(scan, scan + 1)[0]
+    viewer.dims.set_current_step(0, 91)
+    settle()
+    assert viewer.dims.axis_labels[0] == "m/z 91" and not maps.layer.visible
+    assert value_at(session, maps.slider.layer, 6.0, 2.8) == pytest.approx(spectrum[91 - 40], 1e-3)
+    viewer.dims.set_current_step(0, 3)
+    settle()
+    assert viewer.dims.current_step[0] == 40
+    bar.signal.setCurrentText("Ions summed")
+    settle()
+    gui_helpers.type_into(bar.ions, "91, 105")
+    settle()
+    (summed,) = maps.shown_layers
+    assert value_at(session, summed, 6.0, 2.8) == pytest.approx(spectrum[[51, 65]].sum(), 1e-3)
+    gui_helpers.type_into(bar.tolerance, "1,2")
+    bar.signal.setCurrentText("Ions as colours")
+    settle()
+    green, magenta = maps.shown_layers
+    assert (green.colormap.name, magenta.name) == ("green", "m/z 105 ± 1.2")
+    assert value_at(session, green, 6.0, 2.8) == pytest.approx(spectrum[50:53].sum(), 1e-3)
+    gui_helpers.type_into(bar.ions, "999")
+    settle()
+    assert "999 was not recorded" in session.frame.banner.text()
+    assert maps.layer.visible and not session.frame.caption.isVisible()
+
+
+def test_contours_and_surface_never_read_the_whole_stack(
+    viewer, session, document, settle, monkeypatch
+):
+    viewer.dims.set_current_step(0, 57)
+    session.view.show((5.2, 5.8), (0.7, 1.4))
+    session.frame.bar.contours.click()
+    settle()
+    rt1_min, rt2_s = session.view.scale.to_retention(session.overlays.layer("Contours").data[:, 0])
+    assert (np.median(rt1_min), np.median(rt2_s)) == pytest.approx((328 / 60, 1.0), abs=0.03)
+    before, keys, read = session.view.visible(), [], IonStack.__getitem__
+    monkeypatch.setattr(IonStack, "__getitem__", lambda s, key: keys.append(key) or read(s, key))
+    viewer.dims.roll()
+    assert viewer.dims.order == (0, 1, 2)
+    session.frame.bar.surface.click()
+    settle()
+    vertices = session.surface.layer.vertices
+    top = session.view.scale.to_retention(vertices[vertices[:, 0].argmax()])
+    assert top == pytest.approx((328 / 60, 1.0), abs=0.03)
+    viewer.dims.ndisplay = 2
+    settle()
+    assert len(keys) < 30 and "Surface" not in viewer.layers and viewer.dims.current_step[0] == 57
+    assert session.maps.slider.layer.visible and session.overlays.layer("Contours").visible
+    assert np.allclose(session.view.visible(), before, atol=0.02)
+
+
+def test_deleting_and_renaming_layers_loses_nothing(viewer, session, detected, settle):
+    session.overlays.layer("2D apexes").name = "mine"
+    session.maps.layer.name = "renamed"
+    detected.change_method("Phase", fold=Method().updated({"fold": {"phase_s": 1.0}}).fold)
+    settle()
+    _, rt2_s = session.view.scale.to_retention(viewer.layers["mine"].data)
+    assert np.allclose(rt2_s, detected.curated.table["rt2_s"])
+    viewer.layers.clear()
+    settle()
+    assert not session.frame.rulers[0].isVisible() and session.frame.bar.restore.isVisible()
+    session.frame.bar.restore.click()
+    settle()
+    assert len(viewer.layers["2D apexes"].data) == len(detected.peaks)
+    assert session.maps.layer.visible and session.maps.slider.layer in viewer.layers
+
+
+def test_a_second_run_and_closing(viewer, session, detected, run_path, settle):
+    first_layer = session.maps.layer
+    second = session.open(run_path)
+    settle()
+    assert session.active is second and not first_layer.visible
+    assert len(viewer.layers["2D apexes"].data) == 0
+    viewer.layers.selection.active = first_layer
+    settle()
+    assert session.active is detected and len(viewer.layers["2D apexes"].data) > 0
+    session.close_guards[:] = [lambda documents: detected not in documents]
+    session.frame.bar.close_run.click()
+    assert session.documents == [detected, second] and not session.window.close()
+    session.close_guards.clear()
+    for _ in range(2):
+        session.frame.bar.close_run.click()
+        settle()
+    assert not viewer.layers and not session.frame.bar.isVisible()
+
+
+def test_an_unmodulated_run_opens_and_can_be_folded(viewer, session, settle, tmp_path):
+    from napari_gcxgc.io.andi_writer import write_andi
+
+    times_s = np.arange(6000) / 10
+    signal = 50 * np.exp(-0.5 * ((times_s - 200) / 3) ** 2)
+    write_andi(
+        Run(times_s, signal + np.random.default_rng(0).normal(size=6000)), tmp_path / "a.cdf"
+    )
+    viewer.open(tmp_path / "a.cdf", plugin="napari-gcxgc")
+    dock = session.show_dock("Fold")
+    settle()
+    assert "No modulation period was found" in session.frame.banner.text()
+    assert session.frame.unfolded.isVisible() and session.frame.banner.isVisible()
+    gui_helpers.type_into(dock.form.fields["period_s"], "5")
+    settle()
+    assert session.frame.unfolded is None and viewer.layers["a"].data.shape == (50, 120)
+    session.active.undo()
+    settle()
+    assert not viewer.layers and session.frame.unfolded.isVisible()
+
+
+def test_a_damaged_file_is_refused_in_plain_words(viewer, session, run_path, tmp_path):
+    (tmp_path / "cut.cdf").write_bytes(run_path.read_bytes()[:4000])
+    assert viewer.open(tmp_path / "cut.cdf", plugin="napari-gcxgc") == []
+    assert session.frame.banner.text().startswith("cut.cdf: ") and not session.documents
