@@ -45,8 +45,10 @@ def main():
             figures = f"{seconds:.0f} s; {main_mb:.0f} MB, and {worker_mb:.0f} MB a worker"
             row(f"Study of {count} runs: time and peak memory", figures)
         row(f"Study of {count} runs: again, unchanged", f"{measured(paths, folder)[0]:.0f} s")
-        whole, extra, _ = score(open_study(folder), simulated)
-        row(f"Study of {count} runs: whole in all runs, extra rows", f"{whole:.1%}, {extra:.1%}")
+        _, extra, errors = score(open_study(folder), simulated)
+        shares = errors.size / simulated.volumes.size, (errors <= 0.25).mean(), extra
+        what = "compounds in one row, their values within 25 %, extra rows"
+        row(f"Study of {count} runs: {what}", ", ".join(f"{share:.1%}" for share in shares))
 
 
 if __name__ == "__main__":
