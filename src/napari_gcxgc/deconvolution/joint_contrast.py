@@ -92,7 +92,8 @@ def purest_spectra(spectra: Floats, covariance: Floats, basis: Floats) -> Contra
                 continue
             # The limit lies in the noise below zero; centre the empty channels on it instead.
             empty = ions[others][:, pure[j] < _WITHIN_NOISE * noise[j]]
-            inverse = np.linalg.inv(empty @ empty.T + 1e-6 * noise[j] ** 2 * np.eye(count - 1))
+            gram = empty @ empty.T
+            inverse = np.linalg.inv(gram + np.diag(1e-6 * noise[j] ** 2 + 1e-10 * np.diag(gram)))
             excess = inverse @ empty @ pure[j, pure[j] < _WITHIN_NOISE * noise[j]]
             mixing[j] -= excess @ mixing[others]
             errors[j, others] = noise[j] * np.sqrt(np.abs(np.diag(inverse)))

@@ -64,6 +64,16 @@ class Resolved:
         return self.profiles[:, rest], self.spectra[rest]
 
 
+def doubts_about_count(slabs: Slabs, model: Resolved) -> list[str]:
+    """What the user should know before trusting a model's number of compounds."""
+    doubts = [f"Check the count: {model.fault}."] if model.fault else []
+    if slabs.rank > len(model.spectra):
+        doubts.append(
+            "The data hold more than this explains: check the count, or take a smaller region."
+        )
+    return doubts
+
+
 def resolve(
     slabs: Slabs,
     free_model: FreeModel,
@@ -133,7 +143,11 @@ def refined(slabs: Slabs, model: Resolved, absent: Bools | None, progress: Progr
         shapes, squares = _best_shapes(fitter, starts, at_noise, part_of(progress, 0, 0.9))
     if squares > at_noise + _SHAPE_ALLOWANCE * np.sum(singular**2):
         return replace(model, shapes=None)
-    if count > 1 and not slabs.is_signed and shapes.local[:, 0].any(axis=0).all():
+    if (
+        count > 1
+        and not slabs.is_signed
+        and slabs.spectra_for(profiles_of(shapes)).any(axis=1).all()
+    ):
         contrast = _contrast(slabs, profiles_of(shapes), part_of(progress, 0.9, 0.9))
         # Amounts held above zero would object to the true spectra wherever there is only noise.
         start = replace(shapes, is_signed=not contrast.is_limit)
@@ -156,7 +170,8 @@ def _contrast(slabs: Slabs, profiles: Floats, progress: Progress) -> Contrast:
             _, order = linear_sum_assignment(-_cosines(slabs.sums(profiles).T, across.profiles.T))
             return given_spectra(across.spectra[order] * slabs.channel_weights @ basis)
     weighted = profiles * slabs.row_weights[:, None]
-    covariance = np.linalg.pinv(weighted.T @ weighted, hermitian=True)
+    gram = weighted.T @ weighted
+    covariance = np.linalg.inv(gram + np.diag(1e-10 * np.diag(gram)))
     return purest_spectra(spectra * slabs.channel_weights, covariance, basis)
 
 

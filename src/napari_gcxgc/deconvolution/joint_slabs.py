@@ -112,7 +112,7 @@ def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
     # The middle singular value is noise's, unless there are too few for that.
     noise = singular[short // 2] / np.sqrt(long - short / 3) if short >= 16 else 1.0
     edge = np.sqrt(long) + np.sqrt(short)
-    noise = max(noise, 1e-6 * singular[0] / edge)
+    noise = max(noise, 0.1, 1e-6 * singular[0] / edge)
     basis = np.zeros((x.shape[1], min(MOST_COMPONENTS + 2, short)))
     basis[used] = vectors[:, ::-1][:, : basis.shape[1]]
     relative = singular[: basis.shape[1]] / (noise * edge)

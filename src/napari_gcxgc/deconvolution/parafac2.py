@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.deconvolution.joint_fit import FreeModel, purest_profiles, resolve
+from napari_gcxgc.deconvolution.joint_fit import (
+    FreeModel,
+    doubts_about_count,
+    purest_profiles,
+    resolve,
+)
 from napari_gcxgc.deconvolution.joint_slabs import Slabs, prepare
 from napari_gcxgc.deconvolution.parafac2_model import FreeFit, fit_parafac2
 from napari_gcxgc.model.arrays import Floats
@@ -82,7 +87,7 @@ def parafac2(
         np.repeat(np.arange(len(arrays)), lengths),
         np.concatenate([np.arange(length) for length in lengths]),
     )
-    free_model = parafac2_model(prepared, 1e-4 if shapes else 1e-8)
+    free_model = parafac2_model(prepared, is_final=not shapes)
     model, diagnostics = resolve(prepared, free_model, n_components, progress, use_shapes=shapes)
     (profiles, spectra), (rest, rest_spectra) = model.parts(), model.background()
     joints = np.cumsum(lengths)[:-1]
@@ -95,14 +100,16 @@ def parafac2(
         float(diagnostics["core_consistency"][diagnostics["verdict"] == "chosen"].iloc[0]),
         diagnostics,
         model.shapes is not None,
-        (f"Check the count: {model.fault}.",) if model.fault else (),
+        tuple(doubts_about_count(prepared, model)),
     )
 
 
-def parafac2_model(slabs: Slabs, tolerance: float) -> FreeModel:
-    """Return what fits PARAFAC2 with a given number of components."""
+def parafac2_model(slabs: Slabs, *, is_final: bool) -> FreeModel:
+    """Return what fits PARAFAC2 with a given number of components, closely if `is_final`."""
 
     def fit(count: int, progress: Progress) -> FreeFit:
-        return fit_parafac2(slabs, purest_profiles(slabs, count), tolerance, progress)
+        # A component of noise creeps on for thousands of steps, and changes no verdict.
+        tolerance, steps = (1e-8, 2000) if is_final else (1e-4, 300 if count <= slabs.rank else 25)
+        return fit_parafac2(slabs, purest_profiles(slabs, count), tolerance, steps, progress)
 
     return fit

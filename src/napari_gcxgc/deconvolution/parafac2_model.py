@@ -11,8 +11,6 @@ from napari_gcxgc.model.progress import Progress
 
 Factors = tuple[Floats, Floats, Floats]
 
-_MOST_ITERATIONS = 2000
-
 
 @dataclass(frozen=True, eq=False)
 class FreeFit:
@@ -24,7 +22,9 @@ class FreeFit:
     core_consistency: float = np.nan
 
 
-def fit_parafac2(slabs: Slabs, start: Floats, tolerance: float, progress: Progress) -> FreeFit:
+def fit_parafac2(
+    slabs: Slabs, start: Floats, tolerance: float, most_steps: int, progress: Progress
+) -> FreeFit:
     """Fit from a guess of the stacked profiles, until the misfit falls by less than `tolerance`."""
     count = start.shape[1]
     scores = slabs.scores(count)
@@ -37,9 +37,9 @@ def fit_parafac2(slabs: Slabs, start: Floats, tolerance: float, progress: Progre
     factors = (np.linalg.qr(start / total)[1], amounts, spectra)
     basis = None if slabs.is_signed else slabs.basis[:, : scores.shape[1]]
     squares, reach, iteration = np.inf, 1.0, 0
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    for iteration in range(1, most_steps + 1):
         if iteration % 20 == 0:
-            progress(iteration / _MOST_ITERATIONS, "PARAFAC2")
+            progress(iteration / most_steps, "PARAFAC2")
         before, earlier = squares, factors
         factors, squares = _sweep(triangles, factors, basis)
         # Alternating steps creep along one direction for long, so try a leap that way.

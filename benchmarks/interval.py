@@ -1,0 +1,105 @@
+"""PARAFAC2 on the Interval scenario beside TensorLy, and calibration at Rs 0.6."""
+
+import time
+from itertools import product
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from tensorly.decomposition import parafac2 as tensorly_parafac2
+from tensorly.parafac2_tensor import apply_parafac2_projections
+
+import napari_gcxgc as gc
+from benchmarks.report import SHARED_DATA, row
+from napari_gcxgc.simulate.interval import simulate_interval
+from napari_gcxgc.simulate.mixtures import simulate_mixtures
+from napari_gcxgc.study.quantitation import quantify
+
+
+def real_spectra():
+    """MassBank's spectra on the 400 channels from m/z 35."""
+    spectra = gc.read_library(SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp")
+    binned = [np.bincount(np.rint(s.mz).astype(int), s.intensity, 435)[35:435] for s in spectra]
+    return np.array([spectrum for spectrum in binned if spectrum.any()])
+
+
+def area_errors(interval, spectra, areas):
+    """Relative errors, runs × true compounds; 1 for a compound that was not found."""
+    true, found = (
+        s / np.linalg.norm(s, axis=1, keepdims=True) for s in (interval.spectra, spectra)
+    )
+    rows, columns = linear_sum_assignment(-np.abs(true @ found.T))
+    errors = np.ones_like(interval.areas)
+    errors[:, rows] = np.abs(np.abs(areas[:, columns]) / interval.areas[:, rows] - 1)
+    return errors.ravel()
+
+
+def ours(interval):
+    fit = gc.parafac2(interval.slabs)
+    return fit.spectra, fit.areas
+
+
+def tensorly(interval):
+    """With its defaults, and told the count."""
+    model = tensorly_parafac2(interval.slabs, len(interval.spectra), random_state=0)
+    weights, (amounts, profiles, spectra) = apply_parafac2_projections(model)
+    return spectra.T, weights * amounts * np.sum(profiles, axis=1) * spectra.sum(axis=0)
+
+
+def measure(fit, intervals):
+    """Return all area errors, and for each interval the time and whether the count is right."""
+    errors, times_s, is_right = [], [], []
+    for interval in intervals:
+        start = time.perf_counter()
+        spectra, areas = fit(interval)
+        times_s.append(time.perf_counter() - start)
+        errors.extend(area_errors(interval, spectra, areas))
+        is_right.append(len(spectra) == len(interval.spectra))
+    return 100 * np.array(errors), np.array(times_s), np.array(is_right)
+
+
+def intervals(library, title, count, n_peer, **options):
+    cases = [simulate_interval(library, 1000 + seed, **options) for seed in range(count)]
+    errors, times_s, is_right = measure(ours, cases)
+    peer_errors, peer_s, _ = measure(tensorly, cases[:n_peer])
+    median, high = np.percentile(errors, [50, 90])
+    peer = f"TensorLy median {np.median(peer_errors):.0f} % (first {n_peer})" if n_peer else ""
+    what = f"{title}: area error, median and 90th percentile"
+    row(what, f"{median:.1f} %, {high:.1f} %", peer=peer, target="median ≤ 2 %", met=median <= 2)
+    right = f"{is_right.sum()} of {count}"
+    row(f"{title}: automatic count right", right, target="≥ 90 %", met=is_right.mean() >= 0.9)
+    if n_peer:
+        own_s = times_s[:n_peer].mean()
+        ratio, peer = peer_s.mean() / own_s, f"TensorLy {peer_s.mean():.1f} s, count given"
+        figure = f"{own_s:.2f} s, {ratio:.1f} × faster"
+        row(f"{title}: count and fit, warm", figure, peer=peer, target="≥ 5 ×", met=ratio >= 5)
+
+
+def calibration(model):
+    """The pair lies apart along the first dimension, the second, or both."""
+    errors = []
+    for seed, angle_deg in product(range(1000, 1003), (0, 45, 90)):
+        mixtures = simulate_mixtures(seed, angle_deg=angle_deg)
+        runs = {name: gc.fold(run, mixtures.period_s) for name, run in mixtures.runs.items()}
+        method = gc.Method().updated({"joint": {"model": model}})
+        table = quantify(runs, mixtures.region, mixtures.design, method).calibration.concentrations
+        true = mixtures.truth.filter(like="unknown")
+        found = table.pivot_table("concentration", "analyte", "run").reindex_like(true)
+        errors.extend(100 * (found / true - 1).abs().fillna(1).to_numpy().ravel())
+    what = f"Rs 0.6, spectra at r 0.98, {model}: error of the unknowns, median and largest"
+    figure = f"{np.median(errors):.1f} %, {max(errors):.1f} %"
+    row(what, figure, target="≤ 5 %", met=max(errors) <= 5)
+
+
+def main():
+    library = real_spectra()
+    ours(simulate_interval(library, 0))
+    intervals(library, "Interval", 60, 5)
+    intervals(library, "Interval, peaks 6 scans apart and alike in size", 20, 5, is_mild=True)
+    rough = {"background": 3000, "width_scatter": 0.05}
+    intervals(library, "Interval, with background and varying widths", 20, 0, **rough)
+    for model in ("mcr", "parafac2"):
+        calibration(model)
+
+
+if __name__ == "__main__":
+    main()
