@@ -73,6 +73,8 @@ def test_an_added_peak_has_the_planted_volume(without_the_weakest, clicked_modul
     added = row(curated(project, without_the_weakest), 4)
     assert added.volume == pytest.approx(COMPOUNDS[4].volume, rel=0.03)
     assert added.origin == "added"
+    assert added.height == pytest.approx(3e3 / (2 * np.pi * 0.9 * 0.05), rel=0.02)
+    assert added.rt2_s == pytest.approx(2.0, abs=0.003)
     # A detection that finds the peak itself must not count it twice.
     again = curated(project)
     assert len(again.table) == len(COMPOUNDS) and not again.lost

@@ -148,8 +148,19 @@ def _free_member(peaks: Peaks, near_s: float, least_snr: float) -> _Member | Non
     first = apex - _side_length(smooth[apex::-1], noise)
     last = apex + _side_length(smooth[apex:], noise)
     area = float(np.trapezoid(values[first : last + 1], times_s[first : last + 1]))
-    height = max(values[apex - 1 : apex + 2].mean(), smooth[apex])
-    return (times_s[apex], times_s[first], times_s[last], height, area) if area > 0 else None
+    if area <= 0:
+        return None
+    shift, height = _top(smooth[apex - 1 : apex + 2], area / trace.interval_s, width_scans)
+    return (times_s[apex] + shift * trace.interval_s, times_s[first], times_s[last], height, area)
+
+
+def _top(smooth: Floats, area_scans: float, width_scans: float) -> tuple[float, float]:
+    """Return the vertex of three smoothed points, at the height that it had before smoothing."""
+    before, middle, after = smooth
+    shift = 0.5 * (before - after) / (before - 2 * middle + after)
+    height = middle - 0.25 * (before - after) * shift
+    sigma_scans = area_scans / (height * np.sqrt(2 * np.pi))
+    return shift, height / np.sqrt(1 - min(width_scans / sigma_scans, 0.7) ** 2)
 
 
 def _side_length(outward: Floats, noise: float) -> int:
