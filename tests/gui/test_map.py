@@ -101,7 +101,7 @@ def test_ions_by_slider_summed_and_as_colours(viewer, session, document, simulat
 def test_contours_and_surface_never_read_the_whole_stack(
     viewer, session, document, settle, monkeypatch
 ):
-    viewer.dims.set_current_step(0, 57)
+    viewer.dims.set_current_step(0, 71)
     session.view.show((5.2, 5.8), (0.7, 1.4))
     session.frame.bar.contours.click()
     settle()
@@ -118,7 +118,7 @@ def test_contours_and_surface_never_read_the_whole_stack(
     assert top == pytest.approx((328 / 60, 1.0), abs=0.03)
     viewer.dims.ndisplay = 2
     settle()
-    assert len(keys) < 30 and "Surface" not in viewer.layers and viewer.dims.current_step[0] == 57
+    assert len(keys) < 30 and "Surface" not in viewer.layers and viewer.dims.current_step[0] == 71
     assert session.maps.slider.layer.visible and session.overlays.layer("Contours").visible
     assert np.allclose(session.view.visible(), before, atol=0.02)
 

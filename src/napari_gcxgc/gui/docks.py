@@ -4,7 +4,7 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QTabBar, QTabWidget
 
 from napari_gcxgc.gui.workers import plain_message
@@ -24,6 +24,7 @@ DOCKS = {
 # napari's menus know a dock by its title and the plugin's display name.
 _SUFFIX = " (GCxGC)"
 _WIDTH_PX = 410
+_LEAST_WINDOW = QSize(1366, 700)
 
 
 def _dock_class(title: str, progress: object = None) -> Any:
@@ -42,6 +43,7 @@ class Docks:
         """Open every dock, once. One at a time, as all together would freeze the window."""
         if not self.have_opened:
             self.have_opened = True
+            self._session.pacer.add(self._make_room)
             self._open_next(list(DOCKS))
 
     def show(self, title: str) -> Any:
@@ -54,6 +56,15 @@ class Docks:
         """Make a dock that napari's menu opens a tab of the group."""
         if not holder.property("gcxgc"):
             QTimer.singleShot(0, partial(self._tab_newcomer, holder.windowTitle()))
+
+    def _make_room(self) -> None:
+        """Enlarge a small window, in which the docks would leave little of the map."""
+        window = self._session.window
+        screen = window.screen().availableGeometry()
+        size = window.size().expandedTo(_LEAST_WINDOW.boundedTo(screen.size()))
+        if size != window.size() and not window.isMaximized():
+            window.resize(size)
+            window.move(screen.center() - window.rect().center())
 
     def _open_next(self, titles: list[str]) -> None:
         pacer = self._session.pacer

@@ -157,9 +157,9 @@ class ThresholdPanel(QWidget):
         level = float(np.median(threshold))
         if self.close_up.isChecked() and level > 0:
             self.plot.setYRange(
-                baseline.min() - level, baseline.max() + _CLOSE_UP_THRESHOLDS * level
+                baseline.min() - level, np.percentile(baseline, 75) + _CLOSE_UP_THRESHOLDS * level
             )
         self.note.say(
-            f"At {start_s / 60:.2f} min the threshold is {amount_text(level)} above the baseline. "
-            "Click the map for another modulation."
+            f"Threshold at {start_s / 60:.2f} min: {amount_text(level)} above the baseline. "
+            "Click the map to move."
         )

@@ -16,7 +16,7 @@ from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.separation import PairProfile
-from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
+from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V, RESOLVED_ABOVE_V
 
 if TYPE_CHECKING:
     from napari_gcxgc.peaks.resolution import Resolution
@@ -91,7 +91,7 @@ def draw_vicinity(
     overlays.points(
         SADDLES, pairs["saddle_rt1_min"], pairs["saddle_rt2_s"],
         color=v_colors(v), size_px=11, symbol="diamond",
-        labels=[f"  {value:.2f}" for value in v] if v.size <= 30 else [""] * v.size,
+        labels=[f"  {x:.2f}" if x <= RESOLVED_ABOVE_V else "" for x in v] if v.size < 30 else None,
     )  # fmt: skip
 
 
@@ -102,11 +102,11 @@ def draw_trajectories(
     ends = trajectories[["from_rt1_min", "from_rt2_s", "to_rt1_min", "to_rt2_s"]]
     colors = [STATUS_COLORS[status] for status in trajectories["status"]]
     overlays.lines(TRAJECTORIES, ends.to_numpy(float), color=colors, width_px=1)
-    counts = trajectories["blocked_by"].dropna().value_counts()
+    blockers = trajectories["blocked_by"].dropna().unique()
     overlays.points(
-        BLOCKERS, *chrom.retention_times(apex_times(peaks, counts.index)),
+        BLOCKERS, *chrom.retention_times(apex_times(peaks, blockers)),
         color="#ff6b84", size_px=16, symbol="square", hollow=True,
-        labels=[f"  #{peak_id} blocks {count}" for peak_id, count in counts.items()],
+        labels=[f"  #{peak_id}" for peak_id in blockers],
     )  # fmt: skip
 
 

@@ -116,6 +116,7 @@ class MapBar(QWidget):
     def _entry(self, tooltip: str, width_px: int) -> QLineEdit:
         entry = QLineEdit()
         entry.setToolTip(tip(tooltip))
+        entry.setMinimumWidth(52)
         entry.setMaximumWidth(width_px)
         entry.editingFinished.connect(self._take_ions)
         return entry

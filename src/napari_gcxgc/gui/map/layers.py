@@ -33,6 +33,12 @@ def document_of(metadata: Mapping[str, Any]) -> Document | None:
     return document if isinstance(document, Document) else None
 
 
+def _keep_in_place(event: Any) -> None:
+    """A layer moved with napari's transform tool would no longer agree with the axes."""
+    if event.source.mode == "transform":
+        event.source.mode = "pan_zoom"
+
+
 class Maps:
     """Each run has one map layer. The active run may show ions in further layers instead.
 
@@ -163,8 +169,12 @@ class Maps:
         for namesake in [old for old in self._discarded if old.name == layer.name]:
             self._take_out(namesake)
         above = [i for i, other in enumerate(self._layers) if isinstance(other, Image)]
+        index = len(self._layers) if on_top else max(above, default=-1) + 1
+        layer.events.mode.connect(_keep_in_place)
         with self._keeping_selection():
-            self._layers.insert(len(self._layers) if on_top else max(above, default=-1) + 1, layer)
+            # napari's list of layers loses count when one is inserted below the top.
+            self._layers.append(layer)
+            self._layers.move(len(self._layers) - 1, index)
 
     def discard(self, layer: Any) -> None:
         """Hide a layer now and remove it soon: one a turn, as each takes napari a while."""
@@ -215,6 +225,7 @@ class Maps:
 
     def _register(self, document: Document, layer: Image) -> None:
         self._maps[document] = layer
+        layer.events.mode.connect(_keep_in_place)
         self._drawn[document] = (document.chrom, None)
 
     def _arrange(self) -> None:

@@ -112,7 +112,7 @@ class PeakMarks:
             overlays.points(name, [], [])
         elif name == MEMBERS:
             place = chrom.retention_times(peaks.members.apex_s)
-            overlays.points(name, *place, color="#ff8ad8", size_px=4.5)
+            overlays.points(name, *place, color="#ff8ad8", size_px=5.5)
         else:
             size_px = 7 if len(peaks) < 1500 else 5
             overlays.points(name, *chrom.retention_times(peaks.apex_s), size_px=size_px)

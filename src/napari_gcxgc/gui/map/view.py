@@ -47,6 +47,7 @@ class View(QObject):
         self._refitting = deferred(self, self.fit)
         self._camera.events.zoom.connect(self._on_camera)
         self._camera.events.center.connect(self._on_camera)
+        viewer.canvas.grid.events.enabled.connect(self._on_camera)
         viewer.events.reset_view.connect(self._on_reset)
         viewer.mouse_drag_callbacks.append(self._on_press)
         session.canvas.installEventFilter(self)
@@ -63,7 +64,9 @@ class View(QObject):
 
     @property
     def shows_map(self) -> bool:
-        return not self._session.is_closed and self.is_flat and self._session.maps.is_shown
+        """Whether canvas pixels stand for retention times."""
+        is_single = self.is_flat and not self._viewer.canvas.grid.enabled
+        return is_single and not self._session.is_closed and self._session.maps.is_shown
 
     @property
     def world_per_px(self) -> float:
