@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from napari.layers import Image
@@ -27,6 +27,7 @@ MARK_COLORS = ("#ffffff", "#ffa94d", "#ff6b6b", "#868e96", "#da77f2")
 
 _PICK_RADIUS_PX = 12
 _WHOLE_SIGNAL = ("total", "corrected")
+_DIFFERENCE = "GC×GC difference"
 _DRAWING = "Aligning the map"
 _MORE, _LESS = "#ff7a45", "#4dabf7"
 
@@ -34,7 +35,7 @@ _MORE, _LESS = "#ff7a45", "#4dabf7"
 def _diverging() -> Colormap:
     """Dark at zero. The stops follow a root, like the map's own gamma."""
     colors = ["#d0ebff", _LESS, "#1c4f8a", "#0b0b0f", "#8a2e12", _MORE, "#ffe8cc"]
-    return Colormap(colors, controls=[0, 0.3, 0.46, 0.5, 0.54, 0.7, 1], name="difference")
+    return Colormap(colors, controls=[0, 0.3, 0.46, 0.5, 0.54, 0.7, 1], name=_DIFFERENCE)
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,8 @@ class StudyMaps:
         names = (host.run_name,) if look.mode == "one" else (host.run_name, other)
         picture = _Picture(study, look.mode, names, look.is_aligned)
         if picture != self._asked:
+            if self._asked is not None and self._asked.study is not study:
+                self._drop_layers()
             self._asked = picture
             host.run(_DRAWING, picture.images, partial(self._show, picture), quiet=True)
         if self._gain != self._session.maps.gain:
@@ -140,45 +143,53 @@ class StudyMaps:
     def _drop_layers(self) -> None:
         layers, self.layers, self._shown = self.layers, [], None
         self._session.maps.cover([], [])
-        for layer in layers:
-            self._session.maps.discard(layer)
+        self._discard(layers)
 
-    def _forget_deleted(self, event: object) -> None:
-        if any(layer not in self._host.viewer.layers for layer in self.layers):
+    def _forget_deleted(self, event: Any) -> None:
+        if event.value in self.layers:
             # Drawn again at the next choice, and not at once against the user's will.
-            self._shown = None
-            self._session.maps.cover([], [])
+            self._drop_layers()
 
     def _show(self, picture: _Picture, images: list[Floats]) -> None:
+        """Change one layer a turn, as napari is slow to add, remove or recolour one."""
+        for index, image in enumerate(images):
+            self._session.pacer.add(partial(self._show_one, picture, index, image))
+            self._session.pacer.add(partial(self._insert, index))
+        self._session.pacer.add(partial(self._finish, picture, len(images)))
+
+    def _show_one(self, picture: _Picture, index: int, image: Floats) -> None:
         if not self._host.is_on_map or picture != self._asked:
             return
-        old, maps = self._shown, self._session.maps
-        if old is None or old.study is not picture.study:
-            self._drop_layers()
-        # Adding or removing a layer is slow in napari, so each change does that once at most.
-        self._shown, spare = picture, self.layers[len(images) :]
-        del self.layers[len(images) :]
-        titles = [" − ".join(picture.names)] if picture.mode == "difference" else picture.names
-        for index, (image, title) in enumerate(zip(images, titles, strict=True)):
-            if index == len(self.layers):
-                self.layers.append(self._layer(picture, index, image))
-            layer = self.layers[index]
-            layer.name = f"Study: {title}"
-            if layer.data is not image:
-                layer.data = image
-            if old is None or old.mode != picture.mode or layer not in self._host.viewer.layers:
-                colormaps = {"one": COLORMAP, "overlay": ("magenta", "green")[index]}
-                layer.colormap = colormaps.get(picture.mode) or _diverging()
-                layer.gamma = 1.0 if picture.mode == "difference" else GAMMA
+        if index == len(self.layers):
+            self.layers.append(self._layer(picture, index, image))
+        layer = self.layers[index]
+        title = " − ".join(picture.names) if picture.mode == "difference" else picture.names[index]
+        layer.name = f"Study: {title}"
+        if layer.data is not image:
+            layer.data = image
+        colormap = {"one": COLORMAP, "overlay": ("magenta", "green")[index]}.get(picture.mode)
+        if layer.colormap.name != (colormap or _DIFFERENCE):
+            layer.colormap, layer.gamma = (colormap, GAMMA) if colormap else (_diverging(), 1.0)
+        self._shown = picture
         self._set_contrast()
-        added = [layer for layer in self.layers if layer not in self._host.viewer.layers]
-        for layer in added:
-            maps.insert(layer)
+
+    def _insert(self, index: int) -> None:
+        if index < len(self.layers) and self.layers[index] not in self._host.viewer.layers:
+            self._session.maps.insert(self.layers[index])
+
+    def _finish(self, picture: _Picture, count: int) -> None:
+        if picture != self._asked or picture != self._shown:
+            return
+        maps, is_first = self._session.maps, self._session.maps.shown_layers[:1] != self.layers[:1]
+        self.layers, spare = self.layers[:count], self.layers[count:]
         maps.cover(list(self.layers), picture.captions)
-        if added and added[0] is self.layers[0]:
+        if is_first:
             maps.select_layer()
-        for layer in spare:
-            maps.discard(layer)
+        self._discard(spare)
+
+    def _discard(self, layers: list[Image]) -> None:
+        for layer in layers:
+            self._session.maps.discard(layer)
 
     def _layer(self, picture: _Picture, index: int, image: Floats) -> Image:
         return Image(
