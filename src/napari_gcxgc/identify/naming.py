@@ -63,7 +63,7 @@ def _is_founded(hit: Hit, settings: LibrarySettings) -> bool:
     if not settings.min_ions:
         return True
     intensity = hit.spectrum.intensity
-    has_ions = hit.n_ions >= min(settings.min_ions, np.count_nonzero(intensity))
+    has_ions = hit.n_ions >= min(settings.min_ions, int(np.count_nonzero(intensity)))
     return bool(has_ions and hit.compared.intensity.sum() >= _LEAST_IN_RANGE * intensity.sum())
 
 
