@@ -14,7 +14,7 @@ from napari_gcxgc.study.alignment_quality import compare_methods
 from napari_gcxgc.study.screening import screen
 
 KINDS = ("fisher", "trend", "kinetic", "dose")
-SEEDS = range(100, 105)
+SEEDS = range(300, 305)
 
 
 def in_top_25(kind, seed, strength):

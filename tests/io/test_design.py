@@ -5,7 +5,7 @@ from openpyxl import Workbook
 
 from napari_gcxgc import GcxgcError, GcxgcWarning
 from napari_gcxgc.io.design import read_design
-from napari_gcxgc.io.features import read_features
+from napari_gcxgc.io.features import read_features, volumes_of
 
 PLAIN = "run,group,time,dose,concentration\na,Ctrl,0.5,0.5,1.25\nb,Ctrl,2,1,\nc,Übel,10,1,3\n"
 
@@ -108,5 +108,7 @@ def test_a_feature_table_keeps_its_gaps_when_a_spreadsheet_saves_it(typed):
     expected = pd.read_csv(typed(plain))
     for text in (plain, plain.replace(",", ";").replace(".", ",")):
         pd.testing.assert_frame_equal(read_features(typed(text)), expected)
+    remarked = plain.replace("\n", ",remarks\n", 1).replace("2e3", "2e3,looks odd")
+    assert list(volumes_of(read_features(typed(remarked)))) == ["a", "b"]
     with pytest.raises(GcxgcError, match="line 3: '#DIV/0!' under 'a'"):
         read_features(typed(plain.replace(",0,", ",#DIV/0!,")))

@@ -1,6 +1,6 @@
 """From slabs to compounds: the count, the refinement by shapes, and what is set aside."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -139,7 +139,7 @@ def refined(slabs: Slabs, model: Resolved, absent: Bools | None, progress: Progr
     if model.shapes:
         shapes, squares = fitter.fit(model.shapes, progress)
     else:
-        starts = _starts(slabs, model.profiles, weights)
+        starts = _starts(slabs, model.profiles)
         shapes, squares = _best_shapes(fitter, starts, at_noise, part_of(progress, 0, 0.9))
     if squares > at_noise + _SHAPE_ALLOWANCE * np.sum(singular**2):
         return replace(model, shapes=None)
@@ -205,7 +205,7 @@ def purest_profiles(slabs: Slabs, count: int) -> Floats:
     return scores @ np.linalg.pinv(scores[chosen]) / slabs.row_weights[:, None]
 
 
-def _starts(slabs: Slabs, profiles: Floats, weights: Floats) -> Iterator[Shapes]:
+def _starts(slabs: Slabs, profiles: Floats) -> Iterator[Shapes]:
     count = profiles.shape[1]
     roughs = [profiles, purest_profiles(slabs, count)]
     for flips in (False, True):
@@ -213,7 +213,7 @@ def _starts(slabs: Slabs, profiles: Floats, weights: Floats) -> Iterator[Shapes]
             flatness = _flatness(slabs, rough)
             is_flat = flatness > 0.4
             is_flat[np.abs(flatness - 0.4).argmin()] ^= flips
-            yield first_guess(slabs.padded(rough), weights, is_flat)
+            yield first_guess(slabs.padded(rough), is_flat)
 
 
 def _flatness(slabs: Slabs, profiles: Floats) -> Floats:
@@ -273,7 +273,7 @@ def _differ_by_skew(first: Floats, second: Floats) -> bool:
     )
 
 
-def _by_elution(slabs: Slabs, profiles: Floats, groups: list[Ints]) -> tuple[Ints, ...]:
+def _by_elution(slabs: Slabs, profiles: Floats, groups: Sequence[Ints]) -> tuple[Ints, ...]:
     times = slabs.position
     if slabs.modulation is not None:
         times = times + slabs.modulation[slabs.slab] * (times.max() + 1)

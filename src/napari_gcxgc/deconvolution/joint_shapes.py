@@ -80,7 +80,7 @@ class Shapes:
         return value, u, by_u, by_tail, bumps
 
 
-def first_guess(profiles: Floats, weights: Floats, is_flat: Bools) -> Shapes:
+def first_guess(profiles: Floats, is_flat: Bools) -> Shapes:
     """Read positions and widths from slabs × positions × k of rough profiles."""
     n_slabs, length, count = profiles.shape
     smooth = uniform_filter1d(profiles, 3, axis=1, mode="nearest")
@@ -99,7 +99,7 @@ def first_guess(profiles: Floats, weights: Floats, is_flat: Bools) -> Shapes:
     shared = np.stack([centres, np.log(sigma), np.full(count, np.log(0.5))], axis=1)
     local = np.zeros((n_slabs, 3, count))
     local[:, 0], local[:, 1] = heights / heights.max(axis=0), shifts
-    return Shapes(shared, local * weights.any(axis=1)[:, None, None], np.empty(0), is_flat)
+    return Shapes(shared, local, np.empty(0), is_flat)
 
 
 class ShapeFitter:

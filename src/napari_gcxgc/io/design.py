@@ -1,7 +1,6 @@
 """Reading design.csv, as people type it."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
-from napari_gcxgc.model.design import TEXT_COLUMNS, Design, listed
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import TEXT_COLUMNS, Design, listed, warned
+from napari_gcxgc.model.errors import GcxgcError
 
 _ROLES = {
     "standard": ("std", "cal", "calibration", "calibrant", "calibrator", "calibrationstandard"),
@@ -37,10 +36,11 @@ def read_design(path: str | Path) -> Design:
     positions, units = _columns(sheet)
     runs = pd.Index(_runs(sheet, positions.pop("run")), name="run")
     table, concentrations = pd.DataFrame(index=runs), pd.DataFrame(index=runs)
+    notes: list[str] = []
     for column, position in positions.items():
         cells = [(line, row[position]) for line, row in sheet.rows]
         if column == "role":
-            table[column] = [_role(sheet, line, text_of(cell)) for line, cell in cells]
+            table[column] = [_role(sheet, line, text_of(cell), notes) for line, cell in cells]
         elif column == "dose":
             table[column] = _labels(_dose(sheet, line, cell) for line, cell in cells)
         elif column in TEXT_COLUMNS:
@@ -53,7 +53,8 @@ def read_design(path: str | Path) -> Design:
                 concentrations[column.removeprefix("concentration").strip()] = values
     if negative := list(runs[(concentrations < 0).any(axis=1)]):
         raise GcxgcError(f"{sheet.name}: the concentration of {listed(negative)} is negative.")
-    return Design(table, concentrations, {c: unit for c, unit in units.items() if unit}, sheet.name)
+    stated = {column: unit for column, unit in units.items() if unit}
+    return Design(table, concentrations, stated, sheet.name, tuple(notes))
 
 
 def _columns(sheet: Sheet) -> tuple[dict[str, int], dict[str, str]]:
@@ -93,7 +94,7 @@ def _labels(texts: Iterable[str]) -> list[str]:
     return [spellings.setdefault(text.casefold(), text) for text in texts]
 
 
-def _role(sheet: Sheet, line: int, text: str) -> str:
+def _role(sheet: Sheet, line: int, text: str, notes: list[str]) -> str:
     word = re.sub(r"[\W_]", "", text.casefold())
     if is_missing(text):
         return ""
@@ -102,7 +103,8 @@ def _role(sheet: Sheet, line: int, text: str) -> str:
     where = f"{sheet.name}, line {line}: {text!r} is none of the roles {', '.join(_ROLES)}."
     if close := get_close_matches(word, _ROLE_OF, n=1, cutoff=0.75):
         raise GcxgcError(f"{where} Did you mean {_ROLE_OF[close[0]]!r}?")
-    warnings.warn(f"{where} The run counts as a sample.", GcxgcWarning, stacklevel=2)
+    if not any(repr(text) in note for note in notes):
+        notes.append(warned(f"{where} Such runs count as samples."))
     return "sample"
 
 

@@ -1,11 +1,12 @@
 """Reading features.csv, also after a spreadsheet has saved it."""
 
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.io.sheets import Sheet, read_sheet, text_of
+from napari_gcxgc.io.sheets import Sheet, is_missing, read_sheet, text_of
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
@@ -33,7 +34,7 @@ def read_features(path: str | Path) -> pd.DataFrame:
         raise GcxgcError(f"{sheet.name}: has the column {listed(twice)} twice.")
     columns: dict[str, object] = {}
     for position, title in enumerate(titles):
-        if title == "id" or title in _TEXTS:
+        if title == "id" or title in _TEXTS or (title and _is_remarks(sheet, position)):
             columns[title] = [text_of(row[position]) for _, row in sheet.rows]
         elif title:
             columns[title] = _numbers(sheet, position)
@@ -54,6 +55,13 @@ def volumes_of(features: pd.DataFrame) -> pd.DataFrame:
         raise GcxgcError("The feature table has no column 'id'.")
     runs = features.drop(columns=list(DESCRIPTIVE_COLUMNS), errors="ignore").select_dtypes("number")
     return runs.astype(np.float64).rename(columns=str).set_index(features["id"])
+
+
+def _is_remarks(sheet: Sheet, position: int) -> bool:
+    """Tell a column of words, which someone added in a spreadsheet, from a run."""
+    filled = (text_of(row[position]) for _, row in sheet.rows if not is_missing(row[position]))
+    first = list(islice(filled, 20))
+    return bool(first) and all(text[0].isalpha() for text in first)
 
 
 def _numbers(sheet: Sheet, position: int) -> Floats:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -169,6 +170,6 @@ def _workbook_rows(file: Path) -> list[tuple[str, Rows]]:
 
 
 def _tidy(cell: str) -> str:
-    text = " ".join(cell.split())
+    text = unicodedata.normalize("NFC", " ".join(cell.split()))
     # The apostrophe with which our own tables keep a name from being run as a formula.
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text

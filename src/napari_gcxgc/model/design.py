@@ -1,5 +1,6 @@
 """What each run of a study is: its group, subject, time, dose, role and concentrations."""
 
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -125,7 +126,7 @@ def listed(items: Iterable[object], most: int = 6) -> str:
 
 
 def _finders(names: list[str]) -> _Finders:
-    return [(key, _grouped(names, key)) for key in (str, str.casefold, _without_zeros)]
+    return [(key, _grouped(names, key)) for key in (str, str.casefold, _loosely)]
 
 
 def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
@@ -135,5 +136,7 @@ def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]
     return groups
 
 
-def _without_zeros(name: str) -> str:
-    return name.lstrip("0") if name.isdecimal() else " ".join(name.casefold().split())
+def _loosely(name: str) -> str:
+    # macOS stores the accents of file names as separate characters.
+    plain = unicodedata.normalize("NFKC", " ".join(name.casefold().split()))
+    return plain.lstrip("0") if plain.isdecimal() else plain

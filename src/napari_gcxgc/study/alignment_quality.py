@@ -48,7 +48,7 @@ def compare_methods(
     files = run_paths(paths)
     names = run_names(files)
     control_pairs(design.matched(names))
-    reference = reference or design.name_among(design.roles.eq("spiked").idxmax(), names)
+    reference = reference or design.name_among(design.roles.eq("spiked").idxmax(), names) or ""
     studies = {}
     for done, (name, method) in enumerate(methods.items()):
         fixed = replace(method, study=replace(method.study, reference=reference))

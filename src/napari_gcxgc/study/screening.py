@@ -13,7 +13,7 @@ from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study import screening_statistics as statistics
 from napari_gcxgc.study.screening_data import Course, StudyValues, arrange, column_name
-from napari_gcxgc.study.screening_kinetics import FEWEST_KINETIC_TIMES, KineticModel
+from napari_gcxgc.study.screening_kinetics import FEWEST_KINETIC_TIMES, KineticFits, KineticModel
 
 Kind = Literal["fisher", "trend", "kinetic", "dose"]
 Columns = dict[str, Any]
@@ -171,7 +171,7 @@ def _kinetic(
     courses = data.courses(_COURSE_COLUMNS, FEWEST_KINETIC_TIMES)
     model = _kinetic_model(courses, settings)
     series = [(c.times, statistics.usable(c.profiles, FEWEST_KINETIC_TIMES)) for c in courses]
-    fits = []
+    fits: list[KineticFits] = []
     for course in courses:
         progress(0.5 * len(fits) / len(courses), "Fitting")
         fits.append(model.fit(course.times, course.profiles))

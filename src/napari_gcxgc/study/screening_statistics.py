@@ -1,6 +1,6 @@
 """The statistics of screening, for all features at once. NaN is a value that was not measured."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import stats
@@ -61,7 +61,7 @@ def autocorrelation(profiles: Floats) -> Floats:
     return np.where(count > 1, 1 - 0.5 * count / np.maximum(count - 1, 1) * roughness, np.nan)
 
 
-def trend_score(series: list[Floats], places: list[Ints]) -> Floats:
+def trend_score(series: list[Floats], places: Sequence[Ints]) -> Floats:
     """The subjects' summed ρ, in standard deviations above what noise gives, and a bonus if
     they share one smooth course. `places` puts each subject's times among those of the study.
     """
@@ -125,12 +125,12 @@ def shuffled_in_time(profiles: Floats, rng: np.random.Generator) -> Floats:
 
 def shuffled_between_doses(matrices: Floats, rng: np.random.Generator) -> Floats:
     """Take each dose from another feature, among those that were found at the same doses."""
-    found = np.isfinite(matrices).any(axis=2)
-    kinds = [np.packbits(found, axis=1)[:, byte] for byte in range((found.shape[1] + 7) // 8)]
+    kinds = np.packbits(np.isfinite(matrices).any(axis=2), axis=1).T
     places = np.lexsort(kinds)
     shuffled = np.empty_like(matrices)
     for dose in range(matrices.shape[1]):
-        shuffled[places, dose] = matrices[np.lexsort([rng.random(len(found)), *kinds]), dose]
+        donors = np.lexsort(np.vstack([rng.random(len(matrices)), kinds]))
+        shuffled[:, dose][places] = matrices[:, dose][donors]
     return shuffled
 
 

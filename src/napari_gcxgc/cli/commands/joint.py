@@ -43,7 +43,8 @@ def joint(
     check_folder(output)
     if design and design.resolve() in {(output / name).resolve() for name in FILES}:
         raise GcxgcError(f"{design}: would be overwritten; choose another folder.")
-    area, lacking, plan = as_region(region), _absent(absent or []), design and read_design(design)
+    area, lacking = as_region(region), _absent(absent or [])
+    plan = read_design(design) if design else None
     with progress_bar() as progress:
         runs = _open(files, design, method, part_of(progress, 0, 0.2))
         result = quantify(

@@ -66,7 +66,11 @@ class JointPanel(AnalysisPanel):
         self.form.changed.connect(self._redo)
         self.summary, self.equation = Note(), Note()
         self.compound = choice({}, "The compound that is shown below.", lambda _: self._present())
-        self.view = choice(_VIEWS, "What to plot.", lambda _: self._present())
+        self.view = choice(
+            _VIEWS,
+            "What to plot. On the calibration line, grey dots are not standards.",
+            lambda _: self._present(),
+        )
         self.plot, self.table = Plot("Run", "Area"), Table(_COLUMNS)
         self.table.picked.connect(self._pick)
         self.is_absent = check(
@@ -210,14 +214,14 @@ class JointPanel(AnalysisPanel):
             self.plot.line(places, values, _color(number), name=str(number))
 
     def _plot_profiles(self, result: "Quantitation") -> None:
-        self.plot.set_labels("Time since injection (s)", "Signal")
+        self.plot.set_labels("Scan, modulation after modulation", "Signal")
         if run := result.fit.runs.get(self.host.run_name or ""):
             steps_s = np.diff(run.times_s)
             gaps = np.flatnonzero(steps_s > 3 * np.median(steps_s)) + 1
-            times_s = np.insert(run.times_s, gaps, run.times_s[gaps])
+            scans = np.insert(np.arange(run.times_s.size), gaps, gaps)
             for number, values in enumerate([run.signal, *run.profiles.T]):
                 color = _color(number) if number else GREY
-                self.plot.line(times_s, np.insert(values, gaps, np.nan), color)
+                self.plot.line(scans, np.insert(values, gaps, np.nan), color)
 
     def _plot_calibration(
         self, line: Any, runs: pd.DataFrame, color: str, as_residuals: bool
@@ -231,9 +235,9 @@ class JointPanel(AnalysisPanel):
             return
         ends = np.array([line["lowest"], line["highest"]])
         self.plot.line(ends, line["intercept"] + line["slope"] * ends, color)
-        self.plot.dots(standards["nominal"], standards["response"], color, "standards", 8)
+        self.plot.dots(standards["nominal"], standards["response"], color, size_px=8)
         others = others.dropna(subset="concentration")
-        self.plot.dots(others["concentration"], others["response"], GREY, "others")
+        self.plot.dots(others["concentration"], others["response"], GREY)
 
     def _pick(self, keys: list[Any]) -> None:
         if keys and self.view.currentData() != "diagnostics":
@@ -265,6 +269,7 @@ def _describe(line: Any, note: str) -> str:
     note = note and f"this compound {note}"
     parts = [note]
     if line is not None:
-        equation = f"y = {line['slope']:.4g} x {line['intercept']:+.3g}, R² {line['r2']:.4f}"
+        intercept = f"{'−' if line['intercept'] < 0 else '+'} {abs(line['intercept']):.3g}"
+        equation = f"y = {line['slope']:.4g} x {intercept}, R² {line['r2']:.4f}"
         parts = [f"{line['analyte']}: {equation}".removeprefix(": "), line["note"], note]
     return "; ".join(filter(None, parts))

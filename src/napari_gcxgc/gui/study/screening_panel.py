@@ -37,7 +37,7 @@ _COLUMNS = {
     "id": Column("id", "The feature's number in features.csv."),
     "rt1_min": Column("rt1\n(min)", "First-dimension time in the reference run.", ".2f"),
     "rt2_s": Column("rt2\n(s)", "Second-dimension time in the reference run.", ".2f"),
-    "fisher_ratio": Column("F", "The variance between groups over that within them.", ".3g"),
+    "fisher_ratio": Column("F", "The variance between groups over that within them.", ".1f"),
     "rho": Column("ρ", "Smoothness over time: near 1 for a trend, near 0 for noise.", ".2f"),
     "r": Column("r", "Correlation of the kinetic fit with the data, median of subjects.", ".2f"),
     "explained_variance": Column(
@@ -215,7 +215,8 @@ class ScreeningPanel(AnalysisPanel):
             points = course.times[has], course.profiles[0, has]
             self.plot.dots(*points, color, size_px=5)
             name = course.label if len(courses) <= _MOST_IN_LEGEND else None
-            self.plot.line(*(points if fit is None else fit), color, name=name)
+            times, values = points if fit is None else fit
+            self.plot.line(times, values, color, name=name)
 
     def _plot_scores(self, components: "Pca") -> None:
         self.plot.clear()
