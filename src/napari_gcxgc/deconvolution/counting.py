@@ -120,3 +120,20 @@ def undersampled_count(x: Floats) -> int:
     is_smooth = profile[1:] @ profile[:-1] >= 0.65 * (profile @ profile)
     is_sparse = (x[:, strongest] != 0).sum() < 3 * len(x) and count > 5
     return min(count, PAPER_MOST_COMPONENTS) if is_peak and not (is_smooth or is_sparse) else 0
+
+
+def filtered_noise_factor(balanced: Floats, spectra: Floats) -> float:
+    """Return how many times the variance is underrated where the instrument smooths its scans.
+
+    Smoothed noise hardly shows in differences, and interpolates as well as a peak does. It shows
+    in what the leading components leave, as a likeness of each scan to the next.
+    """
+    scans, channels = balanced.shape
+    leading = spectra[:, : min(channels // 2, scans // 4)]
+    rest = balanced - balanced @ leading @ leading.T
+    squares = np.vdot(rest, rest)
+    likeness = min(np.vdot(rest[1:], rest[:-1]) / squares, 0.95) if squares else 0.0
+    if likeness < 0.15:
+        return 1.0
+    variance = squares / ((scans - leading.shape[1]) * (channels - leading.shape[1]))
+    return float(max(1.5 * variance * (1 + likeness) / (1 - likeness), 1.0))

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
-from scipy.ndimage import correlate1d
-from scipy.special import comb
 
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.model.arrays import Floats, Ints
@@ -25,7 +24,9 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
     `expected` is a model of the signal, which otherwise is smoothed from the scans.
     """
     if expected is None:
-        expected = correlate1d(x, np.array([1, 2, 3, 2, 1]) / 9, axis=0, mode="nearest")
+        expected = np.pad(x, ((2, 2), (0, 0)), mode="edge")
+        for _ in range(2):
+            expected = (expected[:-2] + expected[1:-1] + expected[2:]) / 3
     level = np.abs(expected)
     floor = max(level.max() / _DYNAMIC_RANGE, _threshold(x) / 2, 1e-100) ** 2
     for order in range(_ORDER, 0, -2):
@@ -34,9 +35,7 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
             break
     else:
         order, whole = 2, np.arange(1, x.shape[0] - 1)
-    steps = np.arange(order + 1)
-    kernel = (-1.0) ** steps * comb(order, steps) / np.sqrt(comb(2 * order, order))
-    squares = correlate1d(x, kernel, axis=0)[whole] ** 2
+    squares = np.diff(x, order, axis=0)[whole - order // 2] ** 2 / comb(2 * order, order)
 
     lowest = max(float(np.sqrt(np.median(squares.mean(axis=0)))), np.sqrt(floor))
     rank = np.log2(1 + level[whole] / lowest).astype(np.intp).ravel()
@@ -51,8 +50,9 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
 
 def _threshold(x: Floats) -> float:
     """Return the smallest value that the detector stores, if it writes zeros for the rest."""
-    stored = np.abs(x[x != 0])
-    return float(np.quantile(stored, 0.05)) if 0 < stored.size < 0.9 * x.size else 0.0
+    if not 0 < np.count_nonzero(x) < 0.9 * x.size:
+        return 0.0
+    return float(np.quantile(np.abs(x[x != 0]), 0.05))
 
 
 def _pooled(counts: Floats, levels: Floats, squares: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +120,9 @@ class Weighted:
 def weigh(x: Floats, layout: Layout) -> Weighted:
     """Measure the noise of scans × channels, and scale the channels that hold signal by it."""
     variance = noise_variance(x, layout.stretch)
-    centred = (x - (x / variance).sum(axis=0) / (1 / variance).sum(axis=0)) / variance**0.25
+    centred = (x - (x / variance).sum(axis=0) / (1 / variance).sum(axis=0)) / np.sqrt(
+        np.sqrt(variance)
+    )
     squares = np.maximum((centred**2).sum(axis=0), np.finfo(float).tiny)
     smoothness = (centred[1:] * centred[:-1]).sum(axis=0) / squares
     smooth = int((smoothness > min(2.5 / np.sqrt(len(x)), 0.4)).sum())

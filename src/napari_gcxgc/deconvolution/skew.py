@@ -11,7 +11,7 @@ from napari_gcxgc.model.arrays import Floats, Ints
 # The whole range may be swept in one scan, upward or downward.
 _TRIAL_SWEEPS = np.linspace(-1.3, 1.3, 53)
 # Less than this is not worth a second count.
-_LEAST_GAIN = 0.25
+_LEAST_GAIN = 0.06
 
 
 def _slopes(x: Floats, stretch: Ints) -> tuple[Floats, Floats]:

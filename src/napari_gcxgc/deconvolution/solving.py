@@ -68,7 +68,7 @@ def solve(
     scale = float(np.abs(x).max()) or 1.0
     data = weigh(x / scale, layout or Layout.stacked(len(x), len(x)))
     if layout is None:
-        _, scores, rank = _counted(data)
+        _, _, scores, rank = _counted(data)
         if rank and (guessed := guess_layout(scores[:, :rank])).shape[0] > 1:
             data = weigh(data.x, guessed)
     if settings.scheme == "paper":
@@ -100,23 +100,27 @@ def solve(
     return Solution(data, parts, residuals * scale, diagnostics, warnings)
 
 
-def _counted(data: Weighted) -> tuple[Diagnostics, Floats, int]:
-    """Return the curves, the scores of the leading directions, and how many are signal."""
+def _counted(data: Weighted) -> tuple[Weighted, Diagnostics, Floats, int]:
+    """Return the data with its noise checked, the curves, the leading scores and their rank."""
     most = min(MOST_COMPONENTS, len(data.x) // 2 - 1, data.active.size)
     error = counting.held_out_error(data.balanced, data.row_weights, data.layout, most)
     values, spectra = counting.leading_spectra(data.balanced, most)
+    factor = counting.filtered_noise_factor(data.balanced, spectra)
+    if factor > 1:
+        data = replace(data, variance=data.variance * factor, balanced=data.balanced / factor**0.5)
+        values = values / factor**0.5
     # The largest singular value of pure noise; few scans can pass cross-validation by chance.
     noise_edge = np.sqrt(data.balanced.shape).sum()
     rank = int(min(error.argmin(), (values > 0.8 * noise_edge).sum()))
     shown = max(_SHOWN_AT_LEAST, rank + 3)
-    return Diagnostics(error[1:][:shown], values[:shown], rank), data.balanced @ spectra, rank
+    return data, Diagnostics(error[1:][:shown], values[:shown], rank), data.balanced @ spectra, rank
 
 
 def _by_default(
     data: Weighted, channels: Floats, settings: McrSettings, progress: Progress
 ) -> tuple[Weighted, list[Part], Diagnostics, list[str]]:
     progress(0.1, "Cross-validating")
-    diagnostics, scores, rank = _counted(data)
+    data, diagnostics, scores, rank = _counted(data)
     if undersampled := counting.undersampled_count(data.x):
         count = min(settings.n_components or undersampled, *data.x.shape)
         factors = resolve_plainly(data.x, count, data.is_signed, settings, progress)
@@ -127,8 +131,8 @@ def _by_default(
         delays = channel_delays(data, scores[:, :rank], along_range)
         if delays is not None:
             straight = weigh(without_skew(data.x, data.layout.stretch, delays), data.layout)
-            if (recount := _counted(straight))[2] < rank:
-                data, (diagnostics, scores, rank) = straight, recount
+            if (recount := _counted(straight))[3] < rank:
+                data, diagnostics, scores, rank = recount
     warnings = [TOO_MANY] if rank == MOST_COMPONENTS else []
     fitting = part_of(progress, 0.3, 0.9)
 

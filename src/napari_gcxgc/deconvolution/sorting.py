@@ -84,7 +84,7 @@ def _pooled(parts: list[Part], layout: Layout) -> list[Part]:
 
 def _are_one(first: Part, second: Part, layout: Layout) -> bool:
     """Isomers share a spectrum too, but have a valley between them."""
-    if _is_response_of(second.profile, first.profile):
+    if _rise_and_fall_together(first, second, layout):
         return True
     likeness = cosine(first.spectrum, second.spectrum)
     if likeness < 0.97:
@@ -101,19 +101,23 @@ def _are_one(first: Part, second: Part, layout: Layout) -> bool:
     return bool(path.min() > 0.9 * min(path[0], path[-1]))
 
 
-def _is_response_of(minor: Floats, major: Floats) -> bool:
-    """Whether one profile is a bent copy of another, as saturation and thresholds make them."""
-    likeness = cosine(minor, major)
-    if likeness < 0.6:
+def _rise_and_fall_together(first: Part, second: Part, layout: Layout) -> bool:
+    """Whether two profiles are bent copies of each other, as saturation and thresholds make them.
+
+    Then each is a function of their sum. Two compounds differ between its front and its back.
+    """
+    if cosine(first.profile, second.profile) < 0.6:
         return False
-    under = major > 0.01 * major.max()
+    one, other = (part.profile / np.abs(part.profile).max() for part in (first, second))
+    under = one + other > 0.01
     if under.sum() < 12:
         return False
-    level = major[under] / major.max()
-    terms = np.column_stack([level, level**2, level**3, np.sqrt(level)])
-    bent = terms @ np.linalg.lstsq(terms, minor[under])[0]
-    unexplained = 1 - bent @ bent / (minor @ minor)
-    return bool(unexplained < min(0.04, 0.4 * (1 - likeness**2)))
+    level, values = (one + other)[under], one[under]
+    terms = level[:, None] ** np.array([0.5, 1, 2, 3, 4])
+    left = values - terms @ np.linalg.lstsq(terms, values)[0]
+    # In one trace, a narrow and a broad compound with one apex come close to this too.
+    allowed = 0.2 if layout.shape[0] > 1 else 0.03
+    return bool(left @ left < allowed * (1 - cosine(values, level) ** 2) * (values @ values))
 
 
 def _reason(part: Part, data: Weighted) -> str:

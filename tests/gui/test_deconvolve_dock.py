@@ -1,0 +1,130 @@
+import gui_helpers
+import numpy as np
+import pytest
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QFileDialog
+
+import napari_gcxgc as gc
+from napari_gcxgc.gui.deconvolve import constraints
+from napari_gcxgc.gui.document import Document
+from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.workflow.projects import Analysis, open_project, save_project
+
+BLOB = (7.42, 1.95), (7.95, 2.55)
+
+
+@pytest.fixture
+def dock(session, detected, settle):
+    dock = session.show_dock("Deconvolve")
+    settle()
+    return dock
+
+
+def draw(dock, drag, settle, corners=BLOB):
+    dock.drawing.start("rectangle")
+    settle()
+    drag(*corners)
+
+
+def press(widget, settle):
+    assert widget.isEnabled() and widget.isVisible()
+    QTest.mouseClick(widget, Qt.MouseButton.LeftButton)
+    settle()
+
+
+def compound_layers(session):
+    return [layer for layer in session.viewer.layers if layer.name[:-1] == "Compound "]
+
+
+def test_draw_deconvolve_accept_save_and_undo(dock, session, detected, drag, settle, tmp_path):
+    assert "Draw a shape" in dock.summary.text() and not dock.start.isEnabled()
+    before = detected.peaks.to_frame()
+    draw(dock, drag, settle)
+    press(dock.start, settle)
+    np.testing.assert_allclose(dock.result.to_frame().volume, [6000, 4000], rtol=0.03)
+    apexes = dock.result.to_frame()[["rt1_min", "rt2_s"]].to_numpy()
+    for layer, apex in zip(compound_layers(session), apexes, strict=True):
+        top = np.unravel_index(layer.data.argmax(), layer.data.shape)
+        place = session.view.scale.to_retention(layer.data_to_world(top))
+        np.testing.assert_allclose(place, apex, atol=0.02)
+
+    press(dock.accept, settle)
+    after = detected.curated.table
+    assert (after.origin == "deconvolved").sum() == 2 and len(after) == len(before) + 1
+    assert after.volume.sum() == pytest.approx(before.volume.sum(), rel=0.02)
+    analysis = Analysis(detected.chrom, detected.detected, detected.project)
+    save_project(analysis, tmp_path / "kept.gcxgc")
+    reopened = open_project(tmp_path / "kept.gcxgc").curated.table
+    np.testing.assert_allclose(reopened.volume, after.volume)
+
+    detected.undo()
+    settle()
+    assert len(detected.peaks) == len(before) and dock.accept.text() == "Accept"
+    press(dock.remove, settle)
+    assert not detected.project.regions and not compound_layers(session)
+
+
+def test_a_pair_a_picked_count_and_revisiting(dock, detected, drag, settle):
+    draw(dock, drag, settle)
+    press(dock.start, settle)
+    blob = dock.result
+    table = detected.peaks.to_frame()
+    detected.select(table.id[(table.rt1_min - 6.67).abs() < 0.1])
+    settle()
+    assert dock.start.text() == "Deconvolve selected peaks"
+    press(dock.start, settle)
+    np.testing.assert_allclose(dock.result.to_frame().volume, [6000, 5000], rtol=0.03)
+
+    dock.tabs.setCurrentIndex(2)
+    settle()
+    curve = dock.tabs.curve
+    spot = curve.mapFromScene(curve.plotItem.vb.mapViewToScene(QPointF(1, -0.3)))
+    QTest.mouseClick(curve.viewport(), Qt.MouseButton.LeftButton, pos=spot)
+    settle()
+    assert dock.result.n_components == dock.count.value == 1
+
+    QTest.keyClick(dock.regions, Qt.Key.Key_Up)
+    settle()
+    assert dock.result is blob and dock.count.value == 0
+
+
+def test_constraints_and_export(dock, drag, settle, monkeypatch, tmp_path):
+    draw(dock, drag, settle)
+    press(dock.start, settle)
+    write_msp(dock.result.spectra[:1], tmp_path / "known.msp")
+    monkeypatch.setattr(constraints, "ask_open_path", lambda *_: tmp_path / "known.msp")
+    dock.constraints.known.click()
+    settle()
+    assert "Known: Compound 1" in dock.constraints.listed.text() and not dock.result.warnings
+
+    dock.constraints.absent.click()
+    settle()
+    drag((7.63, 1.95), (7.95, 2.55))
+    assert len(dock.document.project.regions) == 1
+    assert "probably wrong" in dock.warnings.text()
+    assert "without the constraints" in dock.summary.text()
+    dock.constraints.clear.click()
+    settle()
+    gui_helpers.type_into(dock.form.fields["exclude_ions"], "85")
+    settle()
+    assert not dock.result.warnings and 85 not in dock.result.compounds[0].spectrum.mz
+
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
+    press(dock.export, settle)
+    assert len(gc.read_library(tmp_path / "spectra.msp")) == 2
+
+
+def test_whole_run_and_refusals(dock, session, detected, simulation, drag, settle):
+    draw(dock, drag, settle, ((7.4, 1.0), (7.9, 1.07)))
+    press(dock.start, settle)
+    assert "too small" in dock.message.text()
+
+    press(dock.whole_run, settle)
+    press(dock.accept, settle)
+    volumes = np.sort(detected.peaks.to_frame().volume)
+    np.testing.assert_allclose(volumes, np.sort(simulation.truth.volume), rtol=0.03)
+
+    session.add(Document(gc.Run(simulation.run.times, simulation.run.signal)))
+    settle()
+    assert "single channel" in dock.placeholder.text()
