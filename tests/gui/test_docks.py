@@ -90,6 +90,23 @@ def test_refolding_or_cancelling_during_a_detection(session, document, settle, m
     assert (document.peaks.period_s, document.peaks.phase_s) == (8.0, 1.0)
 
 
+def test_a_wait_for_the_compiler_is_explained(session, settle):
+    import numba
+
+    seen, status = [], session.frame.status
+    session.jobs.progressed.connect(lambda: seen.append(status.activity.text()))
+
+    def work(progress):
+        for _ in range(40):
+            numba.njit(lambda x: x + 1)(1)
+            if any("compiling" in text for text in seen):
+                return
+
+    session.jobs.start("Adding", work, lambda _: None)
+    settle()
+    assert any(text.startswith("Adding: compiling") for text in seen) and seen[-1] == ""
+
+
 def test_resolution_follows_selection_and_edits(viewer, session, detected, settle, click):
     dock = session.show_dock("Resolution")
     settle()
@@ -115,6 +132,10 @@ def test_resolution_follows_selection_and_edits(viewer, session, detected, settl
     assert len(session.overlays.layer("Worst V").data) == len(detected.peaks)
     assert f"of {len(detected.peaks)} peaks" in dock.summary.text()
     assert dock.table.model().rowCount() < len(pairs)
+    detected.commit(delete(detected.curated, detected.peaks.ids.tolist()), "Delete")
+    settle()
+    assert dock.summary.text() == "There are no peaks."
+    detected.undo()
     viewer.window.remove_dock_widget(dock)
     settle()
     assert "Worst V" not in viewer.layers and not detected.wants_resolution

@@ -4,6 +4,7 @@ import pytest
 from qtpy.QtCore import QEvent
 
 from napari_gcxgc.gui.map.pictures import IonStack
+from napari_gcxgc.io.andi_writer import write_andi
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
 
@@ -158,9 +159,7 @@ def test_a_second_run_and_closing(viewer, session, detected, run_path, settle):
     assert not viewer.layers and not session.frame.bar.isVisible()
 
 
-def test_an_unmodulated_run_opens_and_can_be_folded(viewer, session, settle, tmp_path):
-    from napari_gcxgc.io.andi_writer import write_andi
-
+def test_an_unmodulated_run_opens_and_can_be_folded(viewer, session, document, settle, tmp_path):
     times_s = np.arange(6000) / 10
     signal = 50 * np.exp(-0.5 * ((times_s - 200) / 3) ** 2)
     write_andi(
@@ -176,7 +175,7 @@ def test_an_unmodulated_run_opens_and_can_be_folded(viewer, session, settle, tmp
     assert session.frame.unfolded is None and viewer.layers["a"].data.shape == (50, 120)
     session.active.undo()
     settle()
-    assert not viewer.layers and session.frame.unfolded.isVisible()
+    assert "a" not in viewer.layers and session.frame.unfolded.isVisible()
 
 
 def test_a_damaged_file_is_refused_in_plain_words(viewer, session, run_path, tmp_path):

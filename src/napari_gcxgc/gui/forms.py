@@ -14,6 +14,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.base import SettingInfo, describe
 
 _LABEL_WIDTH_PX = 150
+_YES_OR_NO: list[Any] = [("yes", True), ("no", False)]
 
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:
@@ -110,8 +111,9 @@ class SettingsForm(QWidget):
         return holder
 
     def _field(self, info: SettingInfo) -> Any:
+        field: Any
         if not info.is_list and (info.choices or (info.kind is bool and info.optional)):
-            choices = [(text, text) for text in info.choices] or [("yes", True), ("no", False)]
+            choices: list[Any] = [(text, text) for text in info.choices] or _YES_OR_NO
             automatic = [("automatic", None)] if info.optional else []
             field = ComboBox(name=info.name, choices=[*automatic, *choices])
         elif info.kind is bool and not info.is_list:

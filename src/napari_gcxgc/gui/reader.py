@@ -100,7 +100,8 @@ def open_in(session: "Session", path: Path, method: "Method | None") -> "Documen
         from napari_gcxgc.gui.annotate.hooks import get_project_reader
         from napari_gcxgc.gui.map.layers import document_of
 
-        layers = get_project_reader(str(path))(str(path))
+        read_project = get_project_reader(str(path))
+        layers = NO_LAYERS if read_project is None else read_project(str(path))
         document = document_of(layers[0][1]["metadata"]) if layers[0][0] is not None else None
     else:
         document = _load(session, path, method)

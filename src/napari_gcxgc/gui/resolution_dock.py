@@ -88,7 +88,7 @@ class ResolutionDock(Dock):
 
     def refresh(self) -> None:
         document = self.document
-        assert document is not None
+        assert document is not None and document.chrom is not None
         if self._asked is not document:
             self._release()
             self._asked = document
@@ -117,13 +117,13 @@ class ResolutionDock(Dock):
             self._show_nothing()
             return
         self.summary.say(summary_text(resolution.summary))
-        is_on_map = self.session.maps.is_shown
-        if self._is_new("colour", (resolution, self.colour.isChecked(), is_on_map)):
+        shown_map = (document.chrom, self.session.maps.is_shown)
+        if self._is_new("colour", (resolution, self.colour.isChecked(), shown_map)):
             if self.colour.isChecked():
                 marks.draw_worst_v(self.session.overlays, document.chrom, resolution)
             else:
                 self.session.overlays.remove(marks.WORST_V)
-        state = (resolution, document.selection, self.trajectories.isChecked(), is_on_map)
+        state = (resolution, document.selection, self.trajectories.isChecked(), shown_map)
         if self._is_new("selection", state):
             self._show_selection(document, resolution)
 

@@ -1,7 +1,7 @@
 """The controls above the map."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from qtpy.QtCore import QSignalBlocker, Qt
@@ -47,11 +47,11 @@ class MapBar(QWidget):
         layout.setSpacing(3)
         first = (self.runs, self.close_run, self.restore, self.signal, self.ions, self.tolerance)
         layout.addWidget(row(*first, None, self.undo, self.redo))
-        self._drawing = row(
+        drawing = row(
             "Contrast", self.contrast, "Stretch", self.stretch, self.contours, self.surface,
             None, self.fit, self.panels,
         )  # fmt: skip
-        layout.addWidget(self._drawing)
+        layout.addWidget(drawing)
         for keys, control in (
             ("Ctrl+Z", self.undo),
             ("Ctrl+Y", self.redo),
@@ -184,8 +184,9 @@ class MapBar(QWidget):
         ):
             control.setEnabled(bool(label))
             control.setToolTip(tip(f"{control.text()}: {label or 'nothing'} ({keys})"))
-        self._drawing.setEnabled(session.maps.is_shown)
-        self.stretch.setEnabled(session.view.is_flat)
+        for drawing in (self.contrast, self.contours, self.surface, self.fit):
+            drawing.setEnabled(session.maps.is_shown)
+        self.stretch.setEnabled(session.view.shows_map)
         with QSignalBlocker(self.surface):
             self.surface.setChecked(not session.view.is_flat)
         self._refresh_signal(document.run.source is not None, document.run.channel_unit)
@@ -218,7 +219,7 @@ class MapBar(QWidget):
                 entry.setFocus()
 
 
-def _fill(box: QComboBox, items: list[tuple[str, str | None]], current: int) -> None:
+def _fill(box: QComboBox, items: Sequence[tuple[str, str | None]], current: int) -> None:
     with QSignalBlocker(box):
         if [box.itemText(i) for i in range(box.count())] != [text for text, _ in items]:
             box.clear()

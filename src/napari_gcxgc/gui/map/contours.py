@@ -1,6 +1,6 @@
 """Contour lines of the signal on screen."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def contour_segments(
     if min(image.shape) < 2:
         return found[0]
     low, high = limits
-    generator = contour_generator(rt1_min, rt2_s, image, line_type="ChunkCombinedNan")
+    generator: Any = contour_generator(rt1_min, rt2_s, image, line_type="ChunkCombinedNan")
     for level in low + (high - low) * _LOWEST_SHARE * 2.0 ** np.arange(_MOST_LEVELS)[::-1]:
         ((points,),) = generator.lines(level)
         if points is not None:

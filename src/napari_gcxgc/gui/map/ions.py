@@ -216,8 +216,9 @@ class IonLayers:
 
     def refold(self) -> None:
         chrom = self._session.view.chrom
-        for layer, trace in zip(self.layers, self._traces, strict=True) if chrom else ():
-            layer.data = upright(chrom.fold_trace(trace))
+        if chrom is not None:
+            for layer, trace in zip(self.layers, self._traces, strict=True):
+                layer.data = upright(chrom.fold_trace(trace))
 
     def remove(self) -> None:
         self._session.jobs.drop(_READING)

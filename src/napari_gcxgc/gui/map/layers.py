@@ -57,6 +57,7 @@ class Maps:
         self.slider = IonSlider(session, self)
         self.ions = IonLayers(session, self)
         self._discarded: list[Any] = []
+        self._selected: Document | None = None
         self._cover: list[Image] = []
         self._cover_captions: list[tuple[str, str]] = []
         self._adopting = deferred(session.window, self.adopt_layers)
@@ -284,6 +285,9 @@ class Maps:
     def _on_activated(self) -> None:
         document = self._session.active
         self._drop_ions()
+        if self.layer is None:
+            # Or the map that is still selected could not be chosen by a click.
+            self._layers.selection.clear()
         if document is None or document.run.source is None or self.mode == "corrected":
             self.mode = "total"
         if document is not None:
@@ -320,7 +324,9 @@ class Maps:
         active = self._layers.selection.active
         chosen = next((d for d, layer in self._maps.items() if layer is active), None)
         # A new map that is not in the list yet could not have been selected.
-        if chosen is not None and (self.layer is None or self.layer in self._layers):
+        is_settled = self.layer is None or self.layer in self._layers
+        was_selected, self._selected = self._selected, chosen
+        if chosen is not None and chosen is not was_selected and is_settled:
             self._session.activate(chosen)
         if self.layer is None:
             self._drop_ions()

@@ -1,6 +1,6 @@
 """Peaks on the map, and choosing them with the mouse."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class PeakMarks:
         chosen = (chrom, peaks, document.selection, document.point_s)
         if chosen != self._drawn.get(SELECTION):
             self._drawn[SELECTION] = chosen
-            times_s = [] if document.point_s is None else [document.point_s]
+            times_s: Any = [] if document.point_s is None else [document.point_s]
             symbol = "cross"
             if peaks is not None and document.selection:
                 times_s, symbol = peaks.apex_s[peaks.ids.searchsorted(document.selection)], "disc"

@@ -33,8 +33,9 @@ def contrast_limits(image: Floats, gain: float = 1.0) -> tuple[float, float]:
     sample = sample[np.isfinite(sample)]
     if not sample.size:
         return 0.0, 1.0
-    faint, low, high = np.percentile(sample, [16, 50, 99.9])
-    span = max(high - low, 30 * (low - faint)) or float(np.nanmax(values) - low) / 4 or 1.0
+    # Below the median, or a rising baseline would hide the small peaks of half the run.
+    low, median, high = np.percentile(sample, [20, 50, 99.9])
+    span = max(high - low, 30 * (median - low)) or float(np.nanmax(values) - low) / 4 or 1.0
     return float(low), float(low + max(span / gain, abs(low) * 1e-5))
 
 

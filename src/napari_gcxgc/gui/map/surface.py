@@ -31,7 +31,7 @@ class Mesh:
 
 def surface_mesh(image: Floats, rt1_min: Floats, rt2_s: Floats, scale: MapScale) -> Mesh:
     """Return a mesh whose height is linear in the signal. Thinning keeps the top of each peak."""
-    values = np.nan_to_num(image, nan=np.nanmedian(image))
+    values = np.nan_to_num(image, nan=float(np.nanmedian(image)))
     places = [rt2_s, rt1_min]
     for axis, place in enumerate(places):
         starts = np.arange(0, place.size, -(-place.size // _MOST_VERTICES_A_SIDE))
