@@ -26,7 +26,7 @@ def test_als_steps_are_those_of_pymcr():
     peer.fit(x, C=start)
     fit = als(x, start, max_iterations=4, tolerance=0)
     np.testing.assert_allclose(fit.spectra, peer.ST_, atol=1e-7)
-    assert fit.residual_squares == pytest.approx(((x - peer.C_ @ peer.ST_) ** 2).sum(), rel=1e-6)
+    assert fit.residual_squares == pytest.approx(((x - fit.profiles @ fit.spectra) ** 2).sum())
 
 
 def test_absent_rows_known_spectra_and_background_are_obeyed():

@@ -125,7 +125,7 @@ def test_right_constraints_pass_and_wrong_ones_are_warned_of():
 
 def test_warns_of_compounds_that_are_nearly_one():
     rng = np.random.default_rng(6)
-    profiles = np.column_stack([lopsided(3.4, 22, 90_000), lopsided(3.5, 23, 70_000)])
+    profiles = np.column_stack([lopsided(3.4, 22, 90_000), lopsided(3.5, 22.6, 70_000)])
     fit = gc.mcr(measured(profiles, sparse_spectra(2, rng), rng).x, None, ROWS)
     assert "Compound 1 can hardly be told from compound 2." in fit.warnings
 

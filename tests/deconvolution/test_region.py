@@ -166,10 +166,12 @@ def test_a_whole_run_can_be_cancelled(chrom, peaks):
 
 def test_real_thresholded_scans(shared_data):
     chrom = gc.fold(gc.read(shared_data / "gcxgc" / "hrtof_reference.cdf"))
-    (compound,) = gc.deconvolve(chrom, "18.7:19.3,3.9:5.2").compounds
-    spectrum = compound.spectrum
-    assert spectrum.mz[spectrum.intensity.argmax()] == 218
-    assert compound.volume == pytest.approx(110, rel=0.12)
+    result = gc.deconvolve(chrom, "7.5:8.2,6:10")
+    # A siloxane across the fold's edge, whose small ions are stored only near its top.
+    small, large = result.compounds
+    assert [c.spectrum.mz[c.spectrum.intensity.argmax()] for c in (small, large)] == [281, 267]
+    measured = result.signal.sum() * chrom.run.clock.interval_s
+    assert small.volume + large.volume == pytest.approx(measured, rel=0.05)
 
 
 @pytest.fixture(scope="module")

@@ -105,7 +105,7 @@ def paper_count(error: Floats) -> int:
     return error.size
 
 
-def undersampled_count(x: Floats) -> int:
+def undersampled_count(x: Floats, layout: Layout) -> int:
     """Return the count by singular values if the peaks are a scan or two wide, and else 0.
 
     Interpolation cannot follow such peaks, and differences between scans take them for noise.
@@ -117,7 +117,8 @@ def undersampled_count(x: Floats) -> int:
     count = int((values > max(5 * np.median(values), 1e-3 * values[0])).sum())
     # One channel alone is a spike, and a profile that is nowhere quiet is common noise.
     is_peak = np.sum(spectrum**4) < 0.9 and np.abs(profile).max() > 20 * np.median(np.abs(profile))
-    is_smooth = profile[1:] @ profile[:-1] >= 0.65 * (profile @ profile)
+    steps = np.diff(profile)[np.diff(layout.stretch) == 0]
+    is_smooth = steps @ steps <= 0.7 * (profile @ profile)
     is_sparse = (x[:, strongest] != 0).sum() < 3 * len(x) and count > 5
     return min(count, PAPER_MOST_COMPONENTS) if is_peak and not (is_smooth or is_sparse) else 0
 

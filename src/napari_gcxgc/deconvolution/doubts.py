@@ -9,6 +9,7 @@ from napari_gcxgc.deconvolution.sorting import Part, cosine
 CUT = "is cut by the region's edge, so its volume is too low; draw a larger region"
 NO_COMPOUND = "No compound was found: the region holds only noise or background."
 
+_PEAKS_SET_ASIDE = (sorting.FLANK, sorting.SURPLUS, sorting.ARTEFACT)
 _ALIKE_PROFILES = 0.97
 _ALIKE_SPECTRA = 0.95
 _LEAST_SCANS_AT_HALF_HEIGHT = 3
@@ -32,6 +33,8 @@ def compound_notes(solution: Solution) -> list[str]:
             if other is not part and is_alike(part, other)
         ]
         doubts = [f"can hardly be told from compound {' and '.join(twins)}"] if twins else []
+        if any(is_alike(part, p) for p in solution.parts if p.reason in _PEAKS_SET_ASIDE):
+            doubts.append("can hardly be told from a component that was set aside")
         if sorting.edge_share(part.profile, solution.data.layout) > sorting.CUT_ABOVE_SHARE:
             doubts.append(CUT)
         notes.append(", and ".join(doubts))

@@ -22,11 +22,15 @@ _MOST_CANCELLING = 0.06
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """Profiles (k × scans) and spectra (k × channels). The last `n_baseline` are the baseline."""
+    """Profiles (k × scans) and spectra (k × channels). The last `n_baseline` are the baseline.
+
+    `n_left_out` counts the components that passed cross-validation and were given up.
+    """
 
     profiles: Floats
     spectra: Floats
     n_baseline: int = 0
+    n_left_out: int = 0
 
     @property
     def n_peaks(self) -> int:
@@ -49,7 +53,7 @@ def resolve_with_shapes(
         progress(1.0, "Refining profiles and spectra")
         factors = _polished(data, *_sharpened(*found, scores[:, :rank]))
         if _cancelling_share(factors, data) < _MOST_CANCELLING or rank <= least_peaks:
-            return factors
+            return replace(factors, n_left_out=scores.shape[1] - rank)
         if rank <= lowest:
             return None
         rank = max(rank - 1 - rank // 12 * 2, lowest)

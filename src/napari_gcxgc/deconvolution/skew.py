@@ -11,7 +11,7 @@ from napari_gcxgc.model.arrays import Floats, Ints
 # The whole range may be swept in one scan, upward or downward.
 _TRIAL_SWEEPS = np.linspace(-1.3, 1.3, 53)
 # Less than this is not worth a second count.
-_LEAST_GAIN = 0.06
+_LEAST_GAIN = 0.04
 
 
 def _slopes(x: Floats, stretch: Ints) -> tuple[Floats, Floats]:
@@ -27,7 +27,7 @@ def channel_delays(data: Weighted, scores: Floats, along_range: Floats) -> Float
     """Return how late each channel is measured, in scans, or None if there is no skew.
 
     `along_range` runs from 0 to 1 over the channels. The sweep is the one that makes the
-    region simplest: the least sum of the logarithms of its singular values.
+    region simplest: the lowest rank, with faint components counting in part.
     """
     basis = scores / np.linalg.norm(scores, axis=0)
     strength = (data.balanced**2).sum(axis=0)
@@ -36,8 +36,9 @@ def channel_delays(data: Weighted, scores: Floats, along_range: Floats) -> Float
     first, second = (rows * s for s in _slopes(data.balanced / rows, data.layout.stretch))
     delays = _TRIAL_SWEEPS[:, None, None] * offsets[data.active]
     trials = basis.T @ data.balanced - delays * (basis.T @ first - delays / 2 * (basis.T @ second))
-    noise = sum(data.balanced.shape) * np.eye(basis.shape[1])
-    _, complexity = np.linalg.slogdet(trials @ trials.transpose(0, 2, 1) + noise)
+    squares = np.linalg.eigvalsh(trials @ trials.transpose(0, 2, 1))
+    faint = max(2 * sum(data.balanced.shape), 1e-6 * squares.max())
+    complexity = (squares / (squares + faint)).sum(axis=1)
     best = int(complexity.argmin())
     is_inside = 0 < best < complexity.size - 1
     if not is_inside or complexity[complexity.size // 2] - complexity[best] < _LEAST_GAIN:

@@ -26,6 +26,10 @@ TOO_MANY = (
     "Draw a smaller region, or deconvolve the whole run."
 )
 NO_SHAPES = "Peak shapes do not fit here, so the profiles are free and the amounts less certain."
+UNRESOLVED = (
+    "Some weak components are no peaks and were left out. A small compound may be among them; "
+    "see the residuals."
+)
 
 _SHOWN_AT_LEAST = 10
 
@@ -121,7 +125,7 @@ def _by_default(
 ) -> tuple[Weighted, list[Part], Diagnostics, list[str]]:
     progress(0.1, "Cross-validating")
     data, diagnostics, scores, rank = _counted(data)
-    if undersampled := counting.undersampled_count(data.x):
+    if undersampled := counting.undersampled_count(data.x, data.layout):
         count = min(settings.n_components or undersampled, *data.x.shape)
         factors = resolve_plainly(data.x, count, data.is_signed, settings, progress)
         parts = [Part(*pair) for pair in zip(factors.profiles, factors.spectra, strict=True)]
@@ -140,8 +144,10 @@ def _by_default(
         factors = None
         if settings.scheme == "shapes":
             factors = resolve_with_shapes(data, scores[:, :rank], fitting, least_peaks)
-            if factors is None and NO_SHAPES not in warnings:
+            if factors is None:
                 warnings.append(NO_SHAPES)
+            elif factors.n_left_out:
+                warnings.append(UNRESOLVED)
         factors = factors or resolve_freely(data, max(rank, least_peaks), settings, fitting)
         least_share = settings.least_share_percent / 100
         return sorting.sort_parts(factors, data, least_share, pool=not least_peaks)
@@ -169,7 +175,7 @@ def _by_the_paper(
         data.x, settings.n_components or count, False, settings, part_of(progress, 0.8, 0.9)
     )
     parts = [Part(*pair) for pair in zip(factors.profiles, factors.spectra, strict=True)]
-    is_doubtful = not settings.n_components and counting.undersampled_count(data.x)
+    is_doubtful = not settings.n_components and counting.undersampled_count(data.x, data.layout)
     return parts, Diagnostics(error, values, count), [TOO_FEW_SCANS] if is_doubtful else []
 
 

@@ -106,18 +106,21 @@ def _rise_and_fall_together(first: Part, second: Part, layout: Layout) -> bool:
 
     Then each is a function of their sum. Two compounds differ between its front and its back.
     """
-    if cosine(first.profile, second.profile) < 0.6:
+    if cosine(first.profile, second.profile) < 0.3:
         return False
-    one, other = (part.profile / np.abs(part.profile).max() for part in (first, second))
-    under = one + other > 0.01
-    if under.sum() < 12:
-        return False
-    level, values = (one + other)[under], one[under]
-    terms = level[:, None] ** np.array([0.5, 1, 2, 3, 4])
-    left = values - terms @ np.linalg.lstsq(terms, values)[0]
     # In one trace, a narrow and a broad compound with one apex come close to this too.
     allowed = 0.2 if layout.shape[0] > 1 else 0.03
-    return bool(left @ left < allowed * (1 - cosine(values, level) ** 2) * (values @ values))
+    by_height = [part.profile / np.abs(part.profile).max() for part in (first, second)]
+    by_signal = [part.profile * np.abs(part.spectrum).sum() for part in (first, second)]
+    for one, other in (by_height, by_signal):
+        level = (one + other) / np.abs(one + other).max()
+        level, values = level[level > 0.005], other[level > 0.005]
+        if level.size >= 12:
+            terms = level[:, None] ** np.array([0.5, 1, 2, 3, 4])
+            left = values - terms @ np.linalg.lstsq(terms, values)[0]
+            if left @ left < allowed * (1 - cosine(values, level) ** 2) * (values @ values):
+                return True
+    return False
 
 
 def _reason(part: Part, data: Weighted) -> str:
@@ -144,8 +147,9 @@ def _shape_reason(profile: Floats, layout: Layout) -> str:
     if heights.size >= 3 and modulation in (0, heights.size - 1):
         # The logarithm of a peak is a parabola; see where its top lies.
         edge, inner, further = np.log(heights[:3] if modulation == 0 else heights[:-4:-1])
-        if inner - further <= 2 * (edge - inner) and heights[[0, -1]].min() < 0.5 * heights.max():
-            return FLANK if further > np.log(1e-3 * heights.max()) else ""
+        is_falling = edge - inner > 0.15 and further > np.log(1e-3 * heights.max())
+        if is_falling and inner - further <= 2 * (edge - inner):
+            return FLANK
     return ""
 
 

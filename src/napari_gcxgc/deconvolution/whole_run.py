@@ -33,6 +33,7 @@ _BYTES_PER_VALUE, _MEMORY_BYTES = 250, 600e6
 _PROBLEMS = {
     solving.TOO_FEW_SCANS: "had too few scans across a peak to count its compounds",
     solving.TOO_MANY: "held too many components",
+    solving.UNRESOLVED: "held weak components that are no peaks",
     solving.NO_SHAPES: "were fitted without peak shapes",
 }
 
