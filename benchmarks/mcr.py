@@ -155,7 +155,7 @@ def coelution():
 
 
 def main():
-    logging.getLogger("pymcr").setLevel(logging.ERROR)
+    logging.disable(logging.WARNING)
     library = gc.read_library(SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp")
     spectra = overlap.binned_spectra(library)
     regions(spectra, REGION_SEEDS)

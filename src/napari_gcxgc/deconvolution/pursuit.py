@@ -124,8 +124,9 @@ def _patches(fit: ShapeFit) -> Bools:
     count = len(fit)
     overlap = fit.columns[:count] @ fit.columns[:count].T
     own_share = 1 / np.diag(np.linalg.inv(overlap + 1e-6 * np.eye(count)))
-    is_patch = np.zeros(count, dtype=bool)
-    for index in np.flatnonzero(own_share < 0.6):
+    # A shape can also wander out of the region altogether.
+    is_patch = np.diag(overlap) < 0.5
+    for index in np.flatnonzero((own_share < 0.6) & ~is_patch):
         near = np.flatnonzero(overlap[index] > 0.2)
         root = np.linalg.cholesky(overlap[np.ix_(near, near)] + 1e-9 * np.eye(near.size))
         model = root.T @ fit.amounts[near]

@@ -77,7 +77,7 @@ def _found_shapes(
 
 def _purest_profiles(data: Weighted, scores: Floats) -> Floats:
     """Return the traces of the purest channels without their noise, k × scans."""
-    basis = scores / np.linalg.norm(scores, axis=0)
+    basis, _ = np.linalg.qr(scores)
     smooth = basis @ (basis.T @ data.balanced)
     return smooth[:, purest_channels(smooth, scores.shape[1], offset=0.1)].T
 

@@ -29,10 +29,13 @@ def channel_delays(data: Weighted, scores: Floats, along_range: Floats) -> Float
     `along_range` runs from 0 to 1 over the channels. The sweep is the one that makes the
     region simplest: the lowest rank, with faint components counting in part.
     """
-    basis = scores / np.linalg.norm(scores, axis=0)
     strength = (data.balanced**2).sum(axis=0)
     offsets = along_range - np.average(along_range[data.active], weights=strength)
     rows = data.row_weights[:, None]
+    # With the profiles' slopes in the basis, the region stays inside it whatever the sweep.
+    basis, _ = np.linalg.qr(
+        np.hstack([scores, rows * _slopes(scores / rows, data.layout.stretch)[0]])
+    )
     first, second = (rows * s for s in _slopes(data.balanced / rows, data.layout.stretch))
     delays = _TRIAL_SWEEPS[:, None, None] * offsets[data.active]
     trials = basis.T @ data.balanced - delays * (basis.T @ first - delays / 2 * (basis.T @ second))

@@ -133,20 +133,22 @@ def _reason(part: Part, data: Weighted) -> str:
 
 def _shape_reason(profile: Floats, layout: Layout) -> str:
     grid = layout.on_grid(profile)
-    modulation, _ = np.unravel_index(grid.argmax(), grid.shape)
+    modulation, cell = map(int, np.unravel_index(grid.argmax(), grid.shape))
     cut = gaussian_filter1d(profile[layout.modulation == modulation], 0.7, mode="nearest")
     top = int(cut.argmax())
     ends = np.array([cut[: top + 1].min(), cut[top:].min()]) / max(cut[top], 1e-300)
     if ends.min() > 0.5:
         return BACKGROUND
-    heights = np.maximum(grid.max(axis=1), 1e-6 * grid.max())
+    # At a run's ends and in an ellipse, some modulations do not reach the peak's height on the map.
+    reaching = np.unique(layout.modulation[layout.cell == cell])
+    heights = np.maximum(grid[reaching].max(axis=1), 1e-6 * grid.max())
     if heights.size >= 5 and heights.min() > 0.5 * heights.max():
         return BACKGROUND
     if ends.max() > 0.9:
         return FLANK
-    if heights.size >= 3 and modulation in (0, heights.size - 1):
+    if heights.size >= 3 and modulation in (reaching[0], reaching[-1]):
         # The logarithm of a peak is a parabola; see where its top lies.
-        edge, inner, further = np.log(heights[:3] if modulation == 0 else heights[:-4:-1])
+        edge, inner, further = np.log(heights[:3] if modulation == reaching[0] else heights[:-4:-1])
         is_falling = edge - inner > 0.15 and further > np.log(1e-3 * heights.max())
         if is_falling and inner - further <= 2 * (edge - inner):
             return FLANK
