@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ Absent = Mapping[int, Collection[str]]
 
 _MOST_VALUES = 50_000_000
 _CUT_AT_HEIGHT = 0.1
+_NOTES = ("is cut by the region's edge", "has several peaks with one spectrum")
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,8 +289,8 @@ def _result(
     areas, signal = stack.areas(model), slabs.x.sum(axis=1)
     compounds = {"id": areas.index, "rt1_min": rt1_min, "rt2_s": rt2_s}
     compounds["run"] = [stack.names[run] for run in stack.run[tallest]]
-    notes = ["has several peaks with one spectrum", "is cut by the region's edge"]
-    compounds["note"] = np.select([_has_several_peaks(slabs, profiles), is_cut], notes, "")
+    flags = np.column_stack([is_cut, _has_several_peaks(slabs, profiles)])
+    compounds["note"] = [" and ".join(compress(_NOTES, own)) for own in flags]
 
     def named(values: Floats, title: str) -> tuple[Spectrum, ...]:
         return tuple(
