@@ -112,6 +112,8 @@ def test_contours_and_surface_never_read_the_whole_stack(
     monkeypatch.setattr(IonStack, "__getitem__", lambda s, key: keys.append(key) or read(s, key))
     viewer.dims.roll()
     assert viewer.dims.order == (0, 1, 2)
+    settle()
+    session.view.show(*before)
     session.frame.bar.surface.click()
     settle()
     vertices = session.surface.layer.vertices

@@ -105,7 +105,7 @@ class IonSlider:
 
     def refold(self) -> None:
         if self.layer is not None and self._session.view.chrom is not None:
-            self.layer.data = IonStack(self._session.view.chrom)
+            self.layer.data = IonStack(self._session.view.chrom, self._is_turned)
 
     def remove(self) -> None:
         self._session.jobs.drop(_INDEXING)
@@ -135,7 +135,7 @@ class IonSlider:
         document = self._session.active
         if self.layer is not None or document is None or document.chrom is None:
             return
-        stack = IonStack(document.chrom)
+        stack = IonStack(document.chrom, self._is_turned)
         _, options, _ = stack_layer_data(document, stack, self._session.view.scale)
         layer = Image(stack, **options)
         self._maps.insert(layer)
@@ -166,8 +166,11 @@ class IonSlider:
         else:
             self._maps.set_mode("slider")
 
+    def _is_turned(self) -> bool:
+        return self._dims.ndim - 3 in self._dims.displayed
+
     def _keep_order(self, event: Any) -> None:
-        """Rolled or swapped axes would belie the rulers, and read every ion at once."""
+        """Rolled or swapped axes would belie the rulers."""
         natural = tuple(range(self._dims.ndim))
         if self._maps.is_shown and tuple(self._dims.order) != natural:
             self._dims.order = natural

@@ -1,5 +1,6 @@
 """Folded images as napari layers: their contrast, and the lazy stack of all ions."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -101,12 +102,16 @@ class IonStack:
 
     napari's slider shows the number of the plane. So where channels are whole masses, plane
     57 is m/z 57, and the planes of masses that were not recorded are empty.
+
+    napari slices for 3D or rolled axes before a plugin can step in. While `is_turned` says so,
+    it gets one blank pixel instead of the whole file.
     """
 
     dtype = np.dtype(np.float32)
     ndim = 3
 
-    def __init__(self, chrom: Chromatogram) -> None:
+    def __init__(self, chrom: Chromatogram, is_turned: Callable[[], bool] = bool) -> None:
+        self._is_turned = is_turned
         channels = chrom.run.channels
         assert channels is not None
         self.chrom, self.channels = chrom, channels
@@ -132,6 +137,8 @@ class IonStack:
         planes = np.arange(len(self))[first]
         if planes.ndim == 0:
             return upright(self.image(int(planes)))[tuple(rest)]
+        if planes.size > 1 and self._is_turned():
+            return np.zeros((1, 1, 1), dtype=self.dtype)
         return np.stack([self[(plane, *rest)] for plane in planes])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:

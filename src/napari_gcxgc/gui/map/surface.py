@@ -62,7 +62,6 @@ class Surface:
         self._hidden: list[Any] = []
         self._part: tuple[Range, Range] | None = None
         self._steps: list[Callable[[], object]] = []
-        # First, or napari would read the whole stack of ions to draw it as a volume.
         self._viewer.dims.events.ndisplay.connect(self._on_switch, position="first")
         session.view.moved.connect(self._remember_part)
         session.maps.changed.connect(self._leave_if_stale)
