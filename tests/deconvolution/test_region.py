@@ -213,3 +213,14 @@ def test_the_command_refuses_without_output(gcxgc, run_file, tmp_path, flags, wo
     done = gcxgc("deconvolve", run_file, *flags, "--period", 3, "-o", tmp_path / "out")
     assert done.status == 1 and words in done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_separated_isomers_keep_their_own_volumes():
+    chrom = gc.fold(gc.read(gc.sample_path()), 4.0)
+    truth = pd.read_csv(gc.sample_path().with_name(f"{gc.sample_path().stem}_truth.csv"))
+    isomers = truth[truth.name.isin(["alkylbenzene C13 isomer 1", "alkylbenzene C13"])]
+    rt1_min = (isomers.rt1_min.min() - 0.5, isomers.rt1_min.max() + 0.25)
+    found = gc.deconvolve(chrom, (rt1_min, (2.2, 3.3))).to_frame()
+    for rt1, volume in zip(isomers.rt1_min, isomers.volume, strict=True):
+        nearest = (found.rt1_min - rt1).abs().idxmin()
+        assert found.volume[nearest] == pytest.approx(volume, rel=0.02)

@@ -77,7 +77,7 @@ def als(
     rows = np.where(profile_kinds == ZERO, 0.0, profiles.T)
     gram = rows @ rows.T
     total = float(np.vdot(x, x))
-    spectra = np.ones((count, x.shape[1]))
+    spectra: Floats = np.ones((count, x.shape[1]))
     squares, iteration = np.inf, 0
     for iteration in range(1, max_iterations + 1):
         progress(iteration / max_iterations, "Alternating least squares")
@@ -98,7 +98,7 @@ def als(
             rows[np.broadcast_to(profile_kinds == ZERO, rows.shape)] = 0.0
         gram = rows @ rows.T
         before = squares
-        squares = max(total - 2 * np.vdot(rows, products) + np.vdot(gram, spectra_gram), 0.0)
+        squares = max(float(total - 2 * np.vdot(rows, products) + np.vdot(gram, spectra_gram)), 0)
         if abs(before**0.5 - squares**0.5) <= tolerance * squares**0.5:
             break
     return AlsFit(rows.T, spectra, float(squares), iteration)

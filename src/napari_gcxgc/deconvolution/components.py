@@ -49,7 +49,9 @@ def _members(profile: Floats, scans: Scans, least_share: float) -> Peaks1D:
     apex_s, start_s, end_s, height = np.array(
         [_outline(scans.times_s[cuts[index]], profile[cuts[index]]) for index in kept]
     ).T
-    return Peaks1D(apex_s, start_s, end_s, height, areas, np.zeros(kept.size, dtype=np.int64))
+    return Peaks1D(
+        apex_s, start_s, end_s, height, areas.astype(float), np.zeros(kept.size, dtype=np.int64)
+    )
 
 
 def _outline(times_s: Floats, values: Floats) -> tuple[float, float, float, float]:

@@ -133,7 +133,7 @@ def filtered_noise_factor(balanced: Floats, spectra: Floats) -> float:
     leading = spectra[:, : min(channels // 2, scans // 4)]
     rest = balanced - balanced @ leading @ leading.T
     squares = np.vdot(rest, rest)
-    likeness = min(np.vdot(rest[1:], rest[:-1]) / squares, 0.95) if squares else 0.0
+    likeness = min(float(np.vdot(rest[1:], rest[:-1]) / squares), 0.95) if squares else 0.0
     if likeness < 0.15:
         return 1.0
     variance = squares / ((scans - leading.shape[1]) * (channels - leading.shape[1]))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 
@@ -73,7 +74,7 @@ def guess_layout(scores: Floats) -> Layout:
     whole = rows / round(rows / lag)
     period = int(whole) if whole.is_integer() and abs(whole - lag) <= 0.1 * lag else lag
     activity = np.bincount(np.arange(rows - 1) % period, (slopes**2).sum(axis=1), period)
-    around = sum(np.roll(activity, step) for step in range(-(period // 8), period // 8 + 1))
+    around = uniform_filter1d(activity.astype(float), period // 4 + 1, mode="wrap")
     if period == whole and around[0] < 0.5 * np.mean(around):
         return Layout.stacked(rows, period)
     return Layout.stacked(rows, period, -int(np.argmin(around)) % period)

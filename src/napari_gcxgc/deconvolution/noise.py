@@ -39,7 +39,10 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
 
     lowest = max(float(np.sqrt(np.median(squares.mean(axis=0)))), np.sqrt(floor))
     rank = np.log2(1 + level[whole] / lowest).astype(np.intp).ravel()
-    sums = [np.bincount(rank, values) for values in (None, level[whole].ravel(), squares.ravel())]
+    sums = [
+        np.bincount(rank, values).astype(float)
+        for values in (None, level[whole].ravel(), squares.ravel())
+    ]
     levels, variances = _pooled(*sums)
     variance = _interpolated(level, levels, np.maximum(variances, floor))
 

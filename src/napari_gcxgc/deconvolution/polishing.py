@@ -27,6 +27,11 @@ def _normal_matrices(vectors: Floats, weights: Floats) -> Floats:
     return matrices
 
 
+def _cosines(rows: Floats) -> Floats:
+    unit = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
+    return np.abs(unit @ unit.T)
+
+
 def _inverses(matrices: Floats) -> Floats:
     diagonal = np.einsum("nii->ni", matrices)
     scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
@@ -83,7 +88,9 @@ def departures(
     return (effect * envelope).T, noise
 
 
-def exchange_covariance(slopes: Floats, others: Floats, noise: Floats, departure: Floats) -> Floats:
+def exchange_covariance(
+    slopes: Floats, others: Floats, spectra: Floats, noise: Floats, departure: Floats
+) -> Floats:
     """Return, for each profile, how much of the others could hide in it and leave it a peak.
 
     `slopes` is k × parameters × scans, and `others` holds the k profiles and then the baseline.
@@ -91,12 +98,16 @@ def exchange_covariance(slopes: Floats, others: Floats, noise: Floats, departure
     """
     count = len(slopes)
     covariances = np.zeros((count, count, count))
+    # Taking one isomer's spectrum from another's makes zeros too, but they are not one peak.
+    most = np.where(_cosines(spectra) > 0.75, 1.5 * _cosines(others[:count]) + 0.001, np.inf)
     for i in range(count):
         scale = noise[i] ** -0.5
         misfit = ((departure[i] * scale) ** 2).sum() / _MISFIT_FREEDOM
         columns = np.vstack([others, slopes[i]]) * scale
         covariance = _inverses((columns @ columns.T)[None])[0]
-        covariances[i] = covariance[:count, :count] * (1 + misfit)
+        covariance = covariance[:count, :count] * (1 + misfit)
+        shrink = np.minimum(most[i] / np.sqrt(np.diag(covariance)), 1)
+        covariances[i] = covariance * np.outer(shrink, shrink)
         covariances[i, i], covariances[i, :, i], covariances[i, i, i] = 0.0, 0.0, 1.0
     return covariances
 

@@ -119,7 +119,7 @@ def _polished(data: Weighted, problem: ShapeProblem, fit: ShapeFit) -> Factors:
     profiles[:count] += departure
     if count > 1:
         slopes = problem.evaluate(fit.shapes, with_slopes=True)[:, 1:] / rows
-        leeway = polishing.exchange_covariance(slopes, shapes, noise, departure)
+        leeway = polishing.exchange_covariance(slopes, shapes, rough[:count], noise, departure)
         mixing = polishing.sparsest_mixing(polishing.fit_spectra(x, weights, profiles), leeway)
         profiles[:count] = mixing.T @ profiles[:count]
     spectra = polishing.fit_spectra(data.x, all_weights, profiles)

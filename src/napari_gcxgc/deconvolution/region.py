@@ -116,4 +116,4 @@ def _on_channels(spectrum: Spectrum, scans: Scans) -> Floats:
     values = np.bincount(distance.argmin(axis=1), spectrum.intensity * is_fitted, distance.shape[1])
     if not values.any():
         raise GcxgcError(f"The known spectrum {spectrum.name!r} has no ion among those fitted.")
-    return values
+    return values.astype(float)

@@ -90,7 +90,7 @@ def region_scans(chrom: Chromatogram, region: Region, settings: McrSettings) -> 
         )
     stretches = np.split(scans, np.flatnonzero(np.diff(scans) > 1) + 1)
     x = np.concatenate([run.spectra(s[0], s[-1] + 1)[:, is_kept] for s in stretches])
-    has_signal = x.any(axis=0)
+    has_signal = np.asarray(x.any(axis=0))
     has_signal[np.argsort(~has_signal, kind="stable")[:2]] = True
     before, after = np.maximum(scans - 1, 0), np.minimum(scans + 1, all_times_s.size - 1)
     durations_s = (all_times_s[after] - all_times_s[before]) / (after - before)

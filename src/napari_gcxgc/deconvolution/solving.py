@@ -181,8 +181,8 @@ def _by_the_paper(
 
 def _exactly(parts: list[Part], wanted: int) -> list[Part]:
     """Make compounds of the `wanted` likeliest components, and of no others."""
-    order = ("", sorting.TRACE, sorting.NOISE, sorting.FLANK, sorting.ARTEFACT)
-    order += (sorting.BACKGROUND, sorting.BASELINE)
+    order = ["", sorting.TRACE, sorting.NOISE, sorting.FLANK, sorting.ARTEFACT]
+    order += [sorting.BACKGROUND, sorting.BASELINE]
     ranked = sorted(parts, key=lambda part: (order.index(part.reason), -part.amount))
     return [
         replace(part, reason="" if place < wanted else part.reason or sorting.SURPLUS)
