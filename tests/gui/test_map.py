@@ -76,7 +76,8 @@ def test_ions_by_slider_summed_and_as_colours(viewer, session, document, simulat
     spectrum = simulation.run.spectra(scan, scan + 1)[0]
     viewer.dims.set_current_step(0, 91)
     settle()
-    assert viewer.dims.axis_labels[0] == "m/z 91" and not maps.layer.visible
+    assert viewer.dims.axis_labels[0] == "m/z" and not maps.layer.visible
+    assert ">m/z 91<" in session.frame.caption.text()
     assert value_at(session, maps.slider.layer, 6.0, 2.8) == pytest.approx(spectrum[91 - 40], 1e-3)
     viewer.dims.set_current_step(0, 3)
     settle()

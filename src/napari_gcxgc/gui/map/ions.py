@@ -79,7 +79,8 @@ class IonSlider:
     @property
     def caption(self) -> str:
         assert self._session.active is not None
-        return f"{self._session.active.run.channel_unit} {self._channel:g}"
+        remark = "" if np.nanmax(np.abs(self.image)) > 0 else ": no signal"
+        return f"{self._session.active.run.channel_unit} {self._channel:g}{remark}"
 
     def prepare(self) -> None:
         """Index the active run in the background, then add its stack."""
@@ -101,7 +102,10 @@ class IonSlider:
             self._is_moving = True
             self._dims.set_point(-3, self.plane)
             self._is_moving = False
-            self._dims.set_axis_label(-3, self.caption)
+            # napari writes the plane's number beside the slider, and cuts long labels short.
+            is_numbered = self.plane == self._channel
+            label = stack.chrom.run.channel_unit if is_numbered else f"{self._channel:g}"
+            self._dims.set_axis_label(-3, label)
 
     def refold(self) -> None:
         if self.layer is not None and self._session.view.chrom is not None:
