@@ -52,7 +52,7 @@ def resolve_with_shapes(
             return None
         progress(1.0, "Refining profiles and spectra")
         factors = _polished(data, *_sharpened(*found, scores[:, :rank]))
-        if _cancelling_share(factors, data) < _MOST_CANCELLING or rank <= least_peaks:
+        if not _peaks_cancel(factors, data) or rank <= least_peaks:
             return replace(factors, n_left_out=scores.shape[1] - rank)
         if rank <= lowest:
             return None
@@ -127,13 +127,15 @@ def _polished(data: Weighted, problem: ShapeProblem, fit: ShapeFit) -> Factors:
     return Factors(profiles, values, len(shapes) - count)
 
 
-def _cancelling_share(factors: Factors, data: Weighted) -> float:
-    """Return the peaks' negative signal as a share of all their signal."""
+def _peaks_cancel(factors: Factors, data: Weighted) -> bool:
+    """Whether much of the peaks' signal is negative, on the whole or beside any one peak."""
     profiles, spectra = factors.profiles[: factors.n_peaks], factors.spectra[: factors.n_peaks]
-    negative = np.linalg.norm(np.minimum(profiles, 0), axis=1) @ np.linalg.norm(spectra, axis=1)
+    lengths, strengths = (np.linalg.norm(rows, axis=1) for rows in (profiles, spectra))
+    sizes = lengths * strengths
+    negative = np.linalg.norm(np.minimum(profiles, 0), axis=1) * strengths
     if not data.is_signed:
-        negative += np.linalg.norm(profiles, axis=1) @ np.linalg.norm(
-            np.minimum(spectra, 0), axis=1
-        )
-    whole = np.linalg.norm(profiles, axis=1) @ np.linalg.norm(spectra, axis=1)
-    return float(negative / whole) if whole else 0.0
+        negative += lengths * np.linalg.norm(np.minimum(spectra, 0), axis=1)
+    is_artefact = negative > 0.5 * sizes
+    overlaps = np.abs(profiles[is_artefact]) @ np.abs(profiles[~is_artefact]).T
+    spoils = overlaps * strengths[is_artefact, None] > 0.5 * (sizes * lengths)[~is_artefact]
+    return bool(negative.sum() > _MOST_CANCELLING * sizes.sum() or spoils.any())

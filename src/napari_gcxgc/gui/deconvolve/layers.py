@@ -23,7 +23,7 @@ APEXES = "Compound apexes"
 # The warm colours come first, since the map is blue and green. Grey is for the background.
 _COLORS = tuple(COLORS[index] for index in (1, 3, 4, 0, 2, 6, 5))
 _MOST_LAYERS = 12
-_BETWEEN_LAYERS_MS = 15
+_BETWEEN_LAYERS_MS = 120
 
 
 def compound_color(index: int) -> str:
