@@ -174,3 +174,13 @@ def test_real_coelution(shared_data):
     fit = gc.mcr(table[1:])
     assert 3 <= fit.n_components <= 5
     assert (cosines(references, fit.spectra).max(axis=1) >= [0.81, 0.72, 0.68]).all()
+
+
+def test_a_curved_baseline_is_not_pooled_with_a_compound():
+    time, nm = np.arange(200.0)[:, None], np.arange(100.0)
+    profiles = np.exp(-0.5 * ((time - [70, 90]) / 7) ** 2) * [1.0, 0.5]
+    spectra = np.exp(-0.5 * ((nm - [[20], [45]]) / 12) ** 2)
+    drift = 0.01 + 0.3 * (time / 200) ** 2 * np.exp(-nm / 30)
+    fit = gc.mcr(profiles @ spectra - drift + np.random.default_rng(8).normal(0, 1e-3, drift.shape))
+    expected = profiles.sum(axis=0) * spectra.sum(axis=1)
+    np.testing.assert_allclose(fit.profiles.sum(axis=0), expected, rtol=0.1)

@@ -11,13 +11,17 @@ from napari_gcxgc.model.progress import Progress
 
 # In units of the noise variance. The best of all shapes gains about half of this on pure noise.
 _LEAST_GAIN = 36.0
+# In a shorter trace, a curved baseline could not be told from the peaks.
+_CURVED_FROM_SCANS = 100
 
 
 def baseline_rows(layout: Layout, row_weights: Floats) -> Floats:
-    """Return a level and a slope in each dimension, weighted and orthonormal, b × scans."""
+    """Return a level, slopes and for a long trace a bend, weighted and orthonormal, b × scans."""
     terms = [np.ones_like(row_weights), layout.position]
     if layout.shape[0] > 3:
         terms.append(layout.modulation.astype(float))
+    elif layout.shape[0] == 1 and layout.shape[1] >= _CURVED_FROM_SCANS:
+        terms.append(layout.position**2)
     return np.linalg.qr((np.array(terms) * row_weights).T)[0].T.copy()
 
 

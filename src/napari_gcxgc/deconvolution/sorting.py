@@ -108,6 +108,11 @@ def _rise_and_fall_together(first: Part, second: Part, layout: Layout) -> bool:
     """
     if cosine(first.profile, second.profile) < 0.3:
         return False
+    # A level profile is a function of anything.
+    if any(np.quantile(p.profile, 0.25) > 0.15 * p.profile.max() for p in (first, second)):
+        return False
+    if any(_shape_reason(p.profile, layout) == BACKGROUND for p in (first, second)):
+        return False
     # In one trace, a narrow and a broad compound with one apex come close to this too.
     allowed = 0.2 if layout.shape[0] > 1 else 0.03
     by_height = [part.profile / np.abs(part.profile).max() for part in (first, second)]
