@@ -48,8 +48,15 @@ def all_warnings(solution: Solution, is_count_given: bool) -> tuple[str, ...]:
         messages.append(NO_COMPOUND)
     elif not is_count_given and _scans_at_half_height(solution) < _LEAST_SCANS_AT_HALF_HEIGHT:
         messages.append(TOO_FEW_SCANS)
-    notes = enumerate(compound_notes(solution), 1)
-    messages += [f"Compound {number} {note}." for number, note in notes if note]
+    notes = dict(enumerate(compound_notes(solution), 1))
+    cut = [number for number, note in notes.items() if note == CUT]
+    if len(cut) > 1:
+        messages.append(
+            f"Compounds {', '.join(map(str, cut))} are cut by the region's edge, so their volumes "
+            "are too low; draw a larger region."
+        )
+        notes = {number: note for number, note in notes.items() if note != CUT}
+    messages += [f"Compound {number} {note}." for number, note in notes.items() if note]
     return tuple(dict.fromkeys(messages))
 
 

@@ -17,7 +17,13 @@ from napari_gcxgc.gui.controls import Note, button, column, folded, row, tip
 from napari_gcxgc.gui.deconvolve.constraints import ConstraintsPanel
 from napari_gcxgc.gui.deconvolve.diagnostics import DiagnosticTabs
 from napari_gcxgc.gui.deconvolve.layers import CompoundLayers, compound_color
-from napari_gcxgc.gui.deconvolve.summary import COLUMNS, region_title, result_rows, summary_text
+from napari_gcxgc.gui.deconvolve.summary import (
+    COLUMNS,
+    region_title,
+    result_rows,
+    shortened,
+    summary_text,
+)
 from napari_gcxgc.gui.dock import Dock
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.drawing import RegionDrawing
@@ -177,7 +183,9 @@ class DeconvolveDock(Dock):
     def _show_result(self, result: Deconvolution | None, chrom: Chromatogram) -> None:
         for widget in (self.table, self.tabs, self._result_row):
             widget.setVisible(result is not None)
-        self.warnings.say("\n".join(result.warnings if result else ()), is_problem=True)
+        warnings = result.warnings if result else ()
+        self.warnings.say(shortened(warnings), is_problem=True)
+        self.warnings.setToolTip("".join(map(tip, warnings)))
         self.tabs.show_result(result)
         self.constraints.show_result(result)
         with self.count.changed.blocked():

@@ -17,6 +17,7 @@ COLUMNS = {
     "selective_ion": Column("Ion", "The most selective ion: the one to quantify on.", "g"),
     "warning": Column("Note", "What to doubt, or in brackets why a component was set aside."),
 }
+_MOST_WARNINGS = 2
 
 
 def _compounds(count: int) -> str:
@@ -46,6 +47,13 @@ def summary_text(kept: KeptRegion | None) -> str:
     if fit.explained_variance == fit.unconstrained_variance:
         return f"{text}."
     return f"{text}; {fit.unconstrained_variance:.2%} without the constraints."
+
+
+def shortened(warnings: tuple[str, ...]) -> str:
+    """Return the first warnings. All of them would push the table out of the dock."""
+    more = len(warnings) - _MOST_WARNINGS
+    last = [f"Point here for {more} more."] if more > 0 else []
+    return "\n".join([*warnings[:_MOST_WARNINGS], *last])
 
 
 def result_rows(result: Deconvolution, chrom: Chromatogram) -> pd.DataFrame:
