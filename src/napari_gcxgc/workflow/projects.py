@@ -1,21 +1,27 @@
 """Saving the work on a run, and opening it again."""
 
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
+
+import pandas as pd
 
 from napari_gcxgc.io.fingerprint import fingerprint
 from napari_gcxgc.io.project_file import SavedProject, read_project, write_project
 from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks, curate
-from napari_gcxgc.workflow.pipeline import find_peaks
+from napari_gcxgc.workflow.pipeline import find_peaks, open_run
 
 
 class RawFileMissing(GcxgcError):
@@ -51,6 +57,42 @@ class Analysis:
         if any(getattr(old, s) != getattr(new, s) for s in ("read", "fold", "baseline", "peaks")):
             raise GcxgcError("With another method, the run must be folded and detected again.")
         return replace(self, project=project)
+
+    def merge(self, ids: Iterable[int]) -> "Analysis":
+        """Return the analysis with several peaks made one, under the id of the tallest."""
+        return self.with_project(corrections.merge(self.curated, ids))
+
+    def split(
+        self, peak_id: int, rt1_min: float, rt2_s: float, dimension: Literal[1, 2]
+    ) -> "Analysis":
+        """Return the analysis with a peak cut after a point's modulation (1) or at its rt2 (2)."""
+        at_s = self.chrom.time_at(rt1_min, rt2_s)
+        return self.with_project(corrections.split(self.curated, peak_id, at_s, dimension))
+
+    def add(self, rt1_min: float, rt2_s: float) -> "Analysis":
+        """Return the analysis with the peak near a point added."""
+        return self.with_project(corrections.add(self.curated, self.chrom.time_at(rt1_min, rt2_s)))
+
+    def delete(self, ids: Iterable[int]) -> "Analysis":
+        """Return the analysis without some peaks."""
+        return self.with_project(corrections.delete(self.curated, ids))
+
+    def annotate(self, changes: Mapping[int, Mapping[str, str]]) -> "Analysis":
+        """Return the analysis with text set by peak id, as in `{7: {"name": "toluene"}}`."""
+        return self.with_project(corrections.annotate(self.curated, changes))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the peak table, with edits and annotations."""
+        return self.curated.table.copy()
+
+
+def analyse(
+    path: str | Path, method: Method | None = None, *, progress: Progress = no_progress
+) -> Analysis:
+    """Read, fold and detect a run, ready to be corrected, saved and exported."""
+    method = method or Method()
+    chrom = open_run(path, method, part_of(progress, 0.0, 0.4))
+    return Analysis(chrom, find_peaks(chrom, method, part_of(progress, 0.4, 1.0)), Project(method))
 
 
 def save_project(analysis: Analysis, path: str | Path) -> None:

@@ -1,0 +1,21 @@
+import pytest
+
+import napari_gcxgc as gc
+
+
+@pytest.mark.parametrize("name", gc.__all__)
+def test_every_public_name_is_documented(name):
+    assert getattr(gc, name).__doc__
+
+
+def test_corrections_by_retention_times():
+    work = gc.analyse(gc.sample_path("simulated_fid.cdf"))
+    table = work.to_frame()
+    top = table.loc[table.volume.idxmax()]
+    halves = work.split(top.id, top.rt1_min, top.rt2_s, 2).to_frame()
+    assert len(halves) == len(table) + 1
+    assert halves.volume.sum() == pytest.approx(table.volume.sum())
+    without = work.delete([top.id])
+    assert top.id not in set(without.to_frame().id)
+    restored = without.add(top.rt1_min, top.rt2_s).to_frame()
+    assert restored.volume.max() == pytest.approx(top.volume, rel=0.03)
