@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 import napari_gcxgc as gc
@@ -19,3 +22,8 @@ def test_corrections_by_retention_times():
     assert top.id not in set(without.to_frame().id)
     restored = without.add(top.rt1_min, top.rt2_s).to_frame()
     assert restored.volume.max() == pytest.approx(top.volume, rel=0.03)
+
+
+def test_the_reference_names_all_of_them():
+    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in gc.__all__ if not re.search(rf"[`.]{name}\b", page)] == []
