@@ -38,6 +38,11 @@ def ours(interval):
     return fit.spectra, fit.areas
 
 
+def ours_told_the_count(interval):
+    fit = gc.parafac2(interval.slabs, len(interval.spectra))
+    return fit.spectra, fit.areas
+
+
 def tensorly(interval):
     """With its defaults, and told the count."""
     model = tensorly_parafac2(interval.slabs, len(interval.spectra), random_state=0)
@@ -72,6 +77,10 @@ def intervals(library, title, count, n_peer, **options):
         ratio, peer = peer_s.mean() / own_s, f"TensorLy {peer_s.mean():.1f} s, count given"
         figure = f"{own_s:.2f} s, {ratio:.1f} × faster"
         row(f"{title}: count and fit, warm", figure, peer=peer, target="≥ 5 ×", met=ratio >= 5)
+        given_s = measure(ours_told_the_count, cases[:n_peer])[1].mean()
+        ratio = peer_s.mean() / given_s
+        figure = f"{given_s:.2f} s, {ratio:.1f} × faster"
+        row(f"{title}: fit, count given", figure, peer=peer, target="≥ 5 ×", met=ratio >= 5)
 
 
 def calibration(model):
