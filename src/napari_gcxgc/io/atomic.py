@@ -20,7 +20,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         raise GcxgcError(f"{target}: is a folder; give the name of a file.")
     if not target.parent.is_dir():
         raise GcxgcError(f"{target}: the folder {target.parent} does not exist.")
-    temporary = target.with_name(f".{target.stem[:40]}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    temporary = _beside(target, "part")
     with all_or_nothing():
         pending = _held_back.get()
         assert pending is not None
@@ -45,9 +45,7 @@ def all_or_nothing() -> Iterator[None]:
     token = _held_back.set(pending)
     try:
         yield
-        for temporary, target in pending:
-            with _naming_errors(target):
-                temporary.replace(target)
+        _put_in_place(pending)
     finally:
         _held_back.reset(token)
         for temporary, _ in pending:
@@ -58,6 +56,34 @@ def write_text(path: str | Path, text: str, encoding: str = "utf-8") -> None:
     """Write text atomically, with its line ends as they are."""
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding=encoding, newline="")
+
+
+def _beside(target: Path, role: str) -> Path:
+    return target.with_name(f".{target.stem[:40]}.{uuid.uuid4().hex[:8]}.{role}{target.suffix}")
+
+
+def _put_in_place(pending: list[tuple[Path, Path]]) -> None:
+    """Replace all targets or none. Windows refuses to replace a file that is open in Excel."""
+    earlier: list[tuple[Path, Path | None]] = []
+    try:
+        for number, (temporary, target) in enumerate(pending, start=1):
+            with _naming_errors(target):
+                # Nothing can fail after the last, so a single file is replaced in one step.
+                if number < len(pending):
+                    old = target.replace(_beside(target, "old")) if target.exists() else None
+                    earlier.append((target, old))
+                temporary.replace(target)
+    except BaseException:
+        for target, old in reversed(earlier):
+            with suppress(OSError):
+                if old is None:
+                    target.unlink()
+                else:
+                    old.replace(target)
+        raise
+    for _, old in earlier:
+        if old is not None:
+            _discard(old)
 
 
 def _discard(temporary: Path) -> None:

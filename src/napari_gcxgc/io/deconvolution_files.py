@@ -1,6 +1,5 @@
 """A deconvolution as files: the table, the spectra and a figure of the diagnostics."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.figure import map_figure, save_figure
 from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.outputs import output_folder
 from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.deconvolution import Deconvolution
-from napari_gcxgc.model.errors import GcxgcError
 
 FILE_NAMES = ("components.csv", "spectra.msp", "diagnostics.png")
 _MOST_SPECTRA = 8
@@ -22,23 +20,11 @@ _MOST_SPECTRA = 8
 
 def write_deconvolution(result: Deconvolution, chrom: Chromatogram, folder: str | Path) -> None:
     """Write components.csv, spectra.msp and diagnostics.png, all or none."""
-    folder = Path(folder)
-    is_new = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise GcxgcError(f"{folder}: cannot be made a folder ({error.strerror}).") from error
-    table, spectra, figure = (folder / name for name in FILE_NAMES)
-    try:
-        with all_or_nothing():
-            write_table(result.to_frame(), table)
-            write_msp(result.spectra, spectra)
-            save_figure(diagnostics_figure(result, chrom), figure)
-    except BaseException:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
-        raise
+    with output_folder(folder) as place:
+        table, spectra, figure = (place / name for name in FILE_NAMES)
+        write_table(result.to_frame(), table)
+        write_msp(result.spectra, spectra)
+        save_figure(diagnostics_figure(result, chrom), figure)
 
 
 def diagnostics_figure(result: Deconvolution, chrom: Chromatogram) -> Figure:

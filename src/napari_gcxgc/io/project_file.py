@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.io.archive import read_archive, relative_path, write_archive
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
@@ -45,8 +46,7 @@ class SavedProject:
 def write_project(saved: SavedProject, path: str | Path, *, compress: bool = True) -> None:
     """Write a project atomically."""
     file = Path(path)
-    if file.resolve() == Path(saved.raw_path).resolve():
-        raise GcxgcError(f"{file.name}: is the raw file; give the project another name.")
+    require_not_input([saved.raw_path], [file], "the raw file")
     portable = _with_paths(saved, lambda known: relative_path(known, file.resolve().parent))
     write_archive(portable, file, "project", FORMAT_VERSION, compress=compress)
 

@@ -14,6 +14,11 @@ from napari_gcxgc.model.errors import GcxgcError
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
+# Names that promise something else. `-o *.cdf` must not put a table in place of a run.
+_NO_TABLE = (
+    ".xls", ".xlsm", ".ods", ".png", ".svg", ".pdf", ".html", ".msp", ".toml", ".gcxgc",
+    ".cdf", ".nc", ".aia", ".mzml", ".mat", ".npy", ".ch", ".ms", ".uv",
+)  # fmt: skip
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -30,7 +35,7 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
         write_workbook({"Table": table}, path)
-    elif suffix in (".xls", ".xlsm", ".ods"):
+    elif suffix in _NO_TABLE:
         raise GcxgcError(f"{Path(path).name}: tables are written as .csv or .xlsx.")
     else:
         text = csv_text(table)

@@ -7,11 +7,10 @@ import numpy as np
 
 from napari_gcxgc.io import samples
 from napari_gcxgc.io.andi_writer import write_andi
-from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.outputs import output_folder
 from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.simulate.ms import render_ms
 from napari_gcxgc.simulate.shapes import Elution, streak
@@ -128,15 +127,11 @@ def _library_entry(compound: _Compound) -> Spectrum:
 
 def write_samples(folder: Path, seed: int = 0) -> list[Path]:
     """Write the sample runs, their true peak tables and the library; return the paths."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise GcxgcError(f"{folder}: cannot be made a folder ({error.strerror}).") from error
     rng = np.random.default_rng(seed)
     compounds = _compounds(rng)
     labels = {"name": [c.name for c in compounds], "class": [c.series for c in compounds]}
     written = [folder / samples.LIBRARY]
-    with all_or_nothing():
+    with output_folder(folder):
         write_msp([_library_entry(compound) for compound in compounds], written[0])
         for name, simulate in ((samples.MS_RUN, _ms_run), (samples.FID_RUN, _fid_run)):
             simulation = simulate(compounds, rng)

@@ -16,6 +16,8 @@ from napari_gcxgc.model.errors import GcxgcError
 
 Weighting = Literal["none", "1/x", "1/x2"]
 
+CALIBRATION_FILES = ("calibration.csv", "concentrations.csv")
+
 _POWERS = {"none": 0, "1/x": 1, "1/x2": 2}
 _FOLLOWS_STANDARDS_R2 = 0.98
 
@@ -42,8 +44,10 @@ class Calibration:
     def write(self, folder: str | Path) -> None:
         """Write calibration.csv and concentrations.csv into an existing folder."""
         with all_or_nothing():
-            write_table(self.lines, Path(folder) / "calibration.csv")
-            write_table(self.concentrations, Path(folder) / "concentrations.csv")
+            for table, name in zip(
+                (self.lines, self.concentrations), CALIBRATION_FILES, strict=True
+            ):
+                write_table(table, Path(folder) / name)
 
 
 def has_standards(design: Design) -> bool:
@@ -187,8 +191,7 @@ def _rows_of(
         if r2.max(initial=0) < 0.5:
             return rows, "none follows three or more of its standards"
         best = int(r2.argmax())
-        return r2 == r2[
-            best
-        ], f"the id {ids[best]} follows its standards best, at R² {r2[best]:.2f}"
+        doubt = f"the id {ids[best]} follows its standards best, at R² {r2[best]:.2f}"
+        return r2 == r2[best], doubt
     several = f"the ids {listed(np.asarray(ids)[rows])} all follow its standards"
     return rows, several if rows.sum() > 1 else ""

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.deconvolution.joint import Absent, JointDeconvolution, deconvolve_runs
-from napari_gcxgc.io.atomic import all_or_nothing
-from napari_gcxgc.io.folders import made_folder
 from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.outputs import output_folder
 from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.design import Design, warned
@@ -18,10 +17,16 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.study.calibration import Calibration, calibrate, check_standards, has_standards
+from napari_gcxgc.study.calibration import (
+    CALIBRATION_FILES,
+    Calibration,
+    calibrate,
+    check_standards,
+    has_standards,
+)
 from napari_gcxgc.study.result import Study
 
-FILES = ("areas.csv", "spectra.msp", "diagnostics.csv", "calibration.csv", "concentrations.csv")
+FILES = ("areas.csv", "spectra.msp", "diagnostics.csv", *CALIBRATION_FILES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +40,10 @@ class Quantitation:
     def write(self, folder: str | Path) -> None:
         """Write `FILES`, the last two only with a calibration."""
         check_folder(folder)
-        place = made_folder(folder)
         described = self.fit.compounds.set_index("id")
         areas = pd.concat([described[["rt1_min", "rt2_s"]], self.fit.areas], axis=1)
         areas.insert(2, "comment", described["note"], allow_duplicates=True)
-        with all_or_nothing():
+        with output_folder(folder) as place:
             write_table(areas.reset_index(), place / "areas.csv")
             write_msp(self.fit.spectra + self.fit.background, place / "spectra.msp")
             write_table(self.fit.diagnostics, place / "diagnostics.csv")

@@ -15,6 +15,7 @@ from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.method_file import write_method
 from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables import write_table, write_workbook
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
@@ -66,12 +67,10 @@ def export_all(
 ) -> None:
     """Write several files, or none if one fails."""
     sources = (analysis.chrom.run.path, *analysis.project.libraries)
-    inputs = {Path(source).resolve() for source in sources if source}
+    require_not_input(sources, kinds, "the run or a library")
     results = Results(analysis)
     with all_or_nothing():
         for number, (path, kind) in enumerate(kinds.items()):
-            if path.resolve() in inputs:
-                raise GcxgcError(f"{path.name}: is the run or a library; choose another name.")
             results.progress = part_of(progress, number / len(kinds), (number + 1) / len(kinds))
             results.progress(0.0, f"Writing {path.name}")
             results.write(path, kind)

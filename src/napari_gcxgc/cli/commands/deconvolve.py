@@ -8,6 +8,7 @@ import typer
 
 from napari_gcxgc.cli.options import method_options
 from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import part_of
@@ -44,10 +45,7 @@ def deconvolve(
     from napari_gcxgc.io.msp import read_library
     from napari_gcxgc.workflow.pipeline import open_run
 
-    written = {(output / name).resolve() for name in FILE_NAMES}
-    for source in filter(None, (file, known)):
-        if source.resolve() in written:
-            raise GcxgcError(f"{source}: would be overwritten; choose another folder.")
+    require_not_input([file, known], [output / name for name in FILE_NAMES])
     area = None if region is None else as_region(region)
     spectra = list(read_library(known)) if known else []
     with progress_bar() as progress:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from napari_gcxgc.cli.outputs import require_distinct
 from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.outputs import require_distinct
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import part_of
 

@@ -7,6 +7,7 @@ import typer
 
 from napari_gcxgc.cli.options import method_options
 from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, part_of
@@ -41,8 +42,7 @@ def joint(
     from napari_gcxgc.study.quantitation import FILES, check_folder, quantify
 
     check_folder(output)
-    if design and design.resolve() in {(output / name).resolve() for name in FILES}:
-        raise GcxgcError(f"{design}: would be overwritten; choose another folder.")
+    require_not_input([design, *files], [output / name for name in FILES])
     area, lacking = as_region(region), _absent(absent or [])
     plan = read_design(design) if design else None
     with progress_bar() as progress:

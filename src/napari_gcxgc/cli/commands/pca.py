@@ -8,6 +8,7 @@ import typer
 
 from napari_gcxgc.cli.options import method_options
 from napari_gcxgc.cli.terminal import say
+from napari_gcxgc.io.outputs import output_folder, require_not_input
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 
@@ -20,25 +21,24 @@ def pca(
     design: Annotated[Path | None, typer.Option(help="Colour the runs by its groups.")] = None,
 ) -> None:
     """Write the principal components of a study's runs: scores.csv, loadings.csv and pca.png."""
-    from napari_gcxgc.io.atomic import all_or_nothing
     from napari_gcxgc.io.design import read_design
     from napari_gcxgc.io.features import features_path, read_features
     from napari_gcxgc.io.figure import save_figure
-    from napari_gcxgc.io.folders import made_folder
     from napari_gcxgc.io.tables import write_table
     from napari_gcxgc.study import pca as components
     from napari_gcxgc.study.folder import open_study
     from napari_gcxgc.study.pca_figure import pca_figure
 
+    scores, loadings, figure = (output / name for name in ("scores.csv", "loadings.csv", "pca.png"))
+    require_not_input([features, design], [scores, loadings, figure])
     plan = read_design(design) if design else None
     result = components.pca(read_features(features), plan, method.screen)
     reference = None
     with suppress(GcxgcError):  # A table outside a study's folder has no map to draw on.
         reference = open_study(features_path(features).parent).reference_map
-    folder = made_folder(output)
-    with all_or_nothing():
-        write_table(result.scores, folder / "scores.csv")
-        write_table(result.loadings, folder / "loadings.csv")
-        save_figure(pca_figure(result, reference), folder / "pca.png")
+    with output_folder(output):
+        write_table(result.scores, scores)
+        write_table(result.loadings, loadings)
+        save_figure(pca_figure(result, reference), figure)
     shares = ", ".join(map(result.axis_title, range(1, result.explained.size + 1)))
-    say(f"Wrote scores.csv, loadings.csv and pca.png in {folder}: {shares}.")
+    say(f"Wrote scores.csv, loadings.csv and pca.png in {output}: {shares}.")

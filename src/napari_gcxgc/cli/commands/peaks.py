@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from napari_gcxgc.cli.options import method_options
-from napari_gcxgc.cli.outputs import require_distinct
 from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.outputs import require_distinct
 from napari_gcxgc.io.samples import sample_path
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import part_of

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from napari_gcxgc.cli.terminal import progress_bar, say
-from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.model.method import Method
 
 
@@ -41,9 +41,9 @@ def quality(
 
     given = method_files or []
     methods = dict(zip(run_names(given), map(read_method, given), strict=True))
+    by_method, by_pair = output / "quality.csv", output / "quality_by_pair.csv"
+    require_not_input([design, spikes], [by_method, by_pair])
     tables = {design.resolve(), spikes.resolve()}
-    if tables & {(output / name).resolve() for name in ("quality.csv", "quality_by_pair.csv")}:
-        raise GcxgcError(f"{output}: the results would replace an input; choose another folder.")
     with progress_bar() as progress:
         result = compare_methods(
             [path for path in run_paths(files) if path.resolve() not in tables],
@@ -55,7 +55,7 @@ def quality(
             progress=progress,
         )
     with all_or_nothing():
-        write_table(result.methods, output / "quality.csv")
-        write_table(result.pairs, output / "quality_by_pair.csv")
+        write_table(result.methods, by_method)
+        write_table(result.pairs, by_pair)
     sys.stdout.write(csv_text(result.methods))
     say(f"Wrote quality.csv, quality_by_pair.csv and each method's study in {output}.")

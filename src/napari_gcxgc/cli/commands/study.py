@@ -9,6 +9,7 @@ import typer
 
 from napari_gcxgc.cli.options import method_options
 from napari_gcxgc.cli.terminal import progress_bar, say
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.model.errors import GcxgcWarning
 from napari_gcxgc.model.method import Method
 
@@ -59,13 +60,15 @@ def study(
     Run it again to resume: only runs whose file or method changed are read again.
     """
     from napari_gcxgc.io.design import read_design
-    from napari_gcxgc.study.calibration import check_standards, has_standards
+    from napari_gcxgc.study.calibration import CALIBRATION_FILES, check_standards, has_standards
+    from napari_gcxgc.study.folder import TABLES
     from napari_gcxgc.study.naming import run_names, run_paths
     from napari_gcxgc.study.running import calibrate_study, run_study
 
     paths = run_paths(files)
     design = None
     if design_file is not None:
+        require_not_input([design_file], [output / name for name in TABLES + CALIBRATION_FILES])
         # A pattern such as *.csv also catches the design.
         paths = run_paths(path for path in paths if path.resolve() != design_file.resolve())
         design = read_design(design_file).matched(run_names(paths))
