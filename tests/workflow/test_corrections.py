@@ -231,3 +231,13 @@ def test_undo_restores_every_state_and_merge_and_split_conserve_volume(actions):
         current = curate(chromatogram(), detected(), earlier.project, current)
         pd.testing.assert_frame_equal(current.table, earlier.table, check_exact=True)
         pd.testing.assert_frame_equal(curated(earlier.project).table, earlier.table)
+
+
+def test_a_compound_that_takes_a_freed_id_is_marked_deconvolved():
+    state = curated()
+    whole = peak_id(state.peaks, 0)
+    state = curated(corrections.split(state, whole, COMPOUNDS[0].apex_s, 1))
+    project = corrections.merge(state, [whole, int(state.peaks.ids.max())])
+    result = deconvolution([5, 6])
+    state = curated(replace(project, regions=(KeptRegion(result.region, result, accepted=True),)))
+    assert [row(state, compound).origin for compound in (5, 6)] == ["deconvolved"] * 2

@@ -72,6 +72,8 @@ class Replay:
         ids = self._found(edit.anchors)
         if len(set(ids)) > 1:
             self.peaks, kept_id = editing.merge_peaks(self.peaks, ids)
+            # A deconvolution may give the ids that are now free to its compounds.
+            self.origins = {key: origin for key, origin in self.origins.items() if key not in ids}
             self.origins[kept_id] = "merged"
         # A new detection may have made the same merge by itself.
         joined = self._found(edit.anchors, any_member=True)
