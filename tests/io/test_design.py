@@ -112,3 +112,21 @@ def test_a_feature_table_keeps_its_gaps_when_a_spreadsheet_saves_it(typed):
     assert list(volumes_of(read_features(typed(remarked)))) == ["a", "b"]
     with pytest.raises(GcxgcError, match="line 3: '#DIV/0!' under 'a'"):
         read_features(typed(plain.replace(",0,", ",#DIV/0!,")))
+
+
+@pytest.mark.parametrize("total", ["Total,,12.5,2.5,4.25", "SUM:,,,,", ",Total,,,4.25"])
+def test_a_row_of_totals_is_no_run(typed, total):
+    assert_is_plain(read_design(typed(f"{PLAIN}{total}\n")))
+
+
+def test_a_run_or_a_group_may_be_called_total(typed):
+    assert read_design(typed("run,group\nfree,a\ntotal,b\n")).runs == ["free", "total"]
+    assert read_design(typed("group,run\nfree,1\ntotal,2\n")).runs == ["1", "2"]
+
+
+def test_totals_are_neither_a_feature_nor_a_run(typed):
+    text = "id,rt1_min,rt2_s,a,b,Total,Mean\n1,5,1,2,4,6,3\n2,6,2,3,,3,3\nTotal,,,5,4,9,6\n"
+    volumes = volumes_of(read_features(typed(text)))
+    assert (list(volumes.index), list(volumes.columns)) == ([1, 2], ["a", "b"])
+    measured = read_features(typed("id,a,b,total\n1,2,4,7\n2,3,1,2\n"))
+    assert list(volumes_of(measured).columns) == ["a", "b", "total"]

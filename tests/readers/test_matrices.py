@@ -118,3 +118,12 @@ def test_row_numbers_and_a_rising_baseline_are_not_times(tmp_path, labels):
     pd.DataFrame(image.T).to_csv(tmp_path / "a.csv", **labels)
     run = gc.read(tmp_path / "a.csv", orientation="rows", start_s=300, rate_hz=20)
     assert_allclose(run.signal, image.T.ravel())
+
+
+def test_the_period_of_the_fold_serves_a_matrix_in_projects_and_studies(tmp_path):
+    path = save(tmp_path / "a.npy", IMAGE)
+    given = {"read": {"orientation": "columns", "start_s": 300}, "fold": {"period_s": 5}}
+    method = gc.Method().updated(given)
+    gc.save_project(gc.analyse(path, method), tmp_path / "a.gcxgc")
+    assert_allclose(gc.open_project(tmp_path / "a.gcxgc").chrom.image, IMAGE)
+    assert_allclose(gc.run_study(path, tmp_path / "study", method).chromatogram("a").image, IMAGE)

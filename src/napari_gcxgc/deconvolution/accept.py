@@ -51,7 +51,7 @@ def _with_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
     for compound in result.compounds:
         _claim(compound, members, claimed, in_core, peaks.trace.interval_s)
     share = np.bincount(rows, np.minimum(claimed, members.area), len(peaks))
-    mostly_claimed = share > 0.5 * np.bincount(rows, members.area, len(peaks))
+    mostly_claimed = share > 0.5 * peaks.volumes
     is_inside = result.region.contains(peaks.apex_s, result.period_s, result.phase_s)
     tallest = peaks.tallest_members
     apex_claimed = in_core[tallest] | (claimed[tallest] > 0.5 * members.area[tallest])

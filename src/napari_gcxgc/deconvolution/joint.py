@@ -23,8 +23,8 @@ from napari_gcxgc.deconvolution.parafac2_model import FreeFit, with_signs_of_dat
 from napari_gcxgc.deconvolution.scans import region_scans
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
-from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region

@@ -17,8 +17,7 @@ def _sigmas(peaks: Peaks) -> tuple[Floats, Floats]:
     members, tallest = peaks.members, peaks.tallest_members
     root = np.sqrt(2 * np.pi)
     area = np.maximum(members.area[tallest], np.finfo(float).tiny)
-    volume = np.bincount(peaks.member_rows, members.area, len(peaks))
-    return volume / area / root, area / members.height[tallest] / root
+    return peaks.volumes / area / root, area / members.height[tallest] / root
 
 
 def typical_widths(peaks: Peaks) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def group_table(peaks: Peaks, groups: Sequence[Group]) -> pd.DataFrame:
     `share_percent` is of the volume of all peaks. `n_shared` counts the peaks that another
     group holds too; where there are any, the shares add up to more than 100.
     """
-    volume = np.bincount(peaks.member_rows, peaks.members.area, len(peaks))
+    volume = peaks.volumes
     inside = group_members(peaks, groups)
     n_groups = sum(inside.values(), np.zeros(len(peaks), dtype=int))
     rows = [*inside.items(), *([(UNGROUPED, n_groups == 0)] if groups else [])]

@@ -39,7 +39,7 @@ def compare(peaks: Peaks, overlay: Overlay) -> pd.DataFrame:
             distance = np.hypot(along, shifts_s[i] / max(overlay.tolerance_rt2_s, 1e-9))
             candidates.append((distance, row, near[i], steps[i] * period_s, shifts_s[i]))
 
-    volumes = np.bincount(peaks.member_rows, peaks.members.area, len(peaks))
+    volumes = peaks.volumes
     ours = np.full((len(times_s), 4), np.nan)
     taken = set()
     for _, row, peak, rt1_shift_s, rt2_shift_s in sorted(candidates):

@@ -2,15 +2,25 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
-from napari_gcxgc.model.design import TEXT_COLUMNS, Design, listed, warned
+from napari_gcxgc.io.sheets import (
+    Cell,
+    Sheet,
+    is_missing,
+    is_summary,
+    is_summary_row,
+    read_sheet,
+    text_of,
+)
+from napari_gcxgc.model.design import TEXT_COLUMNS, Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 
 _ROLES = {
     "standard": ("std", "cal", "calibration", "calibrant", "calibrator", "calibrationstandard"),
@@ -31,9 +41,10 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_][\w/ ]*|%)")
 def read_design(path: str | Path) -> Design:
     """Read a study's design from .xlsx or from text with commas, semicolons or tabs."""
     sheet = read_sheet(path, lambda title: title.casefold() == "run", "run")
+    positions, units = _columns(sheet)
+    sheet = replace(sheet, rows=[row for row in sheet.rows if not _is_total(row[1], positions)])
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: lists no runs.")
-    positions, units = _columns(sheet)
     runs = pd.Index(_runs(sheet, positions.pop("run")), name="run")
     table, concentrations = pd.DataFrame(index=runs), pd.DataFrame(index=runs)
     notes: list[str] = []
@@ -72,6 +83,13 @@ def _columns(sheet: Sheet) -> tuple[dict[str, int], dict[str, str]]:
             raise GcxgcError(f"{sheet.name}: has the column {column!r} twice.")
         positions[column], units[column] = position, (parts[2] or "").strip()
     return positions, units
+
+
+def _is_total(cells: list[Cell], positions: dict[str, int]) -> bool:
+    """Tell a row of sums from a run that is called "total", which has a group or a role."""
+    labels = (text_of(cells[positions[column]]) for column in TEXT_COLUMNS if column in positions)
+    has_words = any(label[:1].isalpha() and not is_summary(label) for label in labels)
+    return is_summary_row(cells, positions["run"]) and not has_words
 
 
 def _runs(sheet: Sheet, position: int) -> list[str]:

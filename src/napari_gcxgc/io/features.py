@@ -1,15 +1,23 @@
 """Reading features.csv, also after a spreadsheet has saved it."""
 
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.io.sheets import Sheet, is_missing, read_sheet, text_of
+from napari_gcxgc.io.sheets import (
+    Sheet,
+    is_missing,
+    is_summary,
+    is_summary_row,
+    read_sheet,
+    text_of,
+)
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 
 _NUMBERS = ("rt1_min", "rt2_s")
 _TEXTS = ("name", "class", "cas", "comment")
@@ -25,13 +33,15 @@ def features_path(path: str | Path) -> Path:
 def read_features(path: str | Path) -> pd.DataFrame:
     """Read a feature table: `id`, `rt1_min`, `rt2_s` and a column a run, NaN where empty."""
     sheet = read_sheet(features_path(path), lambda title: title.casefold() == "id", "id")
-    if not sheet.rows:
-        raise GcxgcError(f"{sheet.name}: holds no features.")
     titles = pd.Index(
         [t.casefold() if t.casefold() in DESCRIPTIVE_COLUMNS else t for t in sheet.header]
     )
     if twice := [title for title in titles[titles.duplicated()] if title]:
         raise GcxgcError(f"{sheet.name}: has the column {listed(twice)} twice.")
+    key = titles.get_loc("id")
+    sheet = replace(sheet, rows=[row for row in sheet.rows if not is_summary_row(row[1], key)])
+    if not sheet.rows:
+        raise GcxgcError(f"{sheet.name}: holds no features.")
     columns: dict[str, object] = {}
     for position, title in enumerate(titles):
         if title == "id" or title in _TEXTS or (title and _is_remarks(sheet, position)):
@@ -46,7 +56,7 @@ def read_features(path: str | Path) -> pd.DataFrame:
         table["id"] = table["id"].astype(np.int64)
     if twice := list(table["id"][table["id"].duplicated()]):
         raise GcxgcError(f"{sheet.name}: has the id {listed(twice)} twice.")
-    return table
+    return table.drop(columns=_summary_columns(volumes_of(table)))
 
 
 def volumes_of(features: pd.DataFrame) -> pd.DataFrame:
@@ -55,6 +65,18 @@ def volumes_of(features: pd.DataFrame) -> pd.DataFrame:
         raise GcxgcError("The feature table has no column 'id'.")
     runs = features.drop(columns=list(DESCRIPTIVE_COLUMNS), errors="ignore").select_dtypes("number")
     return runs.astype(np.float64).rename(columns=str).set_index(features["id"])
+
+
+def _summary_columns(volumes: pd.DataFrame) -> list[str]:
+    """Return the columns such as "Total" that hold the sum or the mean of the runs."""
+    labelled = [title for title in volumes if is_summary(title)]
+    runs = volumes.drop(columns=labelled)
+    summaries = runs.sum(axis=1), runs.mean(axis=1)
+    return [
+        title
+        for title in labelled
+        if any(np.allclose(volumes[title], s, 1e-3, 0, equal_nan=True) for s in summaries)
+    ]
 
 
 def _is_remarks(sheet: Sheet, position: int) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_gcxgc.io.headings import find_column, fits, required_number
-from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
+from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, is_summary_row, read_sheet, text_of
 from napari_gcxgc.model.annotations import ImportedPeak, Overlay
 from napari_gcxgc.model.errors import GcxgcError
 
@@ -23,7 +23,7 @@ def read_peak_table(path: str | Path, phase_s: float = 0.0) -> Overlay:
     """Read another program's peaks. `phase_s` is where that program starts a modulation."""
     key = "R.T. (s) or Retention I (min)"
     sheet = read_sheet(path, lambda heading: fits(heading, f"{_BOTH_TIMES}|{_RT1}"), key)
-    rows = [row for row in sheet.rows if not fits(text_of(row[1][0]), "total|sum")]
+    rows = [row for row in sheet.rows if not is_summary_row(row[1], 0)]
     sheet = replace(sheet, rows=rows)
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: holds no peaks.")

@@ -23,6 +23,7 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?!\2)(?:[.,](\d+))?")
+_SUMMARY = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt|mean|average) ?:?", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 
 
@@ -100,6 +101,17 @@ def read_sheet(path: str | Path, is_key: Callable[[str], bool], key: str) -> She
 def is_missing(cell: Cell) -> bool:
     """Tell whether a cell is empty, or says so."""
     return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def is_summary(cell: Cell) -> bool:
+    """Tell whether a cell is a label such as "Total"."""
+    return _SUMMARY.fullmatch(text_of(cell)) is not None
+
+
+def is_summary_row(cells: list[Cell], key_column: int) -> bool:
+    """Tell whether a row starts with such a label, and has no other entry in the key column."""
+    first = next(cell for cell in cells if cell != "")
+    return is_summary(first) and cells[key_column] in (first, "")
 
 
 def text_of(cell: Cell) -> str:

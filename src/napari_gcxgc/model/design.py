@@ -1,7 +1,6 @@
 """What each run of a study is: its group, subject, time, dose, role and concentrations."""
 
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,8 @@ from pathlib import PureWindowsPath
 
 import pandas as pd
 
-from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 
 _Finders = list[tuple[Callable[[str], str], dict[str, list[str]]]]
 
@@ -110,19 +110,6 @@ class Design:
                 if hits:
                     return hits[0]
         return None
-
-
-def warned(message: str) -> str:
-    """Warn, and return the message for a result to carry: a viewer's threads hear no warnings."""
-    warnings.warn(message, GcxgcWarning, stacklevel=3)
-    return message
-
-
-def listed(items: Iterable[object], most: int = 6) -> str:
-    """Name the first few items, for a message."""
-    names = [repr(str(item)) for item in items]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _finders(names: list[str]) -> _Finders:

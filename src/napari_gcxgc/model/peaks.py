@@ -109,6 +109,11 @@ class Peaks:
         """The apex of each 2D peak, in seconds since injection."""
         return self.members.apex_s[self.tallest_members]
 
+    @property
+    def volumes(self) -> Floats:
+        """The summed areas of each 2D peak, in signal × seconds."""
+        return np.bincount(self.member_rows, self.members.area, len(self)).astype(np.float64)
+
     def at_phase(self, phase_s: float) -> "Peaks":
         """Return the same peaks, with retention times read on a map of another phase."""
         return replace(self, phase_s=phase_s)
@@ -128,7 +133,7 @@ class Peaks:
                 "rt1_min": rt1_min,
                 "rt2_s": rt2_s,
                 "height": height,
-                "volume": np.bincount(rows, self.members.area, count).astype(np.float64),
+                "volume": self.volumes,
                 "snr": height / np.interp(self.apex_s, self.trace.times_s, self.trace.noise),
                 "n_modulations": np.bincount(rows[order][is_new], minlength=count),
             }

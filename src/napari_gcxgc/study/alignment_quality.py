@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.model.design import Design, listed
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.study.naming import run_names, run_paths
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.running import run_study
+from napari_gcxgc.study.warp import wrapped
 
 _LOOKS_PER_SPIKE = 5
 # A smaller change between the two runs of a pair is put down to the injection.
@@ -105,20 +107,16 @@ def _spike_matches(study: Study, spikes: pd.DataFrame) -> Bools:
         (60 * table["rt1_min"] + table["rt2_s"]).to_numpy() for table in (study.positions, spikes)
     )
     # A stated first-dimension time need not be a modulation's start.
-    spike_s = spike_s - _within_period(60 * spikes["rt1_min"].to_numpy() - study.phase_s, period_s)
+    spike_s = spike_s - wrapped(60 * spikes["rt1_min"].to_numpy() - study.phase_s, period_s)
     apart_s = feature_s[:, None] - spike_s
     near = np.abs(apart_s) <= _WINDOW_MODULATIONS * period_s
-    near &= np.abs(_within_period(apart_s, period_s)) <= _WINDOW_SHARE_OF_PERIOD * period_s
+    near &= np.abs(wrapped(apart_s, period_s)) <= _WINDOW_SHARE_OF_PERIOD * period_s
     for row, column in zip(*np.nonzero(near), strict=True):
         ions = spikes["ions"].iloc[column] if "ions" in spikes else ()
         if len(ions) and (spectrum := study.spectrum(study.positions.index[row])):
             clear = spectrum.mz[spectrum.intensity >= 0.05 * spectrum.intensity.max()]
             near[row, column] = np.isin(np.rint(ions), np.rint(clear)).mean() >= 0.6
     return near
-
-
-def _within_period(times_s: Floats, period_s: float) -> Floats:
-    return (times_s + period_s / 2) % period_s - period_s / 2
 
 
 def _count(spiked: Floats, plain: Floats, is_spike: Bools) -> tuple[int, int]:

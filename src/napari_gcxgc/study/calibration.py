@@ -11,8 +11,9 @@ import pandas as pd
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.tables import write_table
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 
 Weighting = Literal["none", "1/x", "1/x2"]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.spectrum import Spectrum

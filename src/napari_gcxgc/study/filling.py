@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
@@ -14,6 +13,7 @@ from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.study.measuring import PackedSpectra, Signal
 from napari_gcxgc.study.peak_list import PeakList
 from napari_gcxgc.study.warp import wrapped
+from napari_gcxgc.workflow.pipeline import read_run
 
 # The window, in standard deviations of the feature. Peaks tail in the second dimension.
 _SIDE_SIGMAS = 2.7
@@ -92,7 +92,7 @@ def fill_gaps(
     overlapped |= _at(owner, signal, _nearest_slice_s(gaps, period_s)) >= 0
     overlapped &= claimed > 0
     if gaps.spectra is not None and rivals.has_spectra and overlapped.any():
-        run = read(path, method.read)
+        run = read_run(path, method)
         for gap in np.flatnonzero(overlapped).tolist():
             if (spectrum := gaps.spectra[gap]).mz.size:
                 windows = _windows(gaps, np.array([gap]), period_s)

@@ -9,7 +9,6 @@ import numpy as np
 
 from napari_gcxgc import __version__
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks1D
@@ -17,7 +16,7 @@ from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.processing.period import period_estimate
 from napari_gcxgc.study.peak_list import PeakList, list_peaks
-from napari_gcxgc.workflow.pipeline import find_peaks
+from napari_gcxgc.workflow.pipeline import find_peaks, read_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class Measurement:
 
 def measure(path: Path, method: Method) -> Measurement:
     """Read a file, fold it and detect its peaks."""
-    run = read(path, method.read)
+    run = read_run(path, method)
     period_s, is_weak = method.fold.period_s, False
     if period_s is None:
         estimate = period_estimate(run)

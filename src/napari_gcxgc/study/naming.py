@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from napari_gcxgc.io.reading import looks_like_run
-from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
+from napari_gcxgc.model.messages import listed
 
 POSITION_COLUMNS = ("id", "rt1_min", "rt2_s")
 

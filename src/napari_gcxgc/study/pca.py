@@ -7,8 +7,9 @@ import pandas as pd
 
 from napari_gcxgc.io.features import volumes_of
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design, warned
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study.screening_data import arrange
 from napari_gcxgc.study.screening_statistics import standardised

@@ -9,11 +9,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
-from napari_gcxgc.model.design import listed
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.region import Region
@@ -26,6 +25,7 @@ from napari_gcxgc.study.normalising import divisors
 from napari_gcxgc.study.store import RawFile, load_peaks
 from napari_gcxgc.study.table import DETECTED, FILLED, MARKS, OVERLAPPED, SHARED, FeatureTable
 from napari_gcxgc.study.warp import Warp
+from napari_gcxgc.workflow.pipeline import read_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,9 +238,7 @@ class Study:
         """Open a run's raw file, folded at the study's period and phase and not warped."""
         run = self.run(name)
         run.raw.require_unchanged()
-        return fold(
-            read(run.path, self.method.read, progress=progress), self.period_s, self.phase_s
-        )
+        return fold(read_run(run.path, self.method, progress), self.period_s, self.phase_s)
 
     def corrected(self, name: str) -> Chromatogram:
         """Return a run's baseline-corrected signal, not warped. It needs no raw file."""

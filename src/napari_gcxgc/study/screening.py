@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study import screening_statistics as statistics

@@ -9,8 +9,9 @@ import pandas as pd
 
 from napari_gcxgc.io.features import volumes_of
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.design import Design, listed, warned
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.study.screening_statistics import mean_of_present
 

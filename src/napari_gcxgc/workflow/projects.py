@@ -11,7 +11,6 @@ import pandas as pd
 
 from napari_gcxgc.io.fingerprint import fingerprint
 from napari_gcxgc.io.project_file import SavedProject, read_project, write_project
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.method import Method
@@ -21,7 +20,7 @@ from napari_gcxgc.model.project import Project
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks, curate
-from napari_gcxgc.workflow.pipeline import find_peaks, open_run
+from napari_gcxgc.workflow.pipeline import find_peaks, open_run, read_run
 
 
 class RawFileMissing(GcxgcError):
@@ -142,7 +141,7 @@ def open_project(
             raise
         file, saved = changed.path, for_changed_raw(saved)
     method = saved.project.method
-    run = read(file, method.read, progress=part_of(progress, 0.0, 0.4))
+    run = read_run(file, method, part_of(progress, 0.0, 0.4))
     chrom = fold(run, saved.period_s or method.fold.period_s, method.fold.phase_s)
     detected = None if redetect else saved.detected
     if detected is None:
