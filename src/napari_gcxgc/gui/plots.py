@@ -61,6 +61,8 @@ class Plot(pg.PlotWidget):
         for side, text in (("bottom", x_label), ("left", y_label)):
             if text:
                 self._axes[side].setLabel(escape(text), color=self._ink.name())
+                # pyqtgraph centres a label only when its axis is resized.
+                self._axes[side].resizeEvent()
 
     def clear(self) -> None:
         self.plotItem.clear()

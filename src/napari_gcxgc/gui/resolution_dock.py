@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.gui import resolution_marks as marks
+from napari_gcxgc.gui.annotate.marks import marks_of
 from napari_gcxgc.gui.controls import Note, button, check, folded, row, tip
 from napari_gcxgc.gui.dock import Dock
 from napari_gcxgc.gui.document import Document
@@ -131,6 +132,7 @@ class ResolutionDock(Dock):
         self._release()
         self._stop_tracing()
         self._drawn.clear()
+        marks_of(self.session).pin(marks.SADDLES, [])
         self.session.overlays.remove(
             marks.WORST_V, marks.VICINITY, marks.SADDLES, marks.TRAJECTORIES, marks.BLOCKERS
         )
@@ -170,6 +172,7 @@ class ResolutionDock(Dock):
         self.plot.clear()
         self._empty_trajectories()
         self.session.overlays.lines(marks.VICINITY, [])
+        marks_of(self.session).pin(marks.SADDLES, [])
         for name in (marks.WORST_V, marks.SADDLES):
             self.session.overlays.points(name, [], [])
 
@@ -180,12 +183,12 @@ class ResolutionDock(Dock):
         has_a, has_b = pairs["peak_a"].isin(chosen), pairs["peak_b"].isin(chosen)
         around, within = pairs[has_a | has_b], pairs[has_a & has_b]
         is_pair = len(chosen) == 2 and len(within) == 1
-        marks.draw_vicinity(
-            self.session.overlays, chrom, resolution.peaks, within if is_pair else around
-        )
+        shown = within if is_pair else around
+        marks.draw_vicinity(self.session.overlays, chrom, resolution.peaks, shown)
+        marks_of(self.session).pin(marks.SADDLES, marks.saddle_labels(shown))
         self._show_trajectories(document, resolution, is_pair)
         self.plot.clear()
-        worst = (within if is_pair else around)[:1]
+        worst = shown[:1]
         self.table.select(worst.index)
         if worst.empty:
             alone = "The selection has no neighbour within reach."

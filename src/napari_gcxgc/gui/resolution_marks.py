@@ -9,6 +9,7 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPalette
 from qtpy.QtWidgets import QWidget
 
+from napari_gcxgc.gui.annotate.labels import Label
 from napari_gcxgc.gui.map.overlays import Overlays
 from napari_gcxgc.gui.mapping import joining
 from napari_gcxgc.gui.plots import COLORS, GREY, Plot
@@ -91,8 +92,13 @@ def draw_vicinity(
     overlays.points(
         SADDLES, pairs["saddle_rt1_min"], pairs["saddle_rt2_s"],
         color=v_colors(v), size_px=11, symbol="diamond",
-        labels=[f"  {x:.2f}" if x <= RESOLVED_ABOVE_V else "" for x in v] if v.size < 30 else None,
     )  # fmt: skip
+
+
+def saddle_labels(pairs: pd.DataFrame) -> list[Label]:
+    """Return the V of each saddle that does not reach the baseline."""
+    saddles = pairs[["valley_to_peak", "saddle_rt1_min", "saddle_rt2_s"]].to_numpy(float)
+    return [Label(f"V = {v:.2f}", *place) for v, *place in saddles if v <= RESOLVED_ABOVE_V]
 
 
 def draw_trajectories(

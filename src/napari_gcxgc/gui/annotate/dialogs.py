@@ -7,6 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_gcxgc.gui.document import Document
+from napari_gcxgc.io.samples import sample_path
 
 
 def question(parent: QWidget | None, text: str, answers: Sequence[str]) -> QMessageBox:
@@ -39,4 +40,7 @@ def suggested_path(document: Document | None, ending: str = "") -> Path:
     """Return a name beside the project, or else beside the run. Without an ending, the folder."""
     known = (document.project_path or document.run.path) if document else None
     known = known or Path.home() / "run"
+    if known.parent == sample_path().parent:
+        # The samples lie inside the installed package, where nobody would find their work again.
+        known = Path.home() / known.name
     return known.with_name(known.stem + ending) if ending else known.parent

@@ -1,5 +1,6 @@
 """Names, group outlines and an imported table on the map, whichever docks are open."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +37,7 @@ class Marks:
         self.shows_names = True
         self.labels = LabelSheet(session)
         self._drawn: dict[str, object] = {}
+        self._pinned: dict[str, tuple[Chromatogram | None, Sequence[Label]]] = {}
         self._drawing = deferred(session.window, self._draw)
         for signal in (
             session.changed,
@@ -47,6 +49,11 @@ class Marks:
 
     def show_names(self, are_shown: bool) -> None:
         self.shows_names = are_shown
+        self._draw_soon()
+
+    def pin(self, owner: str, labels: Sequence[Label]) -> None:
+        """Show a dock's labels ahead of the names, until the map changes or it pins others."""
+        self._pinned[owner] = (self._session.view.chrom, labels)
         self._draw_soon()
 
     def _draw_soon(self) -> None:
@@ -80,8 +87,12 @@ class Marks:
                 IMPORTED, *place, color=IMPORTED_COLOR, size_px=14, symbol="diamond", hollow=True
             )
         apexes_s = np.empty(0) if document.peaks is None else document.peaks.apex_s
-        labels = _labels(document, chrom) if self.shows_names and session.view.is_flat else []
-        self.labels.show_labels(labels, session.view.to_canvas(*chrom.retention_times(apexes_s)))
+        self._pinned = {key: pin for key, pin in self._pinned.items() if pin[0] is chrom}
+        labels = [label for _, pinned in self._pinned.values() for label in pinned]
+        if self.shows_names:
+            labels += _labels(document, chrom)
+        apexes_px = session.view.to_canvas(*chrom.retention_times(apexes_s))
+        self.labels.show_labels(labels if session.view.is_flat else [], apexes_px)
 
 
 def _labels(document: Document, chrom: Chromatogram) -> list[Label]:

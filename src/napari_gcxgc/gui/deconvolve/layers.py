@@ -7,6 +7,8 @@ from napari.layers import Image
 from napari.utils.colormaps import Colormap
 from qtpy.QtGui import QColor
 
+from napari_gcxgc.gui.annotate.labels import Label
+from napari_gcxgc.gui.annotate.marks import marks_of
 from napari_gcxgc.gui.controls import deferred
 from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY
 from napari_gcxgc.gui.mapping import upright
@@ -68,15 +70,13 @@ class CompoundLayers:
         self._todo = [] if result.is_whole_run else list(enumerate(compounds[:_MOST_LAYERS]))
         for index in [index for index in self._layers if index >= len(self._todo)]:
             session.maps.discard(self._layers.pop(index))
-        is_few = len(compounds) <= _MOST_LAYERS
+        places = chrom.retention_times([compound.apex_s for compound in compounds])
+        colors = [compound_color(index) for index in range(len(compounds))]
         session.overlays.points(
-            APEXES,
-            *chrom.retention_times([compound.apex_s for compound in compounds]),
-            color=[compound_color(index) for index in range(len(compounds))] or "white",
-            symbol="diamond",
-            size_px=9,
-            labels=[f"  {number + 1}" * is_few for number in range(len(compounds))],
+            APEXES, *places, color=colors or "white", symbol="diamond", size_px=9
         )
+        numbers = [Label(f"{i + 1}", places[0][i], places[1][i], colors[i]) for i, _ in self._todo]
+        marks_of(session).pin(APEXES, numbers)
         self._drawing.start()
 
     def remove(self) -> None:
@@ -84,6 +84,7 @@ class CompoundLayers:
         while self._layers:
             self._session.maps.discard(self._layers.popitem()[1])
         self._session.overlays.remove(APEXES)
+        marks_of(self._session).pin(APEXES, [])
 
     def _draw_next(self) -> None:
         session, chrom = self._session, self._session.view.chrom
