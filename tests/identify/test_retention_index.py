@@ -70,3 +70,8 @@ def test_a_bad_ladder_names_file_and_cause(tmp_path, text, cause):
     (tmp_path / "ladder.csv").write_text(text, encoding="utf-8")
     with pytest.raises(GcxgcError, match=f"ladder.csv[:,] .*{cause}"):
         read_ladder(tmp_path / "ladder.csv")
+
+
+def test_a_row_of_totals_is_no_standard(tmp_path):
+    (tmp_path / "l.csv").write_text("name,ri,rt1_min\na,800,5\nb,900,7\nTotal,1700,12\n", "utf-8")
+    assert read_ladder(tmp_path / "l.csv").indices == (800, 900)

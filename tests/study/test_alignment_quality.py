@@ -41,3 +41,11 @@ def test_spikes_may_list_their_ions(tmp_path):
     (tmp_path / "s.csv").write_text("RT1_min;rt2_s;ions\n10,5;2;73, 147 91\n11;1,5;\n", "utf-8")
     spikes = read_spikes(tmp_path / "s.csv")
     assert spikes.to_numpy().tolist() == [[10.5, 2, (73, 147, 91)], [11, 1.5, ()]]
+
+
+def test_spikes_have_no_row_of_totals_and_no_doubtful_ions(tmp_path):
+    (tmp_path / "s.csv").write_text("name,RT1 (min),RT2 (s)\na,10,2\nTotal,10,2\n", "utf-8")
+    assert read_spikes(tmp_path / "s.csv").to_numpy().tolist() == [[10, 2, ()]]
+    (tmp_path / "s.csv").write_text("rt1_min;rt2_s;ions\n10,5;2;73,147\n", "utf-8")
+    with pytest.raises(GcxgcError, match="line 2: '73,147' could be one ion or several"):
+        read_spikes(tmp_path / "s.csv")

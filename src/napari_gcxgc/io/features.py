@@ -1,6 +1,5 @@
 """Reading features.csv, also after a spreadsheet has saved it."""
 
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -11,7 +10,6 @@ from napari_gcxgc.io.sheets import (
     Sheet,
     is_missing,
     is_summary,
-    is_summary_row,
     read_sheet,
     text_of,
 )
@@ -38,8 +36,7 @@ def read_features(path: str | Path) -> pd.DataFrame:
     )
     if twice := [title for title in titles[titles.duplicated()] if title]:
         raise GcxgcError(f"{sheet.name}: has the column {listed(twice)} twice.")
-    key = titles.get_loc("id")
-    sheet = replace(sheet, rows=[row for row in sheet.rows if not is_summary_row(row[1], key)])
+    sheet = sheet.without_summaries(titles.get_loc("id"))
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: holds no features.")
     columns: dict[str, object] = {}

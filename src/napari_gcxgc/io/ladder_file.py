@@ -27,7 +27,7 @@ def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
 
     `phase_s` is the phase of the map on which its times were read.
     """
-    sheet = read_sheet(path, lambda heading: fits(heading, _TIME), "rt1_min")
+    sheet = read_sheet(path, lambda heading: fits(heading, _TIME), "rt1_min").without_summaries()
     time = find_column(sheet, _TIME) or 0
     minutes_per_unit = _MINUTES_PER_UNIT.get(words_of(sheet.header[time]).split()[-1])
     if minutes_per_unit is None:

@@ -1,11 +1,10 @@
 """Peak tables of ChromaTOF, GC Image and this package."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 from napari_gcxgc.io.headings import find_column, fits, required_number
-from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, is_summary_row, read_sheet, text_of
+from napari_gcxgc.io.sheets import Cell, Sheet, is_missing, read_sheet, text_of
 from napari_gcxgc.model.annotations import ImportedPeak, Overlay
 from napari_gcxgc.model.errors import GcxgcError
 
@@ -23,8 +22,7 @@ def read_peak_table(path: str | Path, phase_s: float = 0.0) -> Overlay:
     """Read another program's peaks. `phase_s` is where that program starts a modulation."""
     key = "R.T. (s) or Retention I (min)"
     sheet = read_sheet(path, lambda heading: fits(heading, f"{_BOTH_TIMES}|{_RT1}"), key)
-    rows = [row for row in sheet.rows if not is_summary_row(row[1], 0)]
-    sheet = replace(sheet, rows=rows)
+    sheet = sheet.without_summaries()
     if not sheet.rows:
         raise GcxgcError(f"{sheet.name}: holds no peaks.")
     name, cas = find_column(sheet, "(compound )?name"), find_column(sheet, "cas( no| number)?")

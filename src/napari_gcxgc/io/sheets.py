@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,11 @@ class Sheet:
         elif grouped := _GROUPED.fullmatch(text):
             return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
         raise GcxgcError(f"{where} is not a number.")
+
+    def without_summaries(self, key_column: int = 0) -> "Sheet":
+        """Return the sheet without its rows of totals or means."""
+        rows = [row for row in self.rows if not is_summary_row(row[1], key_column)]
+        return replace(self, rows=rows)
 
     @property
     def has_decimal_commas(self) -> bool:
