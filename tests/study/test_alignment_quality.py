@@ -49,3 +49,18 @@ def test_spikes_have_no_row_of_totals_and_no_doubtful_ions(tmp_path):
     (tmp_path / "s.csv").write_text("rt1_min;rt2_s;ions\n10,5;2;73,147\n", "utf-8")
     with pytest.raises(GcxgcError, match="line 2: '73,147' could be one ion or several"):
         read_spikes(tmp_path / "s.csv")
+
+
+def test_a_control_run_that_is_missing_or_unreadable_is_named(gcxgc, tmp_path):
+    controls = spiked_controls(5, n_pairs=1, n_spikes=2, duration_min=3)
+    runs = controls.study.write(tmp_path / "runs")
+    controls.design.table.to_csv(tmp_path / "design.csv")
+    controls.spikes.to_csv(tmp_path / "spikes.csv", index=False)
+    tables = ["--design", tmp_path / "design.csv", "--spikes", tmp_path / "spikes.csv"]
+    command = ["quality", *runs, *tables, "-o", tmp_path / "out"]
+    runs[0].unlink()
+    assert gcxgc(*command).err.endswith("run_001.cdf: does not exist.\n")
+    assert not (tmp_path / "out").exists()
+    runs[0].write_text("no run", encoding="utf-8")
+    assert "needs the run 'run_001'. run_001.cdf: is not an ANDI file" in gcxgc(*command).err
+    assert not (tmp_path / "out" / "quality.csv").exists()

@@ -49,13 +49,19 @@ def compare_methods(
     """
     files = run_paths(paths)
     names = run_names(files)
-    control_pairs(design.matched(names))
+    if missing := [file for file in files if not file.exists()]:
+        raise GcxgcError(f"{missing[0]}: does not exist.")
+    listed_runs = design.matched(names)
+    control_pairs(listed_runs)
     reference = reference or design.name_among(design.roles.eq("spiked").idxmax(), names) or ""
     studies = {}
     for done, (name, method) in enumerate(methods.items()):
         fixed = replace(method, study=replace(method.study, reference=reference))
         part = part_of(progress, done / len(methods), (done + 1) / len(methods))
         studies[name] = run_study(files, Path(folder) / name, fixed, progress=part)
+        for run, failure in studies[name].failures.items():
+            if run in listed_runs.runs:
+                raise GcxgcError(f"The design needs the run {run!r}. {failure.message}")
     return alignment_quality(studies, design, spikes)
 
 
