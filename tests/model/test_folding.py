@@ -60,3 +60,9 @@ def test_a_region_across_the_edge_means_the_same_scans_at_any_phase(phase):
     region = gc.Region.rectangle((5.2, 5.4), (3.505, 4.505), phase_s=0.0)
     expected = [[start + 3.505, start + 4.505] for start in (312, 316, 320, 324)]
     np.testing.assert_allclose(region.windows_s(4.0, phase), expected)
+
+
+def test_a_long_trace_folds_without_seams():
+    signal = np.random.default_rng(0).random(400 * 500)
+    chrom = gc.fold(gc.Run(np.arange(signal.size) / 100, signal), 5.0)
+    np.testing.assert_allclose(chrom.image, signal.reshape(400, 500).T, atol=1e-8)

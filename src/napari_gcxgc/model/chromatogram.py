@@ -13,6 +13,7 @@ from napari_gcxgc.model.run import Run
 
 # A scan that lies on a modulation's start must not fall into the one before through rounding.
 _EDGE_MODULATIONS = 1e-7
+_BLOCK_PIXELS = 65_536
 
 
 def retention_times(times_s: ArrayLike, period_s: float, phase_s: float) -> tuple[Floats, Floats]:
@@ -66,11 +67,17 @@ class Chromatogram:
     def fold_trace(self, values: Floats) -> Floats:
         """Fold values that lie on `run.clock.grid_s` into an image."""
         clock = self.run.clock
-        times_s = self.rt1_min[:, None] * 60 + self.rt2_s
-        folded = np.interp(times_s, clock.grid_s, values)
+        values = np.ascontiguousarray(values, dtype=np.float64)
         margin_s = clock.interval_s / 2
-        outside = (times_s < clock.grid_s[0] - margin_s) | (times_s > clock.grid_s[-1] + margin_s)
-        folded[outside] = np.nan
+        first_s, last_s = clock.grid_s[0] - margin_s, clock.grid_s[-1] + margin_s
+        folded = np.empty((self.rt1_min.size, self.rt2_s.size))
+        # In blocks, as the temporaries of a whole run take several times the image's memory.
+        step = max(_BLOCK_PIXELS // self.rt2_s.size, 1)
+        for start in range(0, len(folded), step):
+            times_s = self.rt1_min[start : start + step, None] * 60 + self.rt2_s
+            block = np.interp(times_s, clock.grid_s, values)
+            block[(times_s < first_s) | (times_s > last_s)] = np.nan
+            folded[start : start + step] = block
         return folded.T
 
     def retention_times(self, times_s: ArrayLike) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The active run's ions: one that follows napari's slider, or some that were typed."""
 
 import time
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from napari_gcxgc.gui.map.pictures import IonStack, image_options, stack_layer_d
 from napari_gcxgc.gui.mapping import upright
 from napari_gcxgc.gui.workers import plain_message
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.run import Run
@@ -180,6 +182,15 @@ class IonSlider:
             self._dims.order = natural
 
 
+@dataclass(frozen=True, eq=False)
+class _Ion:
+    """A trace, and its upright picture under the folding that held when it was asked for."""
+
+    trace: Floats
+    chrom: Chromatogram | None
+    picture: Floats | None
+
+
 class IonLayers:
     """Typed ions: one layer for their sum, or one for each."""
 
@@ -197,26 +208,28 @@ class IonLayers:
         if document is None or mode not in ("sum", "colours") or not self.chosen:
             self.remove()
             return
-        run = document.run
+        run, chrom = document.run, document.chrom
         groups = [self.chosen] if mode == "sum" else [(ion,) for ion in self.chosen]
 
-        def work(progress: Progress) -> list[Floats]:
+        def work(progress: Progress) -> list[_Ion]:
             if len(groups) > len(ION_COLORS):
                 raise GcxgcError(f"At most {len(ION_COLORS)} ions can be shown as colours.")
-            traces = []
+            found = []
             for index, ions in enumerate(groups):
                 step = part_of(progress, index / len(groups), (index + 1) / len(groups))
-                traces.append(run.clock.on_grid(run.ion_trace(ions, tolerance, progress=step)))
-            return traces
+                trace = run.clock.on_grid(run.ion_trace(ions, tolerance, progress=step))
+                picture = None if chrom is None else upright(chrom.fold_trace(trace))
+                found.append(_Ion(trace, chrom, picture))
+            return found
 
-        def show(traces: list[Floats]) -> None:
+        def show(found: list[_Ion]) -> None:
             self.remove()
             within = "" if tolerance is None else f" ± {tolerance:g}"
             colormaps = ION_COLORS if mode == "colours" else [None]
-            for ions, trace, colormap in zip(groups, traces, colormaps, strict=False):
+            for ions, ion, colormap in zip(groups, found, colormaps, strict=False):
                 name = f"{run.channel_unit} {' + '.join(f'{ion:.10g}' for ion in ions)}{within}"
-                self._session.pacer.add(partial(self._add, name, trace, colormap), (self, colormap))
-                if not np.any(trace):
+                self._session.pacer.add(partial(self._add, name, ion, colormap), (self, colormap))
+                if not np.any(ion.trace):
                     self._session.say(f"The run has no signal at {name}.")
 
         self._session.jobs.start(_READING, work, show, failed=self._fail, cancelled=self._fail)
@@ -251,19 +264,21 @@ class IonLayers:
         if error is not None:
             self._session.complain(plain_message(error))
 
-    def _add(self, name: str, trace: Floats, colormap: str | None) -> None:
+    def _add(self, name: str, ion: _Ion, colormap: str | None) -> None:
         document = self._session.active
         if document is None or document.chrom is None:
             return
-        image = document.chrom.fold_trace(trace)
+        image = ion.picture
+        if image is None or ion.chrom is not document.chrom:
+            image = upright(document.chrom.fold_trace(ion.trace))
         options = image_options(document, image, self._session.view.scale)
         if colormap is not None:
             options.update(colormap=colormap, blending="additive" if self.layers else "translucent")
-        layer = Image(upright(image), name=name, **options)
+        layer = Image(image, name=name, **options)
         self._maps.set_contrast(layer, image)
         self._maps.insert(layer)
         self.layers.append(layer)
-        self._traces.append(trace)
+        self._traces.append(ion.trace)
         self.captions.append((name, ION_COLORS.get(colormap or "", "white")))
         self._maps.announce()
         self._maps.select_layer()

@@ -120,7 +120,7 @@ class IonStack:
         self.planes = channels.astype(int) if is_numbered else np.arange(channels.size)
         self.shape = (int(self.planes[-1]) + 1, chrom.rt2_s.size, chrom.rt1_min.size)
         self.size = int(np.prod(self.shape))
-        self.image = lru_cache(maxsize=4)(self._read)
+        self.image = lru_cache(maxsize=2)(self._read)
 
     def channel_of(self, plane: int) -> float:
         """Return the recorded channel nearest to a plane."""
