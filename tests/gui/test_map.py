@@ -2,6 +2,7 @@ import gui_helpers
 import numpy as np
 import pytest
 from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 
 from napari_gcxgc.gui.map.pictures import IonStack
 from napari_gcxgc.io.andi_writer import write_andi
@@ -185,3 +186,30 @@ def test_a_damaged_file_is_refused_in_plain_words(viewer, session, run_path, tmp
     (tmp_path / "cut.cdf").write_bytes(run_path.read_bytes()[:4000])
     assert viewer.open(tmp_path / "cut.cdf", plugin="napari-gcxgc") == []
     assert session.frame.banner.text().startswith("cut.cdf: ") and not session.documents
+
+
+def test_a_new_layer_leaves_the_selection_and_a_removed_one_keeps_no_map(session, document, settle):
+    layers, heard = session.viewer.layers, []
+    layers.selection.events.changed.connect(heard.append)
+    session.overlays.points("Marks", [6.0], [1.0])
+    settle()
+    assert "Marks" in layers and list(layers.selection) == [session.maps.layer] and not heard
+
+    session.maps.pick_ions([57])
+    settle()
+    (ion,) = session.maps.ions.layers
+    assert layers.selection.active is ion and ion.data.shape == document.chrom.image.shape
+    session.maps.set_mode("total")
+    settle()
+    assert ion not in layers and ion.data.size == 1
+
+
+def test_a_frame_that_waits_for_a_slow_step_is_drawn_after_it(session, document, settle):
+    frames = []
+    session.canvas.frameSwapped.connect(lambda: frames.append(None))
+    session.pacer.rest()
+    session.canvas.update()
+    QApplication.sendPostedEvents()
+    assert not frames
+    settle()
+    assert frames

@@ -2,23 +2,28 @@
 
 from collections.abc import Callable, Hashable
 
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QCoreApplication, QEvent, QObject
 
 from napari_gcxgc.gui.controls import deferred
 
 _PAUSE_MS = 8
+_FRAME_DELAY_MS = 3
 
 
-class Pacer:
+class Pacer(QObject):
     """Runs steps in order, and lets the window draw and listen between two.
 
     Adding or removing one layer or dock takes napari up to 150 ms, so no two may share a turn.
     """
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, window: QObject) -> None:
+        super().__init__(window)
         self._steps: dict[Hashable, Callable[[], object]] = {}
-        self._timer = deferred(parent, self._run_next, _PAUSE_MS)
+        self._timer = deferred(self, self._run_next, _PAUSE_MS)
+        self._resting = deferred(self, self._resume, _FRAME_DELAY_MS)
+        self._owes_frame = False
         self._is_closed = False
+        window.installEventFilter(self)
 
     def add(self, step: Callable[[], object], key: Hashable = None) -> None:
         """Queue a step. It takes the place of a waiting one with the same key."""
@@ -30,14 +35,38 @@ class Pacer:
     def drop(self, key: Hashable) -> None:
         self._steps.pop(key, None)
 
+    def rest(self) -> None:
+        """After slow work, let the mouse and keys in before the next frame and the next step.
+
+        Qt would draw first, and a new layer's first frame takes as long as adding it.
+        """
+        if not self._is_closed and not self._resting.isActive():
+            self._resting.start()
+
     def close(self) -> None:
         self._is_closed = True
         self._steps.clear()
+        self.parent().removeEventFilter(self)
+        self._resume()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        is_frame = event.type() == QEvent.Type.UpdateRequest and "_resting" in vars(self)
+        if is_frame and self._resting.isActive():
+            self._owes_frame = True
+            return True
+        return False
+
+    def _resume(self) -> None:
+        if self._owes_frame:
+            self._owes_frame = False
+            QCoreApplication.postEvent(self.parent(), QEvent(QEvent.Type.UpdateRequest))
+        if self._steps:
+            self._timer.start()
 
     def _run_next(self) -> None:
+        if not self._steps or self._resting.isActive():
+            return
         try:
-            if self._steps:
-                self._steps.pop(next(iter(self._steps)))()
+            self._steps.pop(next(iter(self._steps)))()
         finally:
-            if self._steps:
-                self._timer.start()
+            self.rest()

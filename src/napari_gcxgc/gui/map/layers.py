@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
@@ -174,8 +175,9 @@ class Maps:
         layer.events.mode.connect(_keep_in_place)
         with self._keeping_selection():
             # napari's list of layers loses count when one is inserted below the top.
-            self._layers.append(layer)
+            self._append(layer)
             self._layers.move(len(self._layers) - 1, index)
+        self._session.pacer.rest()
 
     def discard(self, layer: Any) -> None:
         """Hide a layer now and remove it soon: one a turn, as each takes napari a while."""
@@ -210,6 +212,17 @@ class Maps:
         else:
             self.select_layer()
 
+    def _append(self, layer: Any) -> None:
+        """napari selects a new layer. Swapping its controls in and out is a third of the work."""
+        selection = self._layers.selection
+        active = selection.active
+        if active is None:
+            self._layers.append(layer)
+            return
+        with selection.events.blocker_all():
+            self._layers.append(layer)
+            selection.active = active
+
     def _insert_map(self, layer: Image) -> None:
         if layer in self._maps.values():
             self.insert(layer)
@@ -223,6 +236,9 @@ class Maps:
         if layer in self._layers:
             with self._keeping_selection():
                 self._layers.remove(layer)
+            if isinstance(layer, Image):
+                # The layer lingers until a later collection, and must not keep a whole map.
+                layer.data = np.zeros((1,) * layer.ndim, dtype=np.float32)
 
     def _register(self, document: Document, layer: Image) -> None:
         self._maps[document] = layer

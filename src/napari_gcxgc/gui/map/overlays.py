@@ -23,6 +23,8 @@ MOST_LINES = 40_000
 
 _MOST_POINTS = 30_000
 _ALWAYS_DRAWN = 2_000
+# Without a graphics card a frame's time goes with the markers' area, most of it their soft edge.
+_SOFT_EDGE_PX, _CROWDED_SOFT_EDGE_PX = 1.0, 0.3
 _RIM = "#000000cc"
 _CLEAR = "transparent"
 
@@ -231,6 +233,7 @@ def _fill_points(layer: Points, world: Floats, marks: _Marks, near: Any, size: f
     colors, had_labels = marks.colors[near], layer.text.visible
     layer.text.visible = False
     layer.canvas_size_limits = (1, max(marks.size_px, 1))
+    layer.antialiasing = _SOFT_EDGE_PX if len(world) <= _ALWAYS_DRAWN else _CROWDED_SOFT_EDGE_PX
     with _drawn_once(layer):
         layer.current_symbol, layer.current_size = marks.symbol, size
         layer.current_border_width = 0.1 if marks.hollow else 0.14

@@ -20,6 +20,7 @@ LINKS = "Merging lines"
 SELECTION = "Selection"
 
 _PICK_RADIUS_PX = 9
+_MOST_LARGE_RINGS = 500
 _BOX_HALF_WIDTH = 0.42
 
 
@@ -93,10 +94,12 @@ class PeakMarks:
             if peaks is not None and document.selection:
                 times_s, symbol = peaks.apex_s[peaks.ids.searchsorted(document.selection)], "disc"
             place = chrom.retention_times(times_s)
+            # Many large rings would hide the map, and are slow to draw.
+            ring_px = 18 if len(times_s) <= _MOST_LARGE_RINGS else 8
             overlays.points(
                 SELECTION,
                 *place,
-                size_px=18 if symbol == "disc" else 13,
+                size_px=ring_px if symbol == "disc" else 13,
                 symbol=symbol,
                 hollow=symbol == "disc",
             )

@@ -73,6 +73,9 @@ class Surface:
         return bool(self._source)
 
     def set_on(self, is_on: bool) -> None:
+        if not is_on:
+            # Or napari, making room for its slider, compiles their shaders for one flat frame.
+            self._hide_added()
         self._viewer.dims.ndisplay = 3 if is_on else 2
 
     def _remember_part(self) -> None:
@@ -100,11 +103,16 @@ class Surface:
             self._steps = [self._start_mesh]
         elif self._source:
             session.jobs.drop(self)
-            for layer in self._added:
-                layer.visible = False
+            self._hide_added()
             self._steps = [self._remove, self._return]
         session.pacer.add(self._step, key=self)
+        session.pacer.rest()
         self.changed.emit()
+
+    def _hide_added(self) -> None:
+        for layer in self._added:
+            if layer.visible:
+                layer.visible = False
 
     def _step(self) -> None:
         if self._steps:
