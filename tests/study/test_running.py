@@ -35,8 +35,10 @@ def paths(study, tmp_path):
 @pytest.fixture
 def reads(monkeypatch):
     """The stems of the files that were read for detection."""
-    stems, read = [], measuring.read
-    monkeypatch.setattr(measuring, "read", lambda p, *rest: stems.append(p.stem) or read(p, *rest))
+    stems, read = [], measuring.read_run
+    monkeypatch.setattr(
+        measuring, "read_run", lambda p, *rest: stems.append(p.stem) or read(p, *rest)
+    )
     return stems
 
 
