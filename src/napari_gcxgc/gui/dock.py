@@ -12,7 +12,7 @@ from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.forms import SettingsForm
 from napari_gcxgc.gui.session import session_for
 from napari_gcxgc.gui.workers import Result, plain_message
-from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress
 
@@ -101,25 +101,45 @@ class Dock(QWidget):
         title: str,
         work: Callable[[Progress], Result],
         done: Callable[[Result], object],
+        *,
+        is_long: bool = False,
         **options: Any,
     ) -> None:
-        """Start a job. Its result is dropped if the run is closed or gets another period."""
+        """Start a job. Its result is dropped if the run is closed or gets another period.
+
+        A job that `is_long` is then stopped at once.
+        """
         document, session = self.document, self.session
         period_s = _period_s(document)
+        cancelled = options.pop("cancelled", self.refresh_soon)
+
+        def is_wanted() -> bool:
+            is_open = document in session.documents
+            return document is None or (is_open and _period_s(document) == period_s)
+
+        def watched(progress: Progress) -> Result:
+            def report(fraction: float, step: str) -> None:
+                if not is_wanted():
+                    raise Cancelled
+                progress(fraction, step)
+
+            return work(report if is_long else progress)
+
+        def give_up() -> None:
+            if not (is_wanted() or options.get("quiet")):
+                session.say(f"{title}: dropped, as the run was closed or its period changed.")
+            cancelled()
 
         def finish(result: Result) -> None:
-            if document is None or (
-                document in session.documents and _period_s(document) == period_s
-            ):
+            if is_wanted():
                 done(result)
             elif not options.get("quiet"):
-                session.say(f"{title}: dropped, as the run was closed or its period changed.")
-                options.get("cancelled", self.refresh_soon)()
+                give_up()
 
         if not options.get("quiet"):
             self.say("")
         options.setdefault("failed", lambda error: self.complain(plain_message(error)))
-        session.jobs.start(title, work, finish, **options)
+        session.jobs.start(title, watched, finish, cancelled=give_up, **options)
 
     def method_form(self, section: str, only: Collection[str] | None = None) -> SettingsForm:
         """Return a form that shows and changes one section of the document's method."""

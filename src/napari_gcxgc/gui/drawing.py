@@ -23,6 +23,7 @@ _HINTS = {
     "ellipse": "Drag an ellipse on the map.",
     "polygon": "Click the corners on the map, and double-click the last.",
 }
+_ADJUST_HINT = "Click a shape, then drag it or its handles. The Delete key removes it."
 _OUTLINE_PX = 1.6
 _SMALLEST_PX = 4
 _ELLIPSE_CORNERS = 72
@@ -55,7 +56,8 @@ def _warm_up(progress: object) -> None:
     """The first shapes make napari compile its triangulation, which takes seconds."""
     box = np.array([(0, 0), (0, 9), (9, 9), (9, 0)], dtype=float)
     concave = np.array([(0, 0), (0, 9), (3, 3), (9, 0), (4, -2)], dtype=float)
-    Shapes([box, box, concave], shape_type=["rectangle", "ellipse", "polygon"])
+    # A polygon is a path until it has three corners.
+    Shapes([box, box, concave, box[:2]], shape_type=["rectangle", "ellipse", "polygon", "path"])
 
 
 class RegionDrawing:
@@ -94,8 +96,7 @@ class RegionDrawing:
     def buttons(self) -> QWidget:
         """Return a row of tools."""
         tools = [button(k.title(), hint, partial(self.start, k)) for k, hint in _HINTS.items()]
-        adjust = "Click a shape, then drag it or its handles. The Delete key removes it."
-        return row(*tools, button("Adjust", adjust, self.edit))
+        return row(*tools, button("Adjust", _ADJUST_HINT, self.edit))
 
     def show(self, regions: Sequence[Region]) -> None:
         self._regions, self._document = tuple(regions), self._session.active
@@ -108,7 +109,9 @@ class RegionDrawing:
 
     def edit(self) -> None:
         """Let the user move, resize and delete shapes."""
-        self._use("select")
+        if self._regions:
+            self._use("select")
+        self._session.say(_ADJUST_HINT if self._regions else "Draw a shape first.")
 
     def stop(self) -> None:
         """Give the mouse back to the map."""
@@ -144,7 +147,10 @@ class RegionDrawing:
         if chrom is None or not session.maps.is_shown:
             self.remove()
             return
-        if self.layer is None and not ((self._regions or self._mode) and self._add_layer()):
+        if self.layer is None:
+            if (self._regions or self._mode) and self._add_layer():
+                # Adding and filling the layer in one turn would freeze the window.
+                session.pacer.add(self._write)
             return
         layer: Any = self._layer
         state = (self._regions, session.view.scale, chrom.phase_s)

@@ -14,7 +14,7 @@ from napari_gcxgc.gui.plots import COLORS, Plot
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.run import Run
 
-_PHASE_STEP_S = 0.01
+_PHASE_DECIMALS = 2
 
 
 class FoldDock(Dock):
@@ -22,7 +22,7 @@ class FoldDock(Dock):
         super().__init__(napari_viewer)
         self.form = self.method_form("fold", only=["period_s"])
         self.estimate = Note()
-        self.phase = FloatSlider(min=0, max=1, step=_PHASE_STEP_S)
+        self.phase = FloatSlider(min=0, max=1, step=10**-_PHASE_DECIMALS)
         self.phase.native.setToolTip(
             tip("Rolls the map along the second dimension, to bring peaks away from its edge. "
                 "It changes no volume.")
@@ -77,7 +77,9 @@ class FoldDock(Dock):
 
     def _refold(self) -> None:
         if (document := self.document) is not None:
-            settings = replace(document.method.fold, phase_s=round(self.phase.value, 6))
+            # A drag gives any value, and the phase in use must be the one that is shown.
+            phase_s = round(self.phase.value, _PHASE_DECIMALS)
+            settings = replace(document.method.fold, phase_s=phase_s)
             with self.guarded():
                 document.change_method("Change the phase", amend=True, fold=settings)
 
@@ -136,11 +138,15 @@ class FoldDock(Dock):
             self.spectrum.line(channels, intensity)
         elif (intensity > 0).any():
             self.spectrum.sticks(channels, intensity)
+            # Unseen points give every scan the same m/z axis.
+            self.spectrum.dots(channels[[0, -1]], [0, 0], (0, 0, 0, 0))
         else:
             self.spectrum.label("No ions in this scan", 0.5, 0.5)
             self.spectrum.setRange(xRange=(0, 1), yRange=(0, 1))
 
 
 def _spectrum_at(run: Run, time_s: float) -> tuple[Any, Floats]:
-    scan = int(np.abs(run.clock.scan_times_s - time_s).argmin())
+    times_s = run.clock.scan_times_s
+    before = max(int(times_s.searchsorted(time_s)) - 1, 0)
+    scan = before + int(np.abs(times_s[before : before + 2] - time_s).argmin())
     return run.channels, run.spectra(scan, scan + 1)[0]

@@ -44,8 +44,11 @@ class PeaksDock(Dock):
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.addTab(self.peak_table, "Table")
-        self.tabs.addTab(self.threshold, "Threshold and baseline")
+        for panel, title, tooltip in (
+            (self.peak_table, "Table", "All 2D peaks. Click a row to find its peak on the map."),
+            (self.threshold, "Threshold and baseline", "See why a peak was or was not detected."),
+        ):
+            self.tabs.setTabToolTip(self.tabs.addTab(panel, title), tooltip)
         self.tabs.currentChanged.connect(lambda _: self.refresh_soon())
         top = row(self.detect, self.summary)
         top.layout().setStretch(1, 1)

@@ -67,6 +67,8 @@ class Plot(pg.PlotWidget):
     def clear(self) -> None:
         self.plotItem.clear()
         self._texts.clear()
+        # Or an empty plot, or a flat line, would keep the scale of what was there before.
+        self.plotItem.vb.setRange(xRange=(0, 1), yRange=(0, 1))
         self.plotItem.enableAutoRange()
 
     def line(

@@ -79,10 +79,11 @@ class ResolutionDock(Dock):
             self.body.addWidget(widget)
         self.body.addWidget(row(self.colour, self.trajectories, None, self.export))
         self.body.addWidget(marks.VLegend())
-        self.body.addWidget(self.table, 1)
+        self.body.addWidget(self.table, 100)
         self.body.addWidget(self.detail)
-        self.body.addWidget(self.plot, 1)
+        self.body.addWidget(self.plot, 100)
         self.body.addWidget(folded("Settings", self.form))
+        self.body.addStretch(1)
         self._asked: Document | None = None
         self._drawn: dict[str, object] = {}
         self.session.maps.changed.connect(self.refresh_soon)
@@ -105,6 +106,8 @@ class ResolutionDock(Dock):
             else "Detect peaks and measure resolution"
         )
         self.export.setEnabled(resolution is not None)
+        for widget in (self.table, self.plot):
+            widget.setVisible(resolution is not None)
         if self._is_new("table", resolution):
             pairs = pd.DataFrame() if resolution is None else resolution.pairs
             self.table.select([])

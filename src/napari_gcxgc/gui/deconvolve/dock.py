@@ -88,7 +88,9 @@ class DeconvolveDock(Dock):
         self.count.native.setToolTip(tip(count_info.help))
         self.count.changed.connect(lambda *_: self.refit())
         self.accept = button(
-            "Accept", "Put these compounds into the peak table, in place of their peaks.",
+            "Accept",
+            "Put these compounds into the peak table, in place of their peaks, or take them back. "
+            "A cut compound that was detected as a peak of its own keeps that peak.",
             self._toggle_accepted,
         )  # fmt: skip
         self.export = button(
@@ -259,7 +261,7 @@ class DeconvolveDock(Dock):
                 document, [*others, KeptRegion(result.region, result)], "Deconvolve the run"
             )
 
-        self.run("Deconvolving the whole run", work, keep)
+        self.run("Deconvolving the whole run", work, keep, is_long=True)
 
     def _keep_result(self, document: Document, region: Region, result: Deconvolution) -> None:
         regions = document.project.regions

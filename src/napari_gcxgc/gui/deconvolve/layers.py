@@ -56,7 +56,7 @@ class CompoundLayers:
         self._layers: dict[int, Image] = {}
         self._todo: list[tuple[int, Component]] = []
         self._shown: tuple[object, ...] = ()
-        self._drawing = deferred(session.window, self._draw_next, _BETWEEN_LAYERS_MS)
+        self._drawing = deferred(session.window, self._draw_soon, _BETWEEN_LAYERS_MS)
 
     def show(self, result: Deconvolution | None) -> None:
         session, chrom = self._session, self._session.view.chrom
@@ -85,6 +85,9 @@ class CompoundLayers:
             self._session.maps.discard(self._layers.popitem()[1])
         self._session.overlays.remove(APEXES)
         marks_of(self._session).pin(APEXES, [])
+
+    def _draw_soon(self) -> None:
+        self._session.pacer.add(self._draw_next, key=self)
 
     def _draw_next(self) -> None:
         session, chrom = self._session, self._session.view.chrom

@@ -40,10 +40,11 @@ def summary_text(kept: KeptRegion | None) -> str:
         )
     if kept.result is None:
         return "Press Deconvolve."
+    state = "Accepted into the peak table. " * kept.accepted
     if kept.result.is_whole_run:
-        return "Click a row to find its compound on the map."
+        return f"{state}Click a row to find its compound on the map."
     fit = kept.result.diagnostics
-    text = f"Explains {fit.explained_variance:.2%} of the variance"
+    text = f"{state}Explains {fit.explained_variance:.2%} of the variance"
     if fit.explained_variance == fit.unconstrained_variance:
         return f"{text}."
     return f"{text}; {fit.unconstrained_variance:.2%} without the constraints."

@@ -1,0 +1,113 @@
+"""What a new user meets: tooltips, labels on the map, and second thoughts."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from qtpy.QtWidgets import (
+    QAbstractSlider,
+    QAbstractSpinBox,
+    QCheckBox,
+    QComboBox,
+    QLineEdit,
+    QPushButton,
+    QRadioButton,
+    QScrollBar,
+    QTabWidget,
+    QWidget,
+)
+
+import napari_gcxgc as gc
+from napari_gcxgc.gui.annotate.dialogs import suggested_path
+from napari_gcxgc.gui.annotate.marks import marks_of
+from napari_gcxgc.gui.docks import DOCKS
+from napari_gcxgc.gui.document import load_document
+from napari_gcxgc.gui.plots import Plot
+
+CONTROLS = (
+    QPushButton, QCheckBox, QRadioButton, QComboBox, QLineEdit, QAbstractSpinBox, QAbstractSlider
+)  # fmt: skip
+
+
+def has_tooltip(widget):
+    """Qt shows that of the nearest parent, which is how a part of a composite control gets one."""
+    return widget is not None and (bool(widget.toolTip()) or has_tooltip(widget.parentWidget()))
+
+
+def labels_on_map(session):
+    return [label.text for label, _ in marks_of(session).labels.shown]
+
+
+def test_every_control_of_every_dock_has_a_tooltip(session, detected, settle):
+    lacking = []
+    for title in DOCKS:
+        dock = session.show_dock(title)
+        settle()
+        controls = [
+            widget
+            for widget in dock.findChildren(QWidget)
+            if isinstance(widget, CONTROLS) and not isinstance(widget, QScrollBar)
+        ]
+        assert controls and not has_tooltip(dock)
+        lacking += [
+            (title, type(control).__name__, control.property("text"))
+            for control in controls
+            if not has_tooltip(control)
+        ]
+        lacking += [
+            (title, "tab", tabs.tabText(index))
+            for tabs in dock.findChildren(QTabWidget)
+            for index in range(tabs.count())
+            if not tabs.tabToolTip(index)
+        ]
+    assert lacking == []
+
+
+def test_v_is_written_on_the_map_while_its_tab_is_in_front(session, detected, settle):
+    dock = session.show_dock("Resolution")
+    settle()
+    dock.table.selectRow(0)
+    settle()
+    assert labels_on_map(session) == [f"V = {detected.resolution.summary.min_v:.2f}"]
+    session.show_dock("Fold")
+    settle()
+    assert labels_on_map(session) == []
+
+
+def test_the_phase_in_use_is_the_one_shown(session, document, settle):
+    dock = session.show_dock("Fold")
+    settle()
+    dock.phase.value = 0.363636
+    settle()
+    assert document.chrom.phase_s == 0.36
+
+
+def test_long_work_stops_when_the_period_changes(session, document, settle):
+    finished = []
+
+    def work(progress):
+        for step in range(3000):
+            progress(step / 3000, "")
+            time.sleep(0.01)
+        finished.append("work")
+
+    session.show_dock("Deconvolve").run("Working", work, finished.append, is_long=True)
+    document.change_method("Period", fold=replace(document.method.fold, period_s=8.0))
+    settle()
+    assert finished == [] and "Working: dropped" in session.frame.banner.text()
+
+
+def test_a_flat_line_does_not_keep_the_scale_of_the_last_plot(qtbot):
+    qtbot.addWidget(plot := Plot("x"))
+    for heights in ([0, 1e7], [0, 0]):
+        plot.clear()
+        plot.line([0, 1], heights)
+        plot.plotItem.vb.updateAutoRange()
+    assert plot.viewRange()[1] == pytest.approx([0, 0], abs=1)
+
+
+def test_work_on_the_sample_is_not_saved_inside_the_package(run_path):
+    sample, own = load_document(gc.sample_path()), load_document(run_path)
+    assert suggested_path(sample, ".gcxgc") == Path.home() / "simulated_ms.gcxgc"
+    assert suggested_path(own, ".gcxgc") == run_path.with_suffix(".gcxgc")
