@@ -66,6 +66,14 @@ def test_the_profile_runs_over_the_saddle():
     assert profile.f / profile.g == pytest.approx(result.pairs.valley_to_peak[0])
 
 
+def test_the_saddle_is_the_lowest_point_of_a_diagonal_profile():
+    chrom = folded(peak(50, 2.0, 1000, tail_s=0.1), peak(53, 2.22, 2000, drift_s=-0.01))
+    profile = resolve(chrom).profile(1, 2)
+    assert profile.height.min() == pytest.approx(profile.saddle_height, rel=0.02)
+    assert profile.straight_height.min() < 0.95 * profile.saddle_height
+    assert (np.diff(profile.distance_s) >= 0).all()
+
+
 @pytest.mark.parametrize("count", [0, 1])
 def test_no_pair(count):
     result = resolve(folded(*[peak(50, 1, 100)][:count]))

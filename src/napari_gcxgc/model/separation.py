@@ -40,7 +40,8 @@ class RunSeparation:
 class PairProfile:
     """The signal from one maximum over the saddle to the other, and along the straight line.
 
-    Distances are in seconds from the first maximum. `g` is the height, above the saddle's
+    Each half of the path is spread over the straight distance in seconds between its ends.
+    `g` is the height, above the saddle's
     position, of the line that joins the maxima, and `f` the depth of the saddle below it.
     """
 

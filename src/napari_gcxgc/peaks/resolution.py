@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def resolution(
     reach = settings.reach or np.inf
     batch = 1000 if 0 < settings.reach < 10 else 10
     neighbours: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
-    points: list[Floats] = [np.empty((0, 6))]
+    points: list[Floats] = [np.empty((0, 8))]
     for first in range(0, len(peaks), batch):
         progress(first / len(peaks), "Finding saddle points")
         pairs = vicinity.pairs_in_reach(layout, first, min(first + batch, len(peaks)), order, reach)
@@ -82,7 +83,7 @@ class Resolution:
                 "saddle_rt1_min": rt1_min + wraps * self.peaks.period_s / 60,
                 "saddle_rt2_s": rt2_s - wraps * self.peaks.period_s,
                 "saddle_height": self._points[:, 0],
-                "straight_valley_to_peak": self._ratio(self._rows, self._points[:, 3:])[0],
+                "straight_valley_to_peak": self._ratio(self._rows, self._points[:, 3:6])[0],
                 "resolution_is_lower_bound": self._v > RESOLVED_ABOVE_V,
             }
         )
@@ -157,11 +158,15 @@ class Resolution:
         v, g = (float(x[0]) for x in self._ratio(self._rows[pair], self._points[pair, :3]))
         saddle_height, *saddle = self._points[pair[0], :3]
         other = vicinity.offset_between(self._layout, a, b)
-        distance_s, height = self._walk(a, np.array([(0, 0), saddle, other]))
+        # The path keeps to each peak's merging line, and crosses over by the saddle's trajectory.
+        leave, arrive = (int(member) for member in self._points[pair[0], 6:])
+        down = [*self._ridge(a, a, 0, leave), saddle]
+        up = [saddle, *self._ridge(b, a, other[0], arrive)[::-1]]
+        (down_s, down_height), (up_s, up_height) = self._walk(a, down), self._walk(a, up)
         return PairProfile(
-            distance_s,
-            height,
-            *self._walk(a, np.array([(0, 0), other])),
+            np.append(down_s, down_s[-1] + up_s),
+            np.append(down_height, up_height),
+            *self._walk(a, [(0, 0), other]),
             height_a=float(self._layout.top_height[a]),
             height_b=float(self._layout.top_height[b]),
             saddle_distance_s=float(self._length_s(*saddle)),
@@ -170,7 +175,7 @@ class Resolution:
             f=v * g,
             valley_to_peak=v,
             straight_valley_to_peak=float(
-                self._ratio(self._rows[pair], self._points[pair, 3:])[0][0]
+                self._ratio(self._rows[pair], self._points[pair, 3:6])[0][0]
             ),
         )
 
@@ -204,12 +209,22 @@ class Resolution:
         rise = layout.member_apex[own] - layout.top[origin_row] - column * layout.period
         return list(zip(column, rise, strict=True))
 
-    def _walk(self, row: int, corners: Floats) -> tuple[Floats, Floats]:
-        layout = self._layout
-        legs = np.arange(len(corners))
-        along = np.linspace(0, legs[-1], legs[-1] * _PROFILE_POINTS + 1)
-        path = np.array([np.interp(along, legs, values) for values in corners.T])
-        distance_s = np.append(0, self._length_s(*np.diff(path)).cumsum())
+    def _ridge(self, row: int, origin_row: int, columns: int, member: int) -> list[Any]:
+        """Return a peak's 1D apexes from its top to one member, placed as `_members` does."""
+        first = self._layout.first_member[row]
+        apexes = self._layout.member_apex[first : self._layout.first_member[row + 1]]
+        top, end = int(np.abs(apexes - self._layout.top[row]).argmin()), member - first
+        places = self._members(row, origin_row, columns)
+        return places[top : end + 1] if top <= end else places[end : top + 1][::-1]
+
+    def _walk(self, row: int, corners: list[Any]) -> tuple[Floats, Floats]:
+        """Return the heights along a path, spread over the straight distance between its ends."""
+        layout, places = self._layout, np.array(corners, dtype=float).T
+        widths = np.array([[layout.width1_modulations[row]], [layout.width2[row]]])
+        reached = np.append(0, np.hypot(*(np.diff(places) / widths)).cumsum())
+        along = np.linspace(0, 1, _PROFILE_POINTS)
+        path = np.array([np.interp(along * reached[-1], reached, values) for values in places])
+        distance_s = along * self._length_s(*(places[:, -1] - places[:, 0]))
         start = layout.surface, layout.period, layout.top[row]
         return distance_s, np.array([vicinity.height_at(*start, *point) for point in path.T])
 

@@ -71,6 +71,7 @@ def _absent(entries: list[str]) -> dict[int, list[str]]:
 def _open(
     files: list[Path], design: Path | None, method: Method, progress: Progress
 ) -> "Study | dict[str, Chromatogram]":
+    from napari_gcxgc.processing.period import period_estimate
     from napari_gcxgc.study.folder import open_study
     from napari_gcxgc.study.naming import run_names, run_paths
     from napari_gcxgc.workflow.pipeline import open_run
@@ -80,10 +81,21 @@ def _open(
             say("Warning: a study is read and folded by its own method, not by these settings.")
         return open_study(files[0])
     paths = [path for path in run_paths(files) if not design or path.resolve() != design.resolve()]
-    runs = {}
+    runs, is_estimated = {}, method.fold.period_s is None
     for done, (name, path) in enumerate(zip(run_names(paths), paths, strict=True)):
         runs[name] = open_run(
             path, method, part_of(progress, done / len(paths), (done + 1) / len(paths))
         )
         method = method.updated({"fold": {"period_s": runs[name].period_s}})
+        if done and is_estimated:
+            own = period_estimate(runs[name].run)
+            if (
+                own.period_s
+                and not own.is_weak
+                and abs(own.period_s / runs[name].period_s - 1) > 1e-3
+            ):
+                raise GcxgcError(
+                    f"{path.name}: has a period of {own.period_s:.6g} s, and {paths[0].name} one "
+                    f"of {runs[name].period_s:.6g} s. If that is wrong, give the period."
+                )
     return runs
