@@ -107,6 +107,12 @@ def test_a_flat_line_does_not_keep_the_scale_of_the_last_plot(qtbot):
     assert plot.viewRange()[1] == pytest.approx([0, 0], abs=1)
 
 
+def test_there_is_no_run_one_and_a_half(qtbot):
+    qtbot.addWidget(plot := Plot("Run"))
+    levels = plot.getAxis("bottom").tickValues(0.5, 2.5, 300)
+    assert sorted(value for _, values in levels for value in values) == [1, 2]
+
+
 def test_work_on_the_sample_is_not_saved_inside_the_package(run_path):
     sample, own = load_document(gc.sample_path()), load_document(run_path)
     assert suggested_path(sample, ".gcxgc") == Path.home() / "simulated_ms.gcxgc"

@@ -107,7 +107,9 @@ def test_a_feature_clicked_on_the_map_is_shown_in_every_run(opened, study, sessi
     assert features.table.selected_keys == [12]
     gallery = features.gallery.model()
     captions = [gallery.index(row).data() for row in range(gallery.rowCount())]
-    assert captions == [f"{name}\n{volume:.4g}" for name, volume in study.volumes.loc[12].items()]
+    names, volumes = zip(*(caption.split("\n") for caption in captions), strict=True)
+    assert list(names) == list(study.volumes.columns)
+    assert list(map(float, volumes)) == pytest.approx(study.volumes.loc[12].tolist(), rel=5e-3)
 
     other = next(row for row, name in enumerate(study.run_names) if name != study.reference)
     features.gallery.setCurrentIndex(gallery.index(other))

@@ -138,8 +138,6 @@ class FoldDock(Dock):
             self.spectrum.line(channels, intensity)
         elif (intensity > 0).any():
             self.spectrum.sticks(channels, intensity)
-            # Unseen points give every scan the same m/z axis.
-            self.spectrum.dots(channels[[0, -1]], [0, 0], (0, 0, 0, 0))
         else:
             self.spectrum.label("No ions in this scan", 0.5, 0.5)
             self.spectrum.setRange(xRange=(0, 1), yRange=(0, 1))

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from qtpy.QtWidgets import QLineEdit, QVBoxLayout, QWidget
 
+from napari_gcxgc.gui.annotate.dialogs import suggested_path
 from napari_gcxgc.gui.controls import PROBLEM, ask_save_path, button, row, tip
 from napari_gcxgc.gui.dock import Dock
 from napari_gcxgc.gui.document import Document
@@ -66,9 +67,7 @@ def export_table(dock: Dock, table: pd.DataFrame, what: str) -> None:
     """Ask for a file, and write a table of the dock's document to it in the background."""
     document = dock.document
     assert document is not None
-    source = document.run.path
-    name = f"{document.name}_{what}.csv"
-    suggested = source.with_name(name) if source else name
+    suggested = suggested_path(document, f"_{what}.csv")
     path = ask_save_path(dock, f"Export the {what}", suggested, "CSV (*.csv);;Excel (*.xlsx)")
     if path is None:
         return

@@ -18,10 +18,21 @@ COLORS = ("#3d9be9", "#f08c1a", "#2fb170", "#e5566d", "#a07be0", "#1fb5b8", "#c9
 GREY = COLORS[-1]
 
 _MOST_STICK_LABELS = 7
+_STICK_MARGIN_MZ = 4
 _DOWNSAMPLE_ABOVE = 5000
+_COUNTED = ("Run", "Components")
 
 
 class _Axis(pg.AxisItem):
+    is_count = False
+
+    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[Any]:
+        levels = super().tickValues(minVal, maxVal, size)
+        if not self.is_count:
+            return list(levels)
+        whole = [(step, [v for v in values if np.isclose(v, round(v))]) for step, values in levels]
+        return [(max(step, 1), values) for step, values in whole]
+
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         largest = max(map(abs, values), default=0.0)
         if self.logMode or largest < 1e4 or spacing < largest / 500:
@@ -58,6 +69,7 @@ class Plot(pg.PlotWidget):
         return QSize(300, 130)
 
     def set_labels(self, x_label: str, y_label: str = "") -> None:
+        self._axes["bottom"].is_count = x_label in _COUNTED
         for side, text in (("bottom", x_label), ("left", y_label)):
             if text:
                 self._axes[side].setLabel(escape(text), color=self._ink.name())
@@ -126,8 +138,9 @@ class Plot(pg.PlotWidget):
         self.plotItem.plot(np.repeat(x, 2), ends, connect="pairs", pen=pg.mkPen(color, width=1))
         for index in _labelled(x, height):
             self.label(f"{x[index]:.6g}", x[index], y[index], anchor=(0.5, 0.15 if down else 0.85))
-        # An unseen point leaves room for the base peak's label.
-        self.dots(x[0], 1.15 * y[height.argmax()], (0, 0, 0, 0))
+        # Unseen points leave room for the labels, and give a lone ion an axis of whole masses.
+        ends_mz = [x.min() - _STICK_MARGIN_MZ, x.max() + _STICK_MARGIN_MZ]
+        self.dots(ends_mz, [1.15 * y[height.argmax()]] * 2, (0, 0, 0, 0))
 
     def mark(self, x: float | None = None, y: float | None = None, color: Any = GREY) -> None:
         """Draw a dashed line across the plot, at an x or at a y."""

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QListView, QVBoxLayout, QWidget
 
 from napari_gcxgc.gui.controls import Note, button, choice, row, tip
 from napari_gcxgc.gui.map.pictures import COLORMAP, GAMMA
+from napari_gcxgc.gui.peak_table import amount_text
 from napari_gcxgc.gui.plots import COLORS, GREY, Plot
 from napari_gcxgc.gui.study.host import StudyHost
 from napari_gcxgc.gui.table import Column, Table
@@ -31,10 +32,10 @@ _MARK_COLORS = {
 _AXIS_LABELS = {"none": "Volume", "total": "Share", "standard": "Ratio"}
 _COLUMNS = {
     "id": Column("id", "The feature's number in features.csv."),
-    "rt1_min": Column("rt1\n(min)", "First-dimension time in the reference run.", ".2f"),
-    "rt2_s": Column("rt2\n(s)", "Second-dimension time in the reference run.", ".2f"),
+    "rt1_min": Column("¹t\n(min)", "First-dimension time in the reference run.", ".2f"),
+    "rt2_s": Column("²t\n(s)", "Second-dimension time in the reference run.", ".2f"),
     "n_detected": Column("Found\nin", "In how many runs it was detected as a peak."),
-    "mean": Column("Mean", "Its mean over the runs, normalised as in features.csv.", ".4g"),
+    "mean": Column("Mean", "Its mean over the runs, normalised as in features.csv.", amount_text),
     "rsd": Column("RSD\n(%)", "Its relative standard deviation over the runs.", ".0f"),
 }
 
@@ -103,10 +104,10 @@ class FeaturesPanel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
         layout.setSpacing(4)
-        layout.addWidget(self.table, 3)
+        layout.addWidget(self.table, 4)
         layout.addWidget(heading)
-        layout.addWidget(self.plot, 2)
-        layout.addWidget(self.gallery, 4)
+        layout.addWidget(self.plot, 3)
+        layout.addWidget(self.gallery, 3)
         host.study_changed.connect(self._follow_study)
         host.feature_changed.connect(self._follow_feature)
         host.run_changed.connect(self._follow_run)
@@ -160,7 +161,7 @@ class FeaturesPanel(QWidget):
             return
         self.title.say(f"Feature {feature_id}")
         captions = [
-            f"{name}\n{value:.4g}" + ("" if mark == "detected" else f" {mark}")
+            f"{name}\n{amount_text(value)}" + ("" if mark == "detected" else f" {mark}")
             if np.isfinite(value)
             else f"{name}\nno value"
             for name, value, mark in zip(study.run_names, *self._values(study), strict=True)

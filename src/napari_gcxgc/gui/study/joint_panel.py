@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_gcxgc.gui.controls import Note, button, check, choice, folded, row
 from napari_gcxgc.gui.forms import SettingsForm
+from napari_gcxgc.gui.peak_table import amount_text
 from napari_gcxgc.gui.plots import COLORS, GREY, Plot
 from napari_gcxgc.gui.study.analysis_panel import AnalysisPanel
 from napari_gcxgc.gui.study.host import StudyHost
@@ -32,7 +33,7 @@ _VIEWS = {
 }
 _COLUMNS = {
     "run": Column("Run", "Click a run to see it on the map."),
-    "area": Column("Area", "The resolved volume, in signal × seconds.", ".4g"),
+    "area": Column("Area", "The resolved volume, in signal × seconds.", amount_text),
     "nominal": Column("Stated", "The concentration that the design gives.", ".4g"),
     "concentration": Column("Found", "The concentration read from the line.", ".4g"),
     "extrapolated": Column("Outside", "Extrapolated: outside the range of the standards."),

@@ -21,8 +21,8 @@ _COLUMNS = {
         color=lambda status: PROBLEM if status in ("failed", "not aligned") else None,
     ),
     "n_peaks": Column("Peaks", "How many peaks were detected.", ".0f"),
-    "largest_shift1_s": Column("Shift 1\n(s)", "Its largest first-dimension shift.", "+.1f"),
-    "largest_shift2_s": Column("Shift 2\n(s)", "Its largest second-dimension shift.", "+.2f"),
+    "largest_shift1_s": Column("Δ¹t\n(s)", "Its largest first-dimension shift.", "+z.1f"),
+    "largest_shift2_s": Column("Δ²t\n(s)", "Its largest second-dimension shift.", "+z.2f"),
     "correlation_after": Column("r", "Its correlation with the reference once aligned.", ".2f"),
 }
 

@@ -35,8 +35,8 @@ _KINDS = {
 _COLUMNS = {
     "rank": Column("#", "The place in the ranking, which is the number on the map."),
     "id": Column("id", "The feature's number in features.csv."),
-    "rt1_min": Column("rt1\n(min)", "First-dimension time in the reference run.", ".2f"),
-    "rt2_s": Column("rt2\n(s)", "Second-dimension time in the reference run.", ".2f"),
+    "rt1_min": Column("¹t\n(min)", "First-dimension time in the reference run.", ".2f"),
+    "rt2_s": Column("²t\n(s)", "Second-dimension time in the reference run.", ".2f"),
     "fisher_ratio": Column("F", "The variance between groups over that within them.", ".1f"),
     "rho": Column("ρ", "Smoothness over time: near 1 for a trend, near 0 for noise.", ".2f"),
     "r": Column("r", "Correlation of the kinetic fit with the data, median of subjects.", ".2f"),
