@@ -58,6 +58,7 @@ def _warm_up(progress: object) -> None:
     concave = np.array([(0, 0), (0, 9), (3, 3), (9, 0), (4, -2)], dtype=float)
     # A polygon is a path until it has three corners.
     Shapes([box, box, concave, box[:2]], shape_type=["rectangle", "ellipse", "polygon", "path"])
+    Shapes(ndim=2)
 
 
 class RegionDrawing:

@@ -10,9 +10,9 @@ from napari_gcxgc.gui.annotate import dialogs
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.workers import wait_for
 from napari_gcxgc.io.project_file import SavedProject, read_project
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.errors import Cancelled
 from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.workflow.pipeline import read_run
 from napari_gcxgc.workflow.projects import RawFileChanged, RawFileMissing, find_raw, for_changed_raw
 
 FIND, USE_CHANGED, CANCEL = "Find the raw file…", "Use this file", "Cancel"
@@ -66,7 +66,7 @@ def _ask_for(recorded: Path, folder: Path, parent: QWidget | None) -> Path | Non
 
 def _document(saved: SavedProject, raw: Path, progress: Progress) -> Document:
     project, method = saved.project, saved.project.method
-    run = read(raw, method.read, progress=progress)
+    run = read_run(raw, method, progress)
     document = Document(run, project)
     period_s = None if document.chrom is None else document.chrom.period_s
     if saved.period_s is not None and period_s != saved.period_s:
