@@ -38,9 +38,9 @@ def save(session: Any, name: str) -> None:
     session.window.grab().save(str(path))
     with Image.open(path) as grabbed:
         picture = grabbed.convert("RGB")
-    for bits in (8, 7, 6, 5):
-        step = 2 ** (8 - bits)
-        picture.point([level // step * step for level in range(256)] * 3).save(path, optimize=True)
+    for step in range(1, 9):
+        levels = [min(round(level / step) * step, 255) for level in range(256)]
+        picture.point(levels * 3).save(path, optimize=True)
         if path.stat().st_size < MOST_BYTES:
             print(f"{path.name}: {path.stat().st_size // 1000} kB")
             return
@@ -89,8 +89,9 @@ def follow_tutorial(session: Any) -> None:
     save(session, "names")
 
     marks_of(session).show_names(False)
-    tab("Resolution")
-    click(session, 9.8, 2.07)
+    resolution = tab("Resolution")
+    click(session, 12.0, 0.68)
+    resolution.table.scrollToTop()
     save(session, "viewer")
 
 
