@@ -213,3 +213,21 @@ def test_a_frame_that_waits_for_a_slow_step_is_drawn_after_it(session, document,
     assert not frames
     settle()
     assert frames
+
+
+def test_a_second_dropped_run_lies_below_the_marks(viewer, session, detected, settle, run_path):
+    (second,) = viewer.open(run_path, plugin="napari-gcxgc")
+    settle()
+    session.active.request_peaks()
+    settle()
+    apexes = session.overlays.layer("2D apexes")
+    assert session.maps.layer is second and len(apexes.data)
+    assert viewer.layers.index(second) < viewer.layers.index(apexes)
+
+
+def test_a_refusal_outlasts_the_next_file(session, settle, run_path, tmp_path):
+    (tmp_path / "bad.cdf").write_bytes(b"no run")
+    session.open(tmp_path / "bad.cdf")
+    session.open(run_path)
+    settle()
+    assert session.frame.banner.isVisible() and "bad.cdf" in session.frame.banner.text()

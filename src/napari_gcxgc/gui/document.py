@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
 
-from napari_gcxgc.io.reading import read
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks
@@ -16,6 +15,7 @@ from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.processing.period import PeriodEstimate, period_estimate
+from napari_gcxgc.workflow.pipeline import read_run
 
 if TYPE_CHECKING:
     from napari_gcxgc.peaks.resolution import Resolution
@@ -222,7 +222,7 @@ def load_document(
 ) -> Document:
     """Read a file, estimate its period and fold it."""
     method = method or Method()
-    run = read(path, method.read, progress=part_of(progress, 0.0, 0.6))
+    run = read_run(path, method, part_of(progress, 0.0, 0.6))
     progress(0.6, "Estimating the period")
     return Document(run, Project(method))
 

@@ -84,7 +84,7 @@ class Session:
         self.activate(document)
         self.maps.show(document)
         if is_new:
-            self.say("\n".join(document.run.notes))
+            self.frame.banner.add("\n".join(document.run.notes))
             self.opened.emit(document)
 
     def open(self, path: str | Path, method: Method | None = None) -> Document | None:

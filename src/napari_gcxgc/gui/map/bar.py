@@ -211,7 +211,8 @@ class MapBar(QWidget):
             (self.ions, maps.ions.chosen, f"{unit}, e.g. 57, 91"),
         ):
             if not entry.hasFocus():
-                entry.setText(", ".join(f"{value:.10g}" for value in values))
+                sign = "± " if entry is self.tolerance else ""
+                entry.setText(", ".join(f"{sign}{value:.10g}" for value in values))
             entry.setPlaceholderText(placeholder)
             is_new = is_typed and entry.isHidden()
             entry.setVisible(is_typed)

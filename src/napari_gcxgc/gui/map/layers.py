@@ -198,6 +198,7 @@ class Maps:
         for layer in [] if self._session.is_closed else list(self._layers):
             document = document_of(layer.metadata) if layer.metadata.get(IS_MAP_KEY) else None
             if document is not None and document not in self._session.documents:
+                self._sink(layer)
                 self._register(document, layer)
                 self._session.add(document)
                 self._place()
@@ -211,6 +212,13 @@ class Maps:
             self._layers.selection.active = active
         else:
             self.select_layer()
+
+    def _sink(self, layer: Image) -> None:
+        """napari puts an opened map on top, where it would hide the marks."""
+        index = self._layers.index(layer)
+        lowest = next((i for i in range(index) if not isinstance(self._layers[i], Image)), None)
+        if lowest is not None:
+            self._layers.move(index, lowest)
 
     def _append(self, layer: Any) -> None:
         """napari selects a new layer. Swapping its controls in and out is a third of the work."""

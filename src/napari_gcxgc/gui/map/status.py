@@ -28,17 +28,30 @@ class Banner(QLabel):
         self.setToolTip("Click to dismiss.")
         self._expiry = deferred(self, lambda: self.say(""))
         self._expiry.setObjectName("")
+        self._is_problem = False
         self.hide()
 
     def say(self, text: str, *, is_problem: bool = False, stays: bool = False) -> None:
         self._expiry.stop()
+        self._is_problem = is_problem and bool(text)
         self.setText(text)
         self.setVisible(bool(text))
         if text:
             self.setStyleSheet(_BANNER_STYLE.format("#b3400a" if is_problem else "#1f5fa8"))
             self.place()
             if not (is_problem or stays):
-                self._expiry.start(4000 + 60 * len(text))
+                self._expire_later()
+
+    def add(self, text: str) -> None:
+        """Say something, but leave a problem that is on show for long enough to be read."""
+        if self._is_problem:
+            self.say(f"{self.text()}\n{text}".strip(), is_problem=True)
+            self._expire_later()
+        else:
+            self.say(text)
+
+    def _expire_later(self) -> None:
+        self._expiry.start(4000 + 60 * len(self.text()))
 
     def place(self) -> None:
         room_px = self.parentWidget().width()
@@ -80,6 +93,7 @@ class StatusRow(QWidget):
         session.viewer.cursor.events.position.connect(self._read_out)
         session.viewer.events.status.connect(self._hide_world_coordinates, position="last")
         session.maps.changed.connect(self._forget_image)
+        session.view.moved.connect(self._forget_place)
         session.jobs.progressed.connect(self._show_progress)
         self._show_progress()
 
@@ -94,6 +108,10 @@ class StatusRow(QWidget):
     def _forget_image(self) -> None:
         self._image = None
         self._read_out()
+
+    def _forget_place(self) -> None:
+        if not self._session.canvas.underMouse():
+            self.readout.clear()
 
     def _read_out(self, event: object = None) -> None:
         session = self._session
