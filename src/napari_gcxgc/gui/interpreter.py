@@ -55,6 +55,9 @@ class _Collector:
             gc.freeze()
         elif not gc.isenabled() and gc.get_count()[0] > _YOUNG_OBJECTS:
             gc.collect(1)
+            if compiler.is_busy:
+                # So does what the compiler keeps, which would slow each later full collection.
+                gc.freeze()
 
     def release(self) -> None:
         """Let the collector see all objects again."""
