@@ -25,6 +25,7 @@ class Stopwatch:
 
         self.session = None
         self.results = []
+        self.waited_s = {}
         self._timer = QTimer()
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._beat)
@@ -40,14 +41,25 @@ class Stopwatch:
         self._loop.exec()
         self._timer.stop()
         freeze_ms, cpu_ms = 1000 * self._longest
-        total_s = self._quiet_since - started[0]
+        self.waited_s[what] = total_s = self._quiet_since - started[0]
         figure = f"{freeze_ms:.0f} ms ({cpu_ms:.0f} ms of processor); done in {total_s:.1f} s"
         if counts:
-            self.results.append((freeze_ms, what))
+            self.results.append((freeze_ms, cpu_ms, what))
             row(f"Viewer: {what}", figure, target=f"< {TARGET_MS} ms", met=freeze_ms < TARGET_MS)
         else:
             row(f"Viewer: {what}", "", peer=figure)
         return freeze_ms
+
+    def time_until(self, is_there):
+        """Return a list that gets the seconds from now until the first frame with something."""
+        started_s, found = time.perf_counter(), []
+
+        def on_frame():
+            if not found and is_there():
+                found.append(time.perf_counter() - started_s)
+
+        self.session.canvas.frameSwapped.connect(on_frame)
+        return found
 
     def _beat(self):
         from qtpy.QtCore import QTimer
@@ -95,16 +107,46 @@ def _drag(slider, values):
 def _on_the_sample(watch, viewer, session):
     from napari_gcxgc.io.samples import sample_path
 
+    first_map_s = watch.time_until(lambda: len(viewer.layers) > 0)
     watch.measure("open the MS sample", lambda: viewer.open(sample_path(), plugin="napari-gcxgc"))
+    row(f"Viewer: from opening the sample to its map, {_state()}", f"{first_map_s[0]:.1f} s")
     maps = session.maps
     steps = _drag(lambda mz: viewer.dims.set_current_step(0, mz), range(55, 75))
     watch.measure("slide through 20 m/z", *steps)
     watch.measure("sum three ions", lambda: maps.pick_ions([57, 91, 128]))
     watch.measure("three ions as colours", lambda: maps.pick_ions([57, 91, 128], as_colours=True))
     watch.measure("back to the total signal", lambda: maps.set_mode("total"))
-    watch.measure("first detection", session.active.request_peaks)
+    watch.measure("first detection", session.show_dock("Peaks").detect.click)
+    assert session.show_dock("Peaks").peak_table.table.shown_keys
+    first_table_s = watch.waited_s["first detection"]
+    row(f"Viewer: from Detect peaks to the first table, {_state()}", f"{first_table_s:.1f} s")
     for title in ("Resolution", "Deconvolve", "Annotate", "Study", "Peaks"):
         watch.measure(f"show the {title} tab", lambda title=title: session.show_dock(title))
+
+
+def _naming_compounds(watch, session):
+    document = session.active
+    table = document.curated.table
+    tallest = int(table["id"][table["height"].idxmax()])
+    watch.measure("select a peak", lambda: session.marks.go_to([tallest]))
+    watch.measure("back to the Deconvolve tab", lambda: session.show_dock("Deconvolve"))
+    dock = session.show_dock("Deconvolve")
+    watch.measure("deconvolve a region", dock.start.click)
+    assert dock.result.compounds
+    watch.measure("accept its compounds", dock.accept.click)
+    table = document.curated.table
+    compound = int(table["id"][table["origin"] == "deconvolved"].iloc[0])
+    watch.measure("leave the Deconvolve tab", lambda: session.show_dock("Annotate"))
+    dock = session.show_dock("Annotate")
+    watch.measure(
+        "search the library",
+        lambda: dock.tabs.setCurrentWidget(dock.library),
+        lambda: document.select([compound]),
+    )
+    assert dock.library.hits.shown_keys
+    watch.measure("name all peaks", dock.library.name_all.click)
+    assert (document.curated.table["name"] != "").any()
+    watch.measure("back to the whole map", lambda: session.show_dock("Peaks"), session.view.fit)
 
 
 def _on_many_peaks(watch, viewer, session, path):
@@ -129,10 +171,10 @@ def _on_many_peaks(watch, viewer, session, path):
         *(box.click for box in list(dock.overlays.values())[1:]),
     )
     watch.measure("stretch", *_drag(session.frame.bar.stretch.setValue, range(0, 30, 5)), view.fit)
-    phase = session.show_dock("Fold").phase
-    watch.measure(
-        "drag the phase", *_drag(phase.native.findChild(_slider()).setValue, (50, 90, 130))
-    )
+    phase = session.show_dock("Fold").phase.native.findChild(_slider())
+    places = [round(share * phase.maximum()) for share in (0.1, 0.2, 0.3)]
+    watch.measure("drag the phase", *_drag(phase.setValue, places))
+    assert document.chrom.phase_s > 0
     watch.measure("undo", document.undo)
     watch.measure("resolution of 10,000 peaks", lambda: session.show_dock("Resolution"))
     watch.measure("go to a pair", lambda: session.show_dock("Resolution").table.selectRow(0))
@@ -140,6 +182,10 @@ def _on_many_peaks(watch, viewer, session, path):
     watch.measure("back to 2D", session.frame.bar.surface.click)
     session.close_guards.clear()
     watch.measure("close the run", lambda: session.close(document))
+
+
+def _state():
+    return "nothing compiled" if "--cold" in sys.argv else "compiled before"
 
 
 def _down():
@@ -168,6 +214,7 @@ def main():
         watch.session = session = session_for(viewer)
         watch.measure("plain napari, starting", counts=False)
         _on_the_sample(watch, viewer, session)
+        _naming_compounds(watch, session)
         _on_many_peaks(watch, viewer, session, Path(folder) / "crowded.cdf")
         session.close(session.active)
         watch.measure("plain napari, emptied", counts=False)
@@ -175,7 +222,7 @@ def main():
         peer_ms = watch.measure(
             "plain napari adds an image", lambda: viewer.add_image(image), counts=False
         )
-        longest_ms, what = max(watch.results)
+        longest_ms, _, what = max(watch.results)
         row(
             "Viewer: longest freeze",
             f"{longest_ms:.0f} ms ({what}), {longest_ms / peer_ms:.1f} × the peer",
@@ -183,6 +230,8 @@ def main():
             target=f"< {TARGET_MS} ms",
             met=longest_ms < TARGET_MS,
         )
+        _, cpu_ms, what = max(watch.results, key=lambda result: result[1])
+        row("Viewer: most processor time in one freeze", f"{cpu_ms:.0f} ms ({what})")
         viewer.close()
 
 
