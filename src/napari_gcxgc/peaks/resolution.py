@@ -44,7 +44,7 @@ def resolution(
     reach = settings.reach or np.inf
     batch = 1000 if 0 < settings.reach < 10 else 10
     neighbours: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
-    points: list[Floats] = [np.empty((0, 8))]
+    points: list[Floats] = [np.empty((0, 6))]
     for first in range(0, len(peaks), batch):
         progress(first / len(peaks), "Finding saddle points")
         pairs = vicinity.pairs_in_reach(layout, first, min(first + batch, len(peaks)), order, reach)
@@ -83,7 +83,7 @@ class Resolution:
                 "saddle_rt1_min": rt1_min + wraps * self.peaks.period_s / 60,
                 "saddle_rt2_s": rt2_s - wraps * self.peaks.period_s,
                 "saddle_height": self._points[:, 0],
-                "straight_valley_to_peak": self._ratio(self._rows, self._points[:, 3:6])[0],
+                "straight_valley_to_peak": self._ratio(self._rows, self._points[:, 3:])[0],
                 "resolution_is_lower_bound": self._v > RESOLVED_ABOVE_V,
             }
         )
@@ -158,14 +158,11 @@ class Resolution:
         v, g = (float(x[0]) for x in self._ratio(self._rows[pair], self._points[pair, :3]))
         saddle_height, *saddle = self._points[pair[0], :3]
         other = vicinity.offset_between(self._layout, a, b)
-        # The path keeps to each peak's merging line, and crosses over by the saddle's trajectory.
-        leave, arrive = (int(member) for member in self._points[pair[0], 6:])
-        down = [*self._ridge(a, a, 0, leave), saddle]
-        up = [saddle, *self._ridge(b, a, other[0], arrive)[::-1]]
-        (down_s, down_height), (up_s, up_height) = self._walk(a, down), self._walk(a, up)
+        down_s, down_height = self._descent(a, self._members(a, a, 0), (0, 0), saddle)
+        up_s, up_height = self._descent(a, self._members(b, a, other[0]), other, saddle)
         return PairProfile(
             np.append(down_s, down_s[-1] + up_s),
-            np.append(down_height, up_height),
+            np.append(down_height, up_height[::-1]),
             *self._walk(a, [(0, 0), other]),
             height_a=float(self._layout.top_height[a]),
             height_b=float(self._layout.top_height[b]),
@@ -175,7 +172,7 @@ class Resolution:
             f=v * g,
             valley_to_peak=v,
             straight_valley_to_peak=float(
-                self._ratio(self._rows[pair], self._points[pair, 3:6])[0][0]
+                self._ratio(self._rows[pair], self._points[pair, 3:])[0][0]
             ),
         )
 
@@ -209,13 +206,16 @@ class Resolution:
         rise = layout.member_apex[own] - layout.top[origin_row] - column * layout.period
         return list(zip(column, rise, strict=True))
 
-    def _ridge(self, row: int, origin_row: int, columns: int, member: int) -> list[Any]:
-        """Return a peak's 1D apexes from its top to one member, placed as `_members` does."""
-        first = self._layout.first_member[row]
-        apexes = self._layout.member_apex[first : self._layout.first_member[row + 1]]
-        top, end = int(np.abs(apexes - self._layout.top[row]).argmin()), member - first
-        places = self._members(row, origin_row, columns)
-        return places[top : end + 1] if top <= end else places[end : top + 1][::-1]
+    def _descent(
+        self, row: int, apexes: list[Any], top: tuple[int, float], saddle: list[float]
+    ) -> tuple[Floats, Floats]:
+        """Walk from a top to the saddle, along the peak's merging line as far as that is higher."""
+        first = int(np.abs(np.array(apexes) - top).sum(axis=1).argmin())
+        ridges = [apexes[first : last + 1] for last in range(first, len(apexes))]
+        ridges += [apexes[last : first + 1][::-1] for last in range(first)]
+        walks = [self._walk(row, [*ridge, saddle]) for ridge in sorted(ridges, key=len)]
+        highest = max(height.min() for _, height in walks)
+        return next(walk for walk in walks if walk[1].min() >= highest - 0.02 * abs(highest))
 
     def _walk(self, row: int, corners: list[Any]) -> tuple[Floats, Floats]:
         """Return the heights along a path, spread over the straight distance between its ends."""

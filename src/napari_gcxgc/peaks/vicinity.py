@@ -141,9 +141,8 @@ def saddles(layout: Layout, pairs: Ints) -> Floats:
     """Return, for each pair, the saddle and the straight line's minimum; NaN if no neighbours.
 
     Each of the two is three columns: height, then modulations and scans from the first top.
-    The last two columns are the members between which the saddle's trajectory runs.
     """
-    found = np.full((len(pairs), 8), np.nan)
+    found = np.full((len(pairs), 6), np.nan)
     surface, period = layout.surface, layout.period
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
@@ -167,7 +166,7 @@ def saddles(layout: Layout, pairs: Ints) -> Floats:
                 if is_good or (verdict < 0 and not best_is_good and height > best):
                     best, best_is_good = height, is_good
                     start_rise = origin - layout.top[a] - layout.member_column[i] * period
-                    found[pair, 0], found[pair, 6], found[pair, 7] = height, i, j
+                    found[pair, 0] = height
                     found[pair, 1] = layout.member_column[i] + along * columns
                     found[pair, 2] = start_rise + along * rise
         if best > -np.inf:

@@ -216,5 +216,12 @@ class Results:
         tables = {**self.tables(), "Settings": self.settings()}
         figure = map_figure(chrom, self.analysis.curated.table, self._outlines())
         accepted = [kept.result for kept in project.regions if kept.accepted and kept.result]
-        notes = [*chrom.run.notes, *(text for result in accepted for text in result.warnings)]
+        notes = list(chrom.run.notes)
+        for result in accepted:
+            rt1_min, rt2_s = zip(*result.region.at_phase(chrom.phase_s).vertices, strict=True)
+            where = (
+                f"In the deconvolved region at {min(rt1_min):.2f} to {max(rt1_min):.2f} min, "
+                f"{min(rt2_s):.2f} to {max(rt2_s):.2f} s, by its own numbering"
+            )
+            notes += [f"{where}: {text}" for text in result.warnings]
         write_report(path, chrom.run.name, self.facts(), notes, figure, tables)
