@@ -23,7 +23,8 @@ def subtract_background(
     half = half_window(widths.sigma2_scans)
     share = float(np.linalg.norm(coefficients(half)))
     block = max(1, min(round(2 * widths.sigma2_scans), window // 4))
-    corrected = signal - _lower_envelope(signal, level, block, window)
+    envelope = _lower_envelope(signal, level, block, window)
+    corrected = np.subtract(signal, envelope, out=envelope)
     smoothed = savitzky_golay(corrected, half)
     jitter_variance = np.zeros(signal.size)
     if period_scans is not None:
@@ -39,7 +40,9 @@ def subtract_background(
     corrected -= drift
     if period_scans is not None:
         smoothed -= drift
-        corrected -= _faint_bands(smoothed, quiet, period_scans, shortest_streak(widths) // 2)
+        _subtract_faint_bands(
+            corrected, smoothed, quiet, period_scans, shortest_streak(widths) // 2
+        )
     return corrected, jitter_variance
 
 
@@ -105,13 +108,15 @@ def _outside(smoothed: Floats, level: Floats, apexes: Ints, margin: int, period:
     return quiet
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _faint_bands(smoothed: Floats, quiet: Bools, period_scans: float, reach: int) -> Floats:
-    """Return the mean of the quiet scans at the same place in the modulations around each scan."""
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _subtract_faint_bands(
+    corrected: Floats, smoothed: Floats, quiet: Bools, period_scans: float, reach: int
+) -> None:
+    """Subtract the mean of the quiet scans at the same place in the modulations around."""
     size = smoothed.size
     weight = quiet.astype(np.float32)
-    value = (smoothed * weight).astype(np.float32)
-    out = np.empty(size)
+    value = smoothed.astype(np.float32)
+    value *= weight
     for start in range(0, size, 4096):
         stop = min(start + 4096, size)
         total, count = np.zeros(stop - start, np.float32), np.zeros(stop - start, np.float32)
@@ -126,5 +131,4 @@ def _faint_bands(smoothed: Floats, quiet: Bools, period_scans: float, reach: int
                     counts[i] += weights[i]
         for i in range(stop - start):
             # The added count keeps a few noisy scans from setting the baseline.
-            out[start + i] = total[i] / (count[i] + 1)
-    return out
+            corrected[start + i] -= total[i] / (count[i] + 1)

@@ -83,7 +83,8 @@ def correct_baseline(
     if (signal == 0).mean() > 0.1:
         # The floor is one count, and even a brief rise of the background has counting noise.
         variance = np.maximum(variance, floor * (signal - corrected))
-    level = np.sqrt(variance + jitter_variance)
+    variance += jitter_variance
+    level = np.sqrt(variance, out=variance)
     noise = noises.Noise(level, noise.smoothed_share, growth)
     return CorrectedSignal(corrected, smoothed, half, noise, widths)
 

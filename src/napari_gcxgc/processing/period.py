@@ -188,11 +188,11 @@ def _locked_period(flat: Floats, low: float, high: float) -> float:
     step = low * low / (size * harmonics[-1])
     periods = np.arange(low, high + 2 * step, step)
     score = np.zeros(periods.size)
+    contrast = power[: count * block].reshape(count, -1) / (20 * floor[:, None] + 1e-30)
+    # One strong line, such as mains hum, must not outvote the other harmonics.
+    votes, first_bins = np.log(1 + contrast).ravel(), size / periods
     for harmonic in harmonics:
-        bins = np.minimum(np.rint(harmonic * size / periods).astype(int), power.size - 1)
-        contrast = power[bins] / (floor[np.minimum(bins // block, count - 1)] + 1e-30)
-        # One strong line, such as mains hum, must not outvote the other harmonics.
-        score += np.log1p(contrast / 20)
+        score += votes.take((harmonic * first_bins + 0.5).astype(np.intp), mode="clip")
     top = int(np.clip(score.argmax(), 1, score.size - 2))
     return float(periods[top] + step * _vertex(score[top - 1 : top + 2]))
 

@@ -94,7 +94,7 @@ def _ridge_slopes(
         sigmas[p] = max((right - left - 1) / FWHM_PER_SIGMA, 1.0)
         step = 0.7 * sigmas[p] / reach
         steps = int(steepest / step)
-        best = 0.0
+        best, per_height, steady_share = 0.0, 1 / height, _STEADY_SHARE + level[apex] / height
         # The stretch lies around the apex or, at a streak's ends, to one side of it.
         for first in (-reach, -2 * reach, 0):
             for turn in range(-steps, steps + 1):
@@ -104,12 +104,12 @@ def _ridge_slopes(
                 low = alike = steady = 0
                 score = previous = 0.0
                 for m in range(first, first + 2 * reach + 1):
-                    share = smoothed[int(apex + m * pace + 0.5)] / height
+                    share = smoothed[int(apex + m * pace + 0.5)] * per_height
                     low += share < 0.35
                     if low > reach // 5:
                         break
                     alike += 0.6 < share < 1.6
-                    steady += abs(share - previous) < _STEADY_SHARE + level[apex] / height
+                    steady += abs(share - previous) < steady_share
                     previous = share
                     score += min(share, 1.0)
                 if low <= reach // 5 and min(alike, steady) > reach and score > best:
