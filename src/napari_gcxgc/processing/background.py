@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.processing.apexes import find_apexes
+from napari_gcxgc.processing.blocks import block_means
 from napari_gcxgc.processing.noise import per_scan
 from napari_gcxgc.processing.smoothing import coefficients, half_window, savitzky_golay
 from napari_gcxgc.processing.streaks import shortest_streak, subtract_streaks
@@ -55,7 +56,7 @@ def quiet_scans(
 
 
 def _lower_envelope(signal: Floats, level: Floats, block: int, window: int) -> Floats:
-    means = signal[: signal.size // block * block].reshape(-1, block) @ np.full(block, 1 / block)
+    means = block_means(signal, block)
     size = max(window // block, 3) | 1
     opened = ndimage.grey_opening(means, size, mode="nearest")
     # Continue the slope beyond both ends, or the envelope would flatten there. The median keeps

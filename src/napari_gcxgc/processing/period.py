@@ -14,6 +14,7 @@ from scipy import fft, ndimage
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.run import Run
+from napari_gcxgc.processing.blocks import block_means
 
 MIN_SCANS_PER_PERIOD = 4
 
@@ -68,7 +69,7 @@ def period_estimate(run: Run) -> PeriodEstimate:
     rough_scans, repetition = rough
     low, high = rough_scans * (1 - _DRIFT_BIAS[0]) - 0.3, rough_scans * (1 + _DRIFT_BIAS[1]) + 0.3
     block = max(round(rough_scans / (2.5 * _MOST_HARMONICS)), 1)
-    flat = _persistent(_block_means(signal, block), rough_scans / block)
+    flat = _persistent(block_means(signal, block), rough_scans / block)
     scans, *sections = (
         block * _locked_period(part, low / block, high / block)
         for part in (flat, *np.array_split(flat, _SECTIONS))
@@ -94,10 +95,6 @@ def period_estimate(run: Run) -> PeriodEstimate:
         )
         return PeriodEstimate(period_s, True, message)
     return PeriodEstimate(period_s, False, f"The period is estimated as {period_s:.6g} s.")
-
-
-def _block_means(signal: Floats, block: int) -> Floats:
-    return signal[: signal.size // block * block].reshape(-1, block) @ np.full(block, 1 / block)
 
 
 def _compressed(signal: Floats, window: int) -> Floats:
@@ -133,7 +130,7 @@ def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
     window = 32
     while window // 4 < longest:
         block = max(window // 128, 1)
-        means = _block_means(signal, block)
+        means = block_means(signal, block)
         middle = means[max(means.size - _MOST_ROUGH_POINTS, 0) // 2 :][:_MOST_ROUGH_POINTS]
         compressed = _compressed(middle, window // block)
         flat = compressed - ndimage.uniform_filter1d(compressed, window // block)
