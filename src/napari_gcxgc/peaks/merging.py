@@ -6,13 +6,13 @@ A neighbour is one period away in time, so no step here knows of the phase or th
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.settings.detection import PeakSettings
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks
+from napari_gcxgc.processing.compiling import kernel
 
 _LONGEST_STEP_SIGMAS = 2.5
 # Heights must fall and rise again by this much, in noise deviations and as a share of the
@@ -110,19 +110,37 @@ def _profiles(
     return (1 - along) * here + along * there
 
 
-@njit(cache=True, nogil=True)
 def _chain(
     source: Ints, target: Ints, distance: Floats, profiles: Floats, height: Floats, swing: Floats
 ) -> Bools:
     """Choose links from early to late. They come sorted by target, then by distance."""
-    taken = np.zeros(source.size, dtype=np.bool_)
+    taken = np.zeros(source.size, dtype=bool)
     onward = np.full(height.size, -1)  # the link that leaves each peak
     # For the cluster that ends in each peak: its top, and the lowest member since.
     top, low, lowest = height.copy(), height.copy(), np.arange(height.size)
+    yields = _has_closer(source, target, distance)
+    _take_links(source, target, yields, profiles, height, swing, onward, top, low, lowest, taken)
+    return taken
+
+
+@kernel
+def _take_links(
+    source: Ints,
+    target: Ints,
+    yields: Bools,
+    profiles: Floats,
+    height: Floats,
+    swing: Floats,
+    onward: Ints,
+    top: Floats,
+    low: Floats,
+    lowest: Ints,
+    taken: Bools,
+) -> None:
     joined = -1
     for link in range(source.size):
         a, b = source[link], target[link]
-        if b == joined or onward[a] >= 0 or _has_closer(source, target, distance, link):
+        if b == joined or onward[a] >= 0 or yields[link]:
             continue
         new_top, new_low, new_lowest, rises = top[a], low[a], lowest[a], False
         for point in range(profiles.shape[1] + 1):
@@ -145,17 +163,16 @@ def _chain(
             new_top, new_low, new_lowest = height[b], height[b], b
         top[b], low[b], lowest[b] = new_top, new_low, new_lowest
         taken[link], onward[a], joined = True, link, b
-    return taken
 
 
-@njit(cache=True, nogil=True)
-def _has_closer(source: Ints, target: Ints, distance: Floats, link: int) -> bool:
-    """Tell whether the link's source is the first choice of a closer peak still to come."""
-    for other in range(link + 1, min(link + 12, source.size)):
-        is_first_choice = target[other] != target[other - 1]
-        if source[other] == source[link] and is_first_choice and distance[other] < distance[link]:
-            return True
-    return False
+def _has_closer(source: Ints, target: Ints, distance: Floats) -> Bools:
+    """Tell of each link whether its source is the first choice of a closer peak still to come."""
+    is_first_choice = np.diff(target, prepend=-1) != 0
+    found = np.zeros(source.size, dtype=bool)
+    for ahead in range(1, 12):
+        is_rival = is_first_choice[ahead:] & (source[ahead:] == source[:-ahead])
+        found[:-ahead] |= is_rival & (distance[ahead:] < distance[:-ahead])
+    return found
 
 
 def _components(count: int, *link_sets: Links) -> Ints:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.settings.detection import PeakSettings
-from napari_gcxgc.processing.apexes import find_apexes
+from napari_gcxgc.processing.apexes import find_apexes, flanks
 from napari_gcxgc.processing.baseline import CorrectedSignal
+from napari_gcxgc.processing.compiling import kernel
 from napari_gcxgc.processing.smoothing import gentle_half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
@@ -65,52 +65,42 @@ def _is_spike(signal: CorrectedSignal, apex: Ints) -> Bools:
     return (second < 0.2 * top) & (signal.widths.sigma2_scans > 2)
 
 
-@njit(cache=True, nogil=True)
 def _measure_apexes(
     gentle: Floats, smoothed: Floats, level: Floats, stretches: Ints
 ) -> tuple[Floats, Floats, Floats]:
-    count = len(stretches)
-    apex, height, sigma = np.empty(count), np.empty(count), np.empty(count)
-    for p in range(count):
-        start, top, end = stretches[p, 0], stretches[p, 1], stretches[p, 2]
-        left = right = top
-        while left > start and smoothed[left] > smoothed[top] / 2:
-            left -= 1
-        while right < end and smoothed[right] > smoothed[top] / 2:
-            right += 1
-        sigma[p] = max((right - left - 1) / FWHM_PER_SIGMA, 0.7)
-        # Follow the gently smoothed trace only where it climbs by more than its noise.
-        while top + 1 < end and gentle[top + 1] > gentle[top] + level[top]:
-            top += 1
-        while top - 1 > start and gentle[top - 1] > gentle[top] + level[top]:
-            top -= 1
-        is_sharp = 2 * gentle[top] - gentle[top - 1] - gentle[top + 1] > 3 * level[top]
-        before, middle, after = (gentle if is_sharp else smoothed)[top - 1 : top + 2]
-        bend = before - 2 * middle + after
-        shift = min(max((before - after) / (2 * bend), -0.5), 0.5) if bend < 0 else 0.0
-        apex[p] = top + shift
-        height[p] = max(gentle[top] - (before - after) * shift / 4, smoothed[top] / 2)
-    return apex, height, sigma
+    """Return the position, height and standard deviation of each peak."""
+    start, top, end = stretches.T.copy()
+    left, right = flanks(smoothed, stretches, smoothed[top] / 2)
+    sigma = np.maximum((right - left - 1) / FWHM_PER_SIGMA, 0.7)
+    # Follow the gently smoothed trace only where it climbs by more than its noise.
+    for step, limit in ((1, end), (-1, start)):
+        moving = np.arange(top.size)
+        while moving.size:
+            at = top[moving]
+            climbs = gentle[at + step] > gentle[at] + level[at]
+            moving = moving[climbs & (step * (limit[moving] - at) > 1)]
+            top[moving] += step
+    is_sharp = 2 * gentle[top] - gentle[top - 1] - gentle[top + 1] > 3 * level[top]
+    around = top + np.arange(-1, 2)[:, None]
+    before, middle, after = np.where(is_sharp, gentle[around], smoothed[around])
+    bend = before - 2 * middle + after
+    shift = np.divide(before - after, 2 * bend, out=np.zeros(top.size), where=bend < 0)
+    shift = shift.clip(-0.5, 0.5)
+    height = np.maximum(gentle[top] - (before - after) * shift / 4, smoothed[top] / 2)
+    return top + shift, height, sigma
 
 
-@njit(cache=True, nogil=True)
 def _end_in_noise(
     stretches: Ints, smoothed: Floats, level: Floats, share: float, sigma: Floats
 ) -> None:
     """Shorten each stretch to just beyond where the peak sinks into the noise."""
-    for p in range(len(stretches)):
-        top = stretches[p, 1]
-        faint = share * level[top]
-        left = right = top
-        while left > stretches[p, 0] and smoothed[left] > faint:
-            left -= 1
-        while right < stretches[p, 2] and smoothed[right] > faint:
-            right += 1
-        stretches[p, 0] = max(left - round(sigma[p]), stretches[p, 0])
-        stretches[p, 2] = min(right + round(sigma[p]), stretches[p, 2])
+    left, right = flanks(smoothed, stretches, share * level[stretches[:, 1]])
+    beyond = np.rint(sigma).astype(np.int64)
+    stretches[:, 0] = np.maximum(left - beyond, stretches[:, 0])
+    stretches[:, 2] = np.minimum(right + beyond, stretches[:, 2])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _end_at_slope(stretches: Ints, slope: Floats, least_slope: float) -> None:
     """Shorten each stretch to its first and last scan that is steeper than Thr1."""
     for p in range(len(stretches)):
@@ -121,9 +111,6 @@ def _end_at_slope(stretches: Ints, slope: Floats, least_slope: float) -> None:
             stretches[p, 2] -= 1
 
 
-@njit(cache=True, nogil=True)
 def _trapezoids(values: Floats, start: Ints, end: Ints) -> Floats:
-    area = np.empty(start.size)
-    for p in range(start.size):
-        area[p] = values[start[p] : end[p] + 1].sum() - (values[start[p]] + values[end[p]]) / 2
-    return area
+    before_end = np.add.reduceat(values, np.column_stack([start, end]).ravel())[::2]
+    return np.where(end > start, before_end + (values[end] - values[start]) / 2, 0.0)

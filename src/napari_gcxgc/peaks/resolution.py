@@ -157,7 +157,8 @@ class Resolution:
             raise GcxgcError(f"Peaks {peak_a} and {peak_b} are not neighbours.")
         v, g = (float(x[0]) for x in self._ratio(self._rows[pair], self._points[pair, :3]))
         saddle_height, *saddle = self._points[pair[0], :3]
-        other = vicinity.offset_between(self._layout, a, b)
+        top = self._layout.top
+        other = vicinity.offset_between(top[a], top[b], self._layout.period)
         down_s, down_height = self._descent(a, self._members(a, a, 0), (0, 0), saddle)
         up_s, up_height = self._descent(a, self._members(b, a, other[0]), other, saddle)
         return PairProfile(

@@ -1,11 +1,10 @@
 """The default baseline: drift, streaks and faint bands, all measured beside the peaks."""
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.processing.apexes import find_apexes
+from napari_gcxgc.processing.apexes import find_apexes, flanks
 from napari_gcxgc.processing.blocks import block_means
 from napari_gcxgc.processing.noise import per_scan
 from napari_gcxgc.processing.smoothing import coefficients, half_window, savitzky_golay
@@ -15,6 +14,8 @@ from napari_gcxgc.processing.widths import Widths
 _STREAK_PASSES = 3
 _STREAK_SNR = 2.5
 _MASK_SNR = 3.5
+# So many scans stay in the cache while the modulations around are added to them.
+_CHUNK_SCANS = 65_536
 
 
 def subtract_background(
@@ -52,7 +53,20 @@ def quiet_scans(
 ) -> Bools:
     """Tell which scans hold no peak, nor the faint flank of one in the next modulation."""
     apexes = find_apexes(smoothed, level, _MASK_SNR, 1.0, 0.0)
-    return _outside(smoothed, level, apexes, round(widths.sigma2_scans), round(period_scans or 0))
+    apex, margin, period = apexes[:, 1], 2 * round(widths.sigma2_scans), round(period_scans or 0)
+    left, right = flanks(smoothed, apexes, 0.5 * level[apex])
+    starts = np.concatenate([left, apex - period, apex + period]) - margin
+    stops = np.concatenate([right + 1, apex - period, apex + period]) + margin
+    # Smoothing rings below zero at the foot of a giant peak.
+    return _outside(starts, stops, smoothed.size) & (smoothed > -5 * level)
+
+
+def _outside(starts: Ints, stops: Ints, size: int) -> Bools:
+    """Tell which scans lie in none of the ranges, which may overlap."""
+    # Sorted apart, starts and stops still cover the same scans.
+    edges = np.column_stack([np.sort(starts), np.sort(stops)]).ravel().clip(0, size)
+    lengths = np.diff(np.maximum.accumulate(edges), prepend=0, append=size)
+    return np.repeat(np.arange(lengths.size) % 2 == 0, lengths)
 
 
 def _lower_envelope(signal: Floats, level: Floats, block: int, window: int) -> Floats:
@@ -70,7 +84,9 @@ def _lower_envelope(signal: Floats, level: Floats, block: int, window: int) -> F
 
 def _quiet_mean(values: Floats, quiet: Bools, block: int, window: int) -> Floats:
     """Return a running mean of the quiet scans, which falls back on a wider one under peaks."""
-    total, count = _quiet_sums(values, quiet, block)
+    blocks, is_quiet = (v[: v.size // block * block].reshape(-1, block) for v in (values, quiet))
+    total = np.einsum("ij,ij->i", blocks, is_quiet)
+    count = np.einsum("ij->i", is_quiet, dtype=np.float64)
     mean = np.zeros(total.size)
     for scans in (4 * window, window):
         spread = scans / block / 3.5
@@ -82,54 +98,21 @@ def _quiet_mean(values: Floats, quiet: Bools, block: int, window: int) -> Floats
     return per_scan(mean, block, values.size)
 
 
-@njit(cache=True, nogil=True)
-def _quiet_sums(values: Floats, quiet: Bools, block: int) -> tuple[Floats, Floats]:
-    total, count = np.zeros(values.size // block), np.zeros(values.size // block)
-    for k in range(total.size):
-        for i in range(k * block, (k + 1) * block):
-            total[k] += values[i] * quiet[i]
-            count[k] += quiet[i]
-    return total, count
-
-
-@njit(cache=True, nogil=True)
-def _outside(smoothed: Floats, level: Floats, apexes: Ints, margin: int, period: int) -> Bools:
-    # Smoothing rings below zero at the foot of a giant peak.
-    quiet = smoothed > -5 * level
-    for p in range(len(apexes)):
-        start, apex, end = apexes[p, 0], apexes[p, 1], apexes[p, 2]
-        left = right = apex
-        while left > start and smoothed[left] > 0.5 * level[apex]:
-            left -= 1
-        while right < end and smoothed[right] > 0.5 * level[apex]:
-            right += 1
-        quiet[max(left - 2 * margin, 0) : right + 2 * margin + 1] = False
-        for shift in (-period, period):
-            quiet[max(apex + shift - 2 * margin, 0) : max(apex + shift + 2 * margin, 0)] = False
-    return quiet
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _subtract_faint_bands(
     corrected: Floats, smoothed: Floats, quiet: Bools, period_scans: float, reach: int
 ) -> None:
     """Subtract the mean of the quiet scans at the same place in the modulations around."""
     size = smoothed.size
-    weight = quiet.astype(np.float32)
-    value = smoothed.astype(np.float32)
-    value *= weight
-    for start in range(0, size, 4096):
-        stop = min(start + 4096, size)
-        total, count = np.zeros(stop - start, np.float32), np.zeros(stop - start, np.float32)
-        for m in range(-reach, reach + 1):
-            shift = round(m * period_scans)
+    value = np.multiply(smoothed, quiet, dtype=np.float32)
+    weight = quiet.astype(np.min_scalar_type(2 * reach + 1))
+    shifts = [round(m * period_scans) for m in range(-reach, reach + 1) if m]
+    for start in range(0, size, _CHUNK_SCANS):
+        stop = min(start + _CHUNK_SCANS, size)
+        # The added count keeps a few noisy scans from setting the baseline.
+        total, count = np.zeros_like(value[start:stop]), np.ones_like(weight[start:stop])
+        for shift in shifts:
             first, last = max(start, -shift), min(stop, size - shift)
-            if m != 0 and first < last:
-                totals, counts = total[first - start :], count[first - start :]
-                values, weights = value[first + shift :], weight[first + shift :]
-                for i in range(last - first):
-                    totals[i] += values[i]
-                    counts[i] += weights[i]
-        for i in range(stop - start):
-            # The added count keeps a few noisy scans from setting the baseline.
-            corrected[start + i] -= total[i] / (count[i] + 1)
+            if first < last:
+                total[first - start : last - start] += value[first + shift : last + shift]
+                count[first - start : last - start] += weight[first + shift : last + shift]
+        corrected[start:stop] -= np.divide(total, count, dtype=np.float64)

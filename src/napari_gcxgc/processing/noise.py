@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Bools, Floats
@@ -63,8 +62,13 @@ def measure_noise(
     corrected: Floats, smoothed: Floats, quiet: Bools, rough: Floats, block: int, floor: float
 ) -> Noise:
     """Measure the scatter of the quiet scans about the baseline, block by block."""
-    count, raw, smooth = _quiet_squares(corrected, smoothed, quiet, block, rough.size)
-    enough = count >= 0.05 * min(block, corrected.size)
+    shape = (rough.size, min(block, corrected.size))
+    is_quiet, *traces = (
+        values[: shape[0] * shape[1]].reshape(shape) for values in (quiet, corrected, smoothed)
+    )
+    count = np.count_nonzero(is_quiet, axis=1)
+    raw, smooth = (np.einsum("ij,ij,ij->i", trace, trace, is_quiet) for trace in traces)
+    enough = count >= 0.05 * shape[1]
     if not enough.any():
         return Noise(per_scan(rough, block, corrected.size), 1.0)
     spread = np.where(enough, np.sqrt(raw / np.maximum(count, 1)), rough)
@@ -88,28 +92,13 @@ def variance_per_signal(corrected: Floats, smoothed: Floats, level: Floats) -> f
     return float(np.clip(excess, 0, np.median(level[raised])))
 
 
-@njit(cache=True, nogil=True)
 def per_scan(values: Floats, block: int, size: int) -> Floats:
     """Interpolate one value a block, taken at its middle, to one value a scan."""
-    out = np.full(size, values[-1])
-    out[: block // 2] = values[0]
-    for k in range(values.size - 1):
-        stretch = out[k * block + block // 2 :][:block]
-        slope = (values[k + 1] - values[k]) / block
-        for i in range(stretch.size):
-            stretch[i] = values[k] + slope * (i + 0.5 * (1 - block % 2))
+    out = np.empty(size)
+    first, last = block // 2, block // 2 + (values.size - 1) * block
+    out[:first], out[last:] = values[0], values[-1]
+    # As a product of matrices, because broadcasting over short blocks is slow.
+    lines = np.column_stack([values[:-1], np.diff(values) / block])
+    terms = np.array([np.ones(block), np.arange(block) + 0.5 * (1 - block % 2)])
+    np.matmul(lines, terms, out=out[first:last].reshape(-1, block))
     return out
-
-
-@njit(cache=True, nogil=True)
-def _quiet_squares(raw: Floats, smooth: Floats, quiet: Bools, block: int, count: int) -> Floats:
-    sums = np.zeros((3, count))
-    for k in range(count):
-        scans = raw_sum = smooth_sum = 0.0
-        for i in range(k * block, min((k + 1) * block, raw.size)):
-            if quiet[i]:
-                scans += 1
-                raw_sum += raw[i] ** 2
-                smooth_sum += smooth[i] ** 2
-        sums[0, k], sums[1, k], sums[2, k] = scans, raw_sum, smooth_sum
-    return sums

@@ -3,9 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
+from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.processing.compiling import kernel
+
+# So many sums stay in the fastest cache while each weight is added to them.
+_CHUNK_SCANS = 1024
 
 
 def half_window(sigma_scans: float) -> int:
@@ -27,21 +31,19 @@ def coefficients(half: int, derivative: int = 0) -> Floats:
 
 def savitzky_golay(signal: Floats, half: int, derivative: int = 0) -> Floats:
     """Return the smoothed signal, or its derivative per scan."""
-    return _correlate(signal, coefficients(half, derivative))
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _correlate(signal: Floats, weights: Floats) -> Floats:
-    half, last = weights.size // 2, signal.size - 1
-    out = np.empty(signal.size)
-    for i in range(signal.size):
-        total = 0.0
-        if half <= i <= last - half:
-            window = signal[i - half : i + half + 1]
-            for k in range(weights.size):
-                total += weights[k] * window[k]
-        else:
-            for k in range(weights.size):
-                total += weights[k] * signal[min(max(i + k - half, 0), last)]
-        out[i] = total
+    weights = coefficients(half, derivative)
+    out = np.zeros(signal.size)
+    _add_products(signal, weights, out[half:-half])
+    out[:half] = ndimage.correlate1d(signal[: 2 * half], weights, mode="nearest")[:half]
+    out[-half:] = ndimage.correlate1d(signal[-2 * half :], weights, mode="nearest")[-half:]
     return out
+
+
+@kernel
+def _add_products(signal: Floats, weights: Floats, out: Floats) -> None:
+    for start in range(0, out.size, _CHUNK_SCANS):
+        sums = out[start : start + _CHUNK_SCANS]
+        for k in range(weights.size):
+            weight, shifted = weights[k], signal[start + k :]
+            for i in range(sums.size):
+                sums[i] += weight * shifted[i]

@@ -5,10 +5,12 @@ tracked, its running median shape is subtracted, and its jitter is added to the 
 """
 
 import numpy as np
-from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.processing.apexes import flanks
+from napari_gcxgc.processing.compiling import kernel
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, Widths
 
 _SHORTEST_STREAK_MODULATIONS = 25
@@ -33,10 +35,15 @@ def subtract_streaks(
     """Take streaks out of `corrected` and raise `jitter_variance`; tell whether any was found."""
     reach = max(10, shortest_streak(widths) // 4)
     steepest = 0.5 * max(widths.sigma2_scans, 2.0)
-    slope, sigma = _ridge_slopes(smoothed, level, apexes, period_scans, reach, steepest)
+    apex = apexes[:, 1].copy()
+    left, right = flanks(smoothed, apexes, smoothed[apex] / 2)
+    sigma = np.maximum((right - left - 1) / FWHM_PER_SIGMA, 1.0)
+    slope = np.full(apex.size, np.nan)
+    _ridge_slopes(smoothed, level, apex, sigma, period_scans, reach, steepest, slope)
     on_ridge = ~np.isnan(slope)
     apexes, slope, sigma = apexes[on_ridge], slope[on_ridge], sigma[on_ridge]
-    track = _link(np.ascontiguousarray(apexes[:, 1]), slope, sigma, period_scans, reach)
+    track, continued = np.arange(slope.size), np.zeros(slope.size, dtype=bool)
+    _link(apex[on_ridge], slope, sigma, period_scans, reach, track, continued)
     fewest = max(min(shortest_streak(widths), 0.5 * corrected.size / period_scans), reach)
     long_tracks = np.flatnonzero(np.bincount(track) >= fewest)
     for number in long_tracks:
@@ -52,7 +59,11 @@ def subtract_streaks(
             .astype(int)
             for side in (apex - start, end - apex)
         )
-        _subtract_track(corrected, level, jitter_variance, centre, before, after, reach)
+        whole = np.floor(centre).astype(np.int64)
+        first, part = whole - before.max(), centre - whole
+        shape, jitter = _cross_sections(corrected, first, part, before.max() + after.max(), reach)
+        spans = before.max() + np.column_stack([1 - before, 2 + after])
+        _subtract_track(corrected, level, jitter_variance, first, part, spans, shape, jitter)
     return bool(long_tracks.size)
 
 
@@ -76,22 +87,22 @@ def _to_run_ends(centre: Floats, size: int, reach: int) -> Floats:
     return np.concatenate([earlier, centre, later])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _ridge_slopes(
-    smoothed: Floats, level: Floats, apexes: Ints, period_scans: float, reach: int, steepest: float
-) -> tuple[Floats, Floats]:
-    """Return the slope of the steady ridge through each apex (NaN if none), and its width."""
-    slopes, sigmas = np.full(len(apexes), np.nan), np.empty(len(apexes))
+    smoothed: Floats,
+    level: Floats,
+    apexes: Ints,
+    sigmas: Floats,
+    period_scans: float,
+    reach: int,
+    steepest: float,
+    slopes: Floats,
+) -> None:
+    """Set the slope of each apex through which a steady ridge runs."""
     last = smoothed.size - 1
-    for p in range(len(apexes)):
-        start, apex, end = apexes[p, 0], apexes[p, 1], apexes[p, 2]
+    for p in range(apexes.size):
+        apex = apexes[p]
         height = smoothed[apex]
-        left = right = apex
-        while left > start and smoothed[left] > height / 2:
-            left -= 1
-        while right < end and smoothed[right] > height / 2:
-            right += 1
-        sigmas[p] = max((right - left - 1) / FWHM_PER_SIGMA, 1.0)
         step = 0.7 * sigmas[p] / reach
         steps = int(steepest / step)
         best, per_height, steady_share = 0.0, 1 / height, _STEADY_SHARE + level[apex] / height
@@ -112,18 +123,23 @@ def _ridge_slopes(
                     steady += abs(share - previous) < steady_share
                     previous = share
                     score += min(share, 1.0)
-                if low <= reach // 5 and min(alike, steady) > reach and score > best:
+                if low <= reach // 5 and alike > reach and steady > reach and score > best:
                     best, slopes[p] = score, turn * step
             if best > 0:
                 break
-    return slopes, sigmas
 
 
-@njit(cache=True, nogil=True)
-def _link(apex: Ints, slope: Floats, sigma: Floats, period_scans: float, reach: int) -> Ints:
+@kernel
+def _link(
+    apex: Ints,
+    slope: Floats,
+    sigma: Floats,
+    period_scans: float,
+    reach: int,
+    track: Ints,
+    continued: Bools,
+) -> None:
     """Number the tracks: each apex continues the latest one that points at it."""
-    track = np.arange(apex.size)
-    continued = np.zeros(apex.size, dtype=np.bool_)
     for b in range(apex.size):
         chosen, least_cost = -1, np.inf
         for a in range(b - 1, -1, -1):
@@ -138,45 +154,43 @@ def _link(apex: Ints, slope: Floats, sigma: Floats, period_scans: float, reach: 
                 chosen, least_cost = a, gap + miss
         if chosen >= 0:
             track[b], continued[chosen] = track[chosen], True
-    return track
 
 
-@njit(cache=True, nogil=True)
+def _cross_sections(
+    corrected: Floats, first: Ints, part: Floats, width: int, reach: int
+) -> tuple[Floats, Floats]:
+    """Return a track's shape and jitter, as scans × modulations from `first` + `part` on."""
+    scans = (first + np.arange(width + 2)[:, None]).clip(0, corrected.size - 2)
+    band = corrected[scans]
+    band += part * (corrected[1:][scans] - band)
+    shape = _running_medians(band, reach)
+    return shape, 1.48 * _running_medians(np.abs(band - shape), reach)
+
+
+@kernel
 def _subtract_track(
     corrected: Floats,
     level: Floats,
     jitter_variance: Floats,
-    centre: Floats,
-    scans_before: Ints,
-    scans_after: Ints,
-    reach: int,
+    first: Ints,
+    part: Floats,
+    spans: Ints,
+    shape: Floats,
+    jitter: Floats,
 ) -> None:
-    before, after = scans_before.max(), scans_after.max()
-    count, width, last = centre.size, before + after + 2, corrected.size - 1
-    band = np.empty((width, count))
-    for m in range(count):
-        whole = int(np.floor(centre[m]))
-        part = centre[m] - whole
-        for u in range(width):
-            i = min(max(whole - before + u, 0), last - 1)
-            band[u, m] = corrected[i] + part * (corrected[i + 1] - corrected[i])
-    shape, jitter = np.empty_like(band), np.empty_like(band)
-    for u in range(width):
-        shape[u] = _running_median(band[u], reach)
-        jitter[u] = 1.48 * _running_median(np.abs(band[u] - shape[u]), reach)
-    for m in range(count):
-        whole = int(np.floor(centre[m]))
-        part = centre[m] - whole
-        for u in range(before - scans_before[m] + 1, before + scans_after[m] + 2):
-            i = whole - before + u
+    """Subtract `shape` over the span of its rows that each modulation has."""
+    last = corrected.size - 1
+    for m in range(first.size):
+        for u in range(spans[m, 0], spans[m, 1]):
+            i = first[m] + u
             if 0 <= i <= last:
-                here = max(shape[u, m] + part * (shape[u - 1, m] - shape[u, m]), 0.0)
+                here = max(shape[u, m] + part[m] * (shape[u - 1, m] - shape[u, m]), 0.0)
                 corrected[i] -= min(here, max(corrected[i] + 4 * level[i], 0.0))
                 # Peaks beside the streak scatter too. Allow only what a small change in its
                 # height, or a shift by part of a scan, can explain.
-                steepness = abs(shape[min(u + 1, width - 1), m] - shape[max(u - 2, 0), m]) / 3
+                steepness = abs(shape[min(u + 1, len(shape) - 1), m] - shape[max(u - 2, 0), m]) / 3
                 spread = min(max(jitter[u, m], jitter[u - 1, m]), 0.04 * here + 0.6 * steepness)
-                excess = 2 * spread**2 - 6 * level[i] ** 2
+                excess = 2 * spread * spread - 6 * level[i] * level[i]
                 # Smoothing carries the jitter into the scans beside it.
                 for near in range(max(i - 2, 0), min(i + 2, last) + 1):
                     jitter_variance[near] = max(
@@ -184,32 +198,24 @@ def _subtract_track(
                     )
 
 
-@njit(cache=True, nogil=True)
-def _running_median(values: Floats, reach: int) -> Floats:
+def _running_medians(rows: Floats, reach: int) -> Floats:
     """Return medians over ± reach, taken every half reach and joined by straight lines."""
-    out = np.empty(values.size)
-    ordered = np.empty(2 * reach + 1)
-    knots = max(2 * (values.size - 1) // reach, 1)
-    previous = 0
-    for knot in range(knots + 1):
-        at = knot * (values.size - 1) // knots
-        size = 0
-        for value in values[max(at - reach, 0) : at + reach + 1]:
-            k = size
-            while k > 0 and ordered[k - 1] > value:
-                ordered[k] = ordered[k - 1]
-                k -= 1
-            ordered[k] = value
-            size += 1
-        out[at] = (ordered[size // 2] + ordered[(size - 1) // 2]) / 2
-        for i in range(previous + 1, at):
-            out[i] = out[previous] + (out[at] - out[previous]) * (i - previous) / (at - previous)
-        previous = at
-    if values.size > 3 * reach:
+    size = rows.shape[1]
+    steps = max(2 * (size - 1) // reach, 1)
+    knots = np.arange(steps + 1) * (size - 1) // steps
+    # Beyond the ends stands infinity, which sorts last.
+    padded = np.pad(rows, ((0, 0), (reach, reach)), constant_values=np.inf)
+    windows = sliding_window_view(padded, 2 * reach + 1, axis=1)[:, knots]
+    windows.sort()
+    filled = np.minimum(knots + reach + 1, size) - np.maximum(knots - reach, 0)
+    each = np.arange(knots.size)
+    medians = (windows[:, each, filled // 2] + windows[:, each, (filled - 1) // 2]) / 2
+    places = np.arange(size)
+    out = np.array([np.interp(places, knots, row) for row in medians])
+    if size > 3 * reach:
         # At an end the window is one-sided and lags behind a trend; continue the trend instead.
-        for end, inward in ((0, 1), (values.size - 1, -1)):
-            anchor = out[end + inward * reach]
-            rise = min(max(2 * (out[end] - anchor), -0.5 * abs(anchor)), 0.7 * abs(anchor))
-            for k in range(reach):
-                out[end + inward * k] = anchor + rise * (1 - k / reach)
+        for inward in (out, out[:, ::-1]):
+            anchor = inward[:, reach, None]
+            rise = np.clip(2 * (inward[:, :1] - anchor), -0.5 * abs(anchor), 0.7 * abs(anchor))
+            inward[:, :reach] = anchor + rise * (1 - np.arange(reach) / reach)
     return out

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.processing.compiling import kernel
 
 FWHM_PER_SIGMA = 2.355
 
@@ -21,8 +21,8 @@ class Widths:
 
 def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
     """Measure the tallest peak of every quarter of a modulation, where it stands out."""
-    measured = _half_widths(signal, period_scans, max(round(period_scans / 4), 12))
-    heights, across, steep_side, along = measured.T
+    block = max(round(period_scans / 4), 12)
+    heights, across, steep_side, along = _half_widths(signal, period_scans, block)
     for least_snr in (15, 6):
         clear = (heights > least_snr * noise) & (across > 0)
         if clear.sum() >= 3:
@@ -40,51 +40,67 @@ def measure_widths(signal: Floats, period_scans: float, noise: float) -> Widths:
     return Widths(max(float(typical), 0.7), max(float(broad), 1.0), max(float(sigma1), 0.5))
 
 
-@njit(cache=True, nogil=True)
-def _half_widths(signal: Floats, period_scans: float, block: int) -> Floats:
-    """Measure each block's top at half its height; 0 where that fails.
+def _half_widths(signal: Floats, period_scans: float, block: int) -> tuple[Floats, ...]:
+    """Measure each block's top at half its height, leaving out those where that fails.
 
-    The columns are the height, the full width and the narrower half width in scans, and the
-    full width in modulations.
+    Returns the height, the full width and the narrower half width in scans, and the full width
+    in modulations, which is 0 if the peak does not end.
     """
-    measured = np.zeros((signal.size // block, 4))
-    for row in range(len(measured)):
-        top = row * block + int(signal[row * block : (row + 1) * block].argmax())
-        first, last = max(top - 2 * block, 0), min(top + 2 * block, signal.size - 1)
-        base = max(signal[first : top + 1].min(), signal[top : last + 1].min())
-        half = (signal[top] + base) / 2
-        left = right = top
-        while left > first and half < signal[left] <= signal[top]:
-            left -= 1
-        while right < last and half < signal[right] <= signal[top]:
-            right += 1
-        if signal[left] > half or signal[right] > half or signal[top] <= base:
-            continue
-        front = top - left - (half - signal[left]) / (signal[left + 1] - signal[left])
-        back = right - top - (half - signal[right]) / (signal[right - 1] - signal[right])
-        across = front + back
-        # The top scan may lie half a scan from the true apex.
-        measured[row, 2] = min(min(front, back) + 0.5, across / 2)
-        measured[row, 0], measured[row, 1] = signal[top] - base, across
-        earlier = _half_length(signal, top, -period_scans, int(across / 2) + 1, half)
-        later = _half_length(signal, top, period_scans, int(across / 2) + 1, half)
-        if earlier > 0 and later > 0:
-            measured[row, 3] = earlier + later
-    return measured
+    blocks = signal[: signal.size // block * block].reshape(-1, block)
+    top = np.arange(len(blocks)) * block + blocks.argmax(axis=1)
+    first, last = np.maximum(top - 2 * block, 0), np.minimum(top + 2 * block, signal.size - 1)
+    base = np.maximum(_least(signal, first, top), _least(signal, top, last))
+    half = (signal[top] + base) / 2
+    left, right = top.copy(), top.copy()
+    _fall_to(signal, half, first, -1, left)
+    _fall_to(signal, half, last, 1, right)
+    falls = (signal[left] <= half) & (signal[right] <= half) & (signal[top] > half)
+    top, base, half, left, right = (values[falls] for values in (top, base, half, left, right))
+    front = top - left - (half - signal[left]) / (signal[left + 1] - signal[left])
+    back = right - top - (half - signal[right]) / (signal[right - 1] - signal[right])
+    across = front + back
+    # The top scan may lie half a scan from the true apex.
+    steep_side = np.minimum(np.minimum(front, back) + 0.5, across / 2)
+    slack = (across / 2).astype(np.int64) + 1
+    earlier, later = np.zeros((2, top.size))
+    _follow_ridges(signal, top, -round(period_scans), slack, half, earlier)
+    _follow_ridges(signal, top, round(period_scans), slack, half, later)
+    along = np.where((earlier > 0) & (later > 0), earlier + later, 0.0)
+    return signal[top] - base, across, steep_side, along
 
 
-@njit(cache=True, nogil=True)
-def _half_length(signal: Floats, top: int, step: float, slack: int, half: float) -> float:
-    """Follow a ridge from modulation to modulation until it falls to `half`; else return 0."""
-    position, previous = top, signal[top]
-    for count in range(25):
-        first = position + round(step) - slack
-        if first < 0 or first + 2 * slack >= signal.size:
-            break
-        position = first + int(signal[first : first + 2 * slack + 1].argmax())
-        if signal[position] <= half:
-            return float(count + (previous - half) / (previous - signal[position]))
-        if signal[position] > 3 * signal[top] - 2 * half:
-            break
-        previous = signal[position]
-    return 0.0
+def _least(signal: Floats, first: Ints, last: Ints) -> Floats:
+    """Return the minimum from each first to each last scan, both included."""
+    before_last = np.minimum.reduceat(signal, np.column_stack([first, last]).ravel())[::2]
+    return np.minimum(before_last, signal[last])
+
+
+@kernel
+def _fall_to(signal: Floats, half: Floats, limit: Ints, step: int, scan: Ints) -> None:
+    """Move each `scan` from its top until the signal is down to `half`, or above that top."""
+    for p in range(scan.size):
+        height = signal[scan[p]]
+        while scan[p] != limit[p] and half[p] < signal[scan[p]] <= height:
+            scan[p] += step
+
+
+@kernel
+def _follow_ridges(
+    signal: Floats, top: Ints, step: int, slack: Ints, half: Floats, lengths: Floats
+) -> None:
+    """Follow each ridge from modulation to modulation. Set its length if it falls to `half`."""
+    for p in range(top.size):
+        position, previous = top[p], signal[top[p]]
+        for count in range(25):
+            first = position = position + step - slack[p]
+            if first < 0 or first + 2 * slack[p] >= signal.size:
+                break
+            for scan in range(first + 1, first + 2 * slack[p] + 1):
+                if signal[scan] > signal[position]:
+                    position = scan
+            if signal[position] <= half[p]:
+                lengths[p] = count + (previous - half[p]) / (previous - signal[position])
+                break
+            if signal[position] > 3 * signal[top[p]] - 2 * half[p]:
+                break
+            previous = signal[position]
