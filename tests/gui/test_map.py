@@ -4,7 +4,7 @@ import pytest
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
-from napari_gcxgc.gui.map.pictures import IonStack
+from napari_gcxgc.gui.map.pictures import IonStack, contrast_limits
 from napari_gcxgc.io.andi_writer import write_andi
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
@@ -93,8 +93,15 @@ def test_ions_by_slider_summed_and_as_colours(viewer, session, document, simulat
     bar.signal.setCurrentText("Ions as colours")
     settle()
     green, magenta = maps.shown_layers
+    assert green is summed and magenta.blending == "additive"
     assert (green.colormap.name, magenta.name) == ("green", "m/z 105 ± 1.2")
     assert value_at(session, green, 6.0, 2.8) == pytest.approx(spectrum[50:53].sum(), 1e-3)
+    maps.pick_ions([57])
+    settle()
+    assert maps.shown_layers == [green] and magenta not in viewer.layers
+    assert (green.name, green.colormap.name) == ("m/z 57", "turbo")
+    assert np.allclose(maps.image, document.chrom.ion(57), equal_nan=True)
+    assert green.contrast_limits == pytest.approx(contrast_limits(green.data))
     gui_helpers.type_into(bar.ions, "999")
     settle()
     assert "999 was not recorded" in session.frame.banner.text()

@@ -13,6 +13,7 @@ from napari_gcxgc.gui.controls import deferred
 from napari_gcxgc.gui.map.bar import MapBar
 from napari_gcxgc.gui.map.rulers import Ruler
 from napari_gcxgc.gui.map.status import Banner, StatusRow
+from napari_gcxgc.gui.pacing import undrawn
 
 if TYPE_CHECKING:
     from napari_gcxgc.gui.session import Session
@@ -45,6 +46,7 @@ class Frame(QObject):
         self.caption.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.unfolded: Any = None
         self._unfolded_run: object = None
+        self._parts: tuple[bool, ...] = ()
         self._layout.insertWidget(self._layout.indexOf(canvas) + 1, self.rulers[0])
         self._layout.insertWidget(0, self.bar)
         self._layout.addWidget(self.status)
@@ -66,18 +68,31 @@ class Frame(QObject):
     def _show_status(self) -> None:
         self.status.setVisible(bool(self._session.documents or self._session.jobs.shown))
 
+    def _show_parts(self) -> None:
+        session, margins = self._session, self._layout.contentsMargins()
+        # The rulers keep their room in 3D, so that the canvas does not change its size.
+        margins.setLeft(self.rulers[1].thickness_px if session.maps.is_shown else 0)
+        # Or each part that appears would resize the canvas.
+        self._layout.setEnabled(False)
+        self._layout.setContentsMargins(margins)
+        self.bar.setVisible(session.active is not None)
+        self._show_status()
+        for ruler in self.rulers:
+            ruler.setVisible(session.maps.is_shown)
+        self._layout.setEnabled(True)
+        self._layout.invalidate()
+        with undrawn(session.canvas):
+            self._layout.activate()
+        session.pacer.rest()
+
     def _refresh(self) -> None:
         session = self._session
         if session.is_closed:
             return
-        self.bar.setVisible(session.active is not None)
-        self._show_status()
-        # The rulers keep their room in 3D, so that the canvas does not change its size.
-        margins = self._layout.contentsMargins()
-        margins.setLeft(self.rulers[1].thickness_px if session.maps.is_shown else 0)
-        self._layout.setContentsMargins(margins)
+        if (parts := (session.active is not None, session.maps.is_shown)) != self._parts:
+            self._parts = parts
+            self._show_parts()
         for ruler in self.rulers:
-            ruler.setVisible(session.maps.is_shown)
             ruler.update()
         captions = session.maps.captions
         self.caption.setText(

@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Image
 
 from napari_gcxgc.gui.controls import deferred
-from napari_gcxgc.gui.map.pictures import IonStack, image_options, stack_layer_data
+from napari_gcxgc.gui.map.pictures import IonStack, image_options, place, stack_layer_data
 from napari_gcxgc.gui.mapping import upright
 from napari_gcxgc.gui.workers import plain_message
 from napari_gcxgc.model.arrays import Floats
@@ -135,15 +135,22 @@ class IonSlider:
 
     def _add_soon(self, channel: float | None) -> None:
         if channel is not None:
-            self._session.pacer.add(partial(self._add, channel), key=self)
+            self._session.pacer.add(partial(self._build, channel), key=self)
 
-    def _add(self, channel: float) -> None:
+    def _build(self, channel: float) -> None:
         document = self._session.active
-        if self.layer is not None or document is None or document.chrom is None:
+        if self.layer is None and document is not None and document.chrom is not None:
+            stack = IonStack(document.chrom, self._is_turned)
+            _, options, _ = stack_layer_data(document, stack, self._session.view.scale)
+            layer = Image(stack, **options)
+            self._session.pacer.add(partial(self._add, layer, channel), key=self)
+
+    def _add(self, layer: Image, channel: float) -> None:
+        view = self._session.view
+        if view.chrom is None or layer.data.chrom is not view.chrom:
+            self._build(channel)
             return
-        stack = IonStack(document.chrom, self._is_turned)
-        _, options, _ = stack_layer_data(document, stack, self._session.view.scale)
-        layer = Image(stack, **options)
+        place(layer, **view.scale.placement(view.chrom))
         self._maps.insert(layer)
         self.layer = layer
         self.go_to(self._channel if self._maps.mode == "slider" and self._channel else channel)
@@ -223,12 +230,16 @@ class IonLayers:
             return found
 
         def show(found: list[_Ion]) -> None:
-            self.remove()
+            self._keep_only(len(found))
             within = "" if tolerance is None else f" ± {tolerance:g}"
             colormaps = ION_COLORS if mode == "colours" else [None]
-            for ions, ion, colormap in zip(groups, found, colormaps, strict=False):
+            for index, (ions, ion, colormap) in enumerate(
+                zip(groups, found, colormaps, strict=False)
+            ):
                 name = f"{run.channel_unit} {' + '.join(f'{ion:.10g}' for ion in ions)}{within}"
-                self._session.pacer.add(partial(self._add, name, ion, colormap), (self, colormap))
+                self._session.pacer.add(
+                    partial(self._show, index, name, ion, colormap), (self, index)
+                )
                 if not np.any(ion.trace):
                     self._session.say(f"The run has no signal at {name}.")
 
@@ -242,12 +253,7 @@ class IonLayers:
 
     def remove(self) -> None:
         self._session.jobs.drop(_READING)
-        layers = self.layers
-        self.layers, self.captions, self._traces = [], [], []
-        for colormap in (None, *ION_COLORS):
-            self._session.pacer.drop((self, colormap))
-        for layer in layers:
-            self._maps.discard(layer)
+        self._keep_only(0)
 
     def forget_deleted(self) -> bool:
         """Forget layers that the user has deleted, and tell whether that was the last."""
@@ -258,27 +264,44 @@ class IonLayers:
                 self._maps.changed.emit()
         return had_layers and not self.layers
 
+    def _keep_only(self, count: int) -> None:
+        """The first layers are used again: a new one takes time, and memory that lingers."""
+        for index in range(len(ION_COLORS)):
+            self._session.pacer.drop((self, index))
+        spare = self.layers[count:]
+        self.layers, self.captions = self.layers[:count], self.captions[:count]
+        self._traces = self._traces[:count]
+        for layer in spare:
+            self._maps.discard(layer)
+
     def _fail(self, error: BaseException | None = None) -> None:
         self.remove()
         self._maps.announce()
         if error is not None:
             self._session.complain(plain_message(error))
 
-    def _add(self, name: str, ion: _Ion, colormap: str | None) -> None:
+    def _show(self, index: int, name: str, ion: _Ion, colormap: str | None) -> None:
         document = self._session.active
         if document is None or document.chrom is None:
             return
         image = ion.picture
         if image is None or ion.chrom is not document.chrom:
             image = upright(document.chrom.fold_trace(ion.trace))
+        self.forget_deleted()
+        index = min(index, len(self.layers))
+        is_new = index == len(self.layers)
         options = image_options(document, image, self._session.view.scale)
-        if colormap is not None:
-            options.update(colormap=colormap, blending="additive" if self.layers else "translucent")
-        layer = Image(image, name=name, **options)
+        layer = Image(image, name=name, **options) if is_new else self.layers[index]
+        if not is_new:
+            layer.data, layer.name = image, name
+            layer.contrast_limits_range = options["contrast_limits"]
+        layer.colormap = colormap or options["colormap"]
+        layer.blending = "additive" if index else "translucent"
         self._maps.set_contrast(layer, image)
-        self._maps.insert(layer)
-        self.layers.append(layer)
-        self._traces.append(ion.trace)
-        self.captions.append((name, ION_COLORS.get(colormap or "", "white")))
+        if is_new:
+            self._maps.insert(layer)
+            self.layers.append(layer)
+        self._traces[index : index + 1] = [ion.trace]
+        self.captions[index : index + 1] = [(name, ION_COLORS.get(colormap or "", "white"))]
         self._maps.announce()
         self._maps.select_layer()

@@ -20,6 +20,7 @@ from napari_gcxgc.gui.map.pictures import (
     place,
 )
 from napari_gcxgc.gui.mapping import upright
+from napari_gcxgc.gui.pacing import undrawn
 from napari_gcxgc.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -206,7 +207,7 @@ class Maps:
     @contextmanager
     def _keeping_selection(self) -> Iterator[None]:
         active = self._layers.selection.active
-        with self._session.view.held():
+        with undrawn(self._session.canvas), self._session.view.held():
             yield
         if active is not None and active in self._layers:
             self._layers.selection.active = active
@@ -322,6 +323,7 @@ class Maps:
     def _on_inserted(self, event: Any) -> None:
         if event.value.metadata.get(IS_MAP_KEY):
             self._adopting.start()
+            self._session.pacer.rest()
 
     def _on_removing(self, event: object) -> None:
         # napari now sends its pending OpenGL commands, to whichever context happens to be

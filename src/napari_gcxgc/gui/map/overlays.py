@@ -1,7 +1,7 @@
 """Points and lines over the map, given in retention times and screen pixels."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY, place
 from napari_gcxgc.gui.mapping import wrapped
+from napari_gcxgc.gui.pacing import NoFlashing
 from napari_gcxgc.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -157,10 +158,11 @@ class Overlays:
         if is_deleted or not view.is_flat or (layer is None and not len(marks.corners)):
             return
         if layer is None:
-            # Filled in a later turn, as the first frame with it must compile its shaders.
+            # Shown empty and filled in a later turn, as its first frame must compile shaders.
             self._drawn.pop(name, None)
             self._layers[name] = _empty_layer(name, marks)
-            session.maps.insert(self._layers[name], on_top=not marks.are_lines)
+            with NoFlashing() if marks.are_lines else nullcontext():
+                session.maps.insert(self._layers[name], on_top=not marks.are_lines)
             self._draw_soon(name)
             return
         near = marks.near(view)
@@ -171,7 +173,6 @@ class Overlays:
         state = (marks, near.tobytes(), size, view.scale)
         if state == self._drawn.get(name):
             return
-        is_new = name not in self._drawn
         self._drawn[name] = state
         world = view.scale.to_world(marks.corners[near, :, 0], marks.corners[near, :, 1])
         layer.metadata[DOCUMENT_KEY] = session.active
@@ -180,8 +181,6 @@ class Overlays:
         else:
             _fill_points(layer, world[:, 0], marks, near, size)
         layer.editable = False
-        if is_new:
-            layer.visible = True
 
 
 def _rgba(color: Any, count: int) -> Floats:
@@ -206,8 +205,8 @@ def _world_size(marks: _Marks, world_per_px: float) -> float:
 def _empty_layer(name: str, marks: _Marks) -> Any:
     if marks.are_lines:
         options = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
-        return Vectors(np.empty((0, 2, 2)), name=name, visible=False, **options)
-    return Points(ndim=2, name=name, visible=False, blending="translucent_no_depth")
+        return Vectors(np.empty((0, 2, 2)), name=name, **options)
+    return Points(ndim=2, name=name, blending="translucent_no_depth")
 
 
 @contextmanager

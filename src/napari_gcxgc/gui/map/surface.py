@@ -168,9 +168,10 @@ class Surface:
         is_dark = np.mean(self._viewer.canvas.background_color[:3]) < 0.5
         text = {"string": texts, "size": 9, "color": "white" if is_dark else "black"}
         options = {"face_color": "transparent", "border_color": "transparent", "size": 1e-3}
-        self._add(
-            Points(np.insert(ground, 0, 0.0, axis=1), name="Surface axes", text=text, **options)
-        )
+        layer = Points(np.insert(ground, 0, 0.0, axis=1), name="Surface axes", **options)
+        self._add(layer)
+        # Its first frame compiles shaders, and the first with text renders the letters.
+        self._steps.append(partial(setattr, layer, "text", text))
 
     def _add(self, layer: Any) -> None:
         self._added.append(layer)
