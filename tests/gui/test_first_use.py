@@ -1,19 +1,27 @@
 """What a new user meets: tooltips, labels on the map, and second thoughts."""
 
+import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
 
+import netCDF4
+import numpy as np
 import pytest
+from pyqtgraph import TextItem
+from qtpy.QtCore import QEvent, QMimeData, QObject, QPoint, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import (
     QAbstractSlider,
     QAbstractSpinBox,
+    QApplication,
     QCheckBox,
     QComboBox,
     QLineEdit,
     QPushButton,
     QRadioButton,
     QScrollBar,
+    QTabBar,
     QTabWidget,
     QWidget,
 )
@@ -117,3 +125,76 @@ def test_work_on_the_sample_is_not_saved_inside_the_package(run_path):
     sample, own = load_document(gc.sample_path()), load_document(run_path)
     assert suggested_path(sample, ".gcxgc") == Path.home() / "simulated_ms.gcxgc"
     assert suggested_path(own, ".gcxgc") == run_path.with_suffix(".gcxgc")
+
+
+def drop(widget, path):
+    mime = QMimeData()
+    mime.setUrls([QUrl.fromLocalFile(str(path))])
+    held = Qt.DropAction.CopyAction, mime, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    QApplication.sendEvent(widget, QDragEnterEvent(QPoint(5, 5), *held))
+    QApplication.sendEvent(widget, QDropEvent(QPointF(5, 5), *held))
+
+
+@pytest.mark.parametrize("target", ["canvas", "dock"])
+def test_a_dropped_csv_opens_without_a_choice_of_readers(
+    session, simulation, settle, tmp_path, target
+):
+    path, run = tmp_path / "export.csv", simulation.run
+    table = np.column_stack([run.times, run.signal])
+    np.savetxt(path, table, delimiter=",", header="Time (s),Signal", comments="")
+    drop(session.canvas if target == "canvas" else session.show_dock("Peaks"), path)
+    settle()
+    assert np.allclose(session.active.run.signal, run.signal)
+
+
+def test_a_dropped_picture_is_left_to_napari(viewer, session, settle, tmp_path):
+    from imageio.v3 import imwrite
+
+    imwrite(tmp_path / "photo.png", np.zeros((8, 9), np.uint8))
+    drop(session.canvas, tmp_path / "photo.png")
+    settle()
+    assert viewer.layers["photo"].data.shape == (8, 9) and not session.documents
+    assert "transform" in viewer.help
+
+
+def test_napari_offers_no_tool_that_is_switched_off(viewer, session, document):
+    assert viewer.layers.selection.active is session.maps.layer and not viewer.help
+
+
+def test_a_reopened_tab_returns_to_its_place(viewer, session, settle):
+    for title in DOCKS:
+        session.show_dock(title)
+        settle()
+    viewer.window.remove_dock_widget(session.show_dock("Peaks"))
+    settle()
+    dock = session.show_dock("Peaks")
+    settle()
+    (tabs,) = [b for b in session.window.findChildren(QTabBar) if b.isVisible() and b.count() == 6]
+    assert [tabs.tabText(index) for index in range(6)] == list(DOCKS) and dock.is_in_front
+
+
+def test_no_window_flashes_up_when_lines_are_drawn(session, document, settle):
+    flashed = []
+
+    class Watcher(QObject):
+        def eventFilter(self, watched, event):
+            if event.type() == QEvent.Type.Show and watched.isWindowType():
+                flashed.append(watched.objectName())
+            return False
+
+    QApplication.instance().installEventFilter(watcher := Watcher())
+    session.overlays.lines("Line", [[(5.5, 1), (6, 2)]])
+    settle()
+    QApplication.instance().removeEventFilter(watcher)
+    assert len(session.overlays.layer("Line").data) == 1 and not flashed
+
+
+def test_the_spectrum_shows_masses_as_recorded(session, run_path, settle, tmp_path):
+    path = shutil.copy(run_path, tmp_path / "accurate.cdf")
+    with netCDF4.Dataset(path, "a") as file:
+        file["mass_values"][:] += 0.0704
+    session.open(path)
+    dock = session.show_dock("Fold")
+    settle()
+    labels = [item.toPlainText() for item in dock.spectrum.items() if isinstance(item, TextItem)]
+    assert "57.0704" in labels

@@ -15,6 +15,7 @@ def test_the_published_conversions():
     rs = resolution_from_v([0.87, 0.992, 0.993, 0.995, 0.999, 1.0])
     assert rs.round(2).tolist() == [1.17, 1.66, 1.68, 1.73, 1.95, 1.95]
     assert [resolution_text(v) for v in (0.87, 0.98, 1.0)] == ["1.17", "≥ 1.5", "≥ 1.5"]
+    assert [resolution_text(v) for v in (0.0, 0.03)] == ["< 0.6", "0.60"]
 
 
 @pytest.mark.parametrize(

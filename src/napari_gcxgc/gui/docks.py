@@ -114,6 +114,17 @@ class Docks:
             holder.show()
             holder.raise_()
 
+    def _move_to_place(self, title: str) -> None:
+        """Qt puts a tab at the end of the row."""
+        later = list(DOCKS)[list(DOCKS).index(title) + 1 :]
+        for tabs in self._session.window.findChildren(QTabBar):
+            texts = [tabs.tabText(index) for index in range(tabs.count())]
+            if tabs.parent() is self._session.window and title in texts:
+                place = next(i for i, text in enumerate(texts) if text in (title, *later))
+                # The window takes each move as a swap of two docks.
+                for index in range(texts.index(title), place, -1):
+                    tabs.moveTab(index, index - 1)
+
     def _tab(self, holder: QDockWidget) -> None:
         window = self._session.window
         holder.setProperty("gcxgc", True)
@@ -124,6 +135,7 @@ class Docks:
             for tabs in window.findChildren(QTabBar):
                 # napari's themes leave this line white.
                 tabs.setDrawBase(False)
+            self._session.pacer.add(partial(self._move_to_place, holder.windowTitle()))
         else:
             window.setTabPosition(window.dockWidgetArea(holder), QTabWidget.TabPosition.North)
             width_px = max(_WIDTH_PX, window.width() // 4)

@@ -11,6 +11,7 @@ from napari_gcxgc.gui.dock import OPEN_A_RUN, Dock
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.mapping import pixel_at
 from napari_gcxgc.gui.plots import COLORS, Plot
+from napari_gcxgc.io.runs.unit_mass import UnitMassSpectra
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.run import Run
 
@@ -147,4 +148,6 @@ def _spectrum_at(run: Run, time_s: float) -> tuple[Any, Floats]:
     times_s = run.clock.scan_times_s
     before = max(int(times_s.searchsorted(time_s)) - 1, 0)
     scan = before + int(np.abs(times_s[before : before + 2] - time_s).argmin())
+    if isinstance(run.source, UnitMassSpectra):
+        return run.source.recorded(scan)
     return run.channels, run.spectra(scan, scan + 1)[0]

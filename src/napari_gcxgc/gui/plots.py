@@ -137,7 +137,7 @@ class Plot(pg.PlotWidget):
         ends = np.column_stack([np.zeros_like(y), y]).ravel()
         self.plotItem.plot(np.repeat(x, 2), ends, connect="pairs", pen=pg.mkPen(color, width=1))
         for index in _labelled(x, height):
-            self.label(f"{x[index]:.6g}", x[index], y[index], anchor=(0.5, 0.15 if down else 0.85))
+            self.label(f"{x[index]:.7g}", x[index], y[index], anchor=(0.5, 0.15 if down else 0.85))
         # Unseen points leave room for the labels, and give a lone ion an axis of whole masses.
         ends_mz = [x.min() - _STICK_MARGIN_MZ, x.max() + _STICK_MARGIN_MZ]
         self.dots(ends_mz, [1.15 * y[height.argmax()]] * 2, (0, 0, 0, 0))
@@ -187,8 +187,10 @@ class Plot(pg.PlotWidget):
 def _labelled(mz: Floats, height: Floats) -> list[int]:
     """Return the tallest ions that are far enough apart for their labels."""
     chosen: list[int] = []
+    # Accurate masses make labels of eight characters.
+    apart_mz = np.ptp(mz) * (0.07 if np.allclose(mz, mz.round(1), rtol=1e-6) else 0.16)
     for index in np.argsort(-height)[:100]:
-        is_clear = all(abs(mz[index] - mz[other]) > 0.07 * np.ptp(mz) for other in chosen)
+        is_clear = all(abs(mz[index] - mz[other]) > apart_mz for other in chosen)
         if is_clear and height[index] > 0.04 * height.max():
             chosen.append(int(index))
     return chosen[:_MOST_STICK_LABELS]

@@ -34,11 +34,14 @@ _MOST_TRAJECTORY_PEAKS = 2
 _TRAJECTORY_JOB, _PROFILE_JOB = "Tracing trajectories", "Tracing a profile"
 
 
-def summary_text(run: RunSeparation) -> str:
+def summary_text(run: RunSeparation, n_deconvolved: int) -> str:
+    """`n_deconvolved` counts the doubtful peaks whose volumes come from a deconvolution."""
     if not run.n_peaks:
         return "There are no peaks."
+    remark = f", {n_deconvolved:,} of them deconvolved" if n_deconvolved else ""
     return (
-        f"{run.n_doubtful:,} of {run.n_peaks:,} peaks are doubtful (V < {DOUBTFUL_BELOW_V}). "
+        f"{run.n_doubtful:,} of {run.n_peaks:,} peaks are doubtful "
+        f"(V < {DOUBTFUL_BELOW_V}){remark}. "
         f"Pairs: {run.n_pairs:,}.\n"
         f"Worst V: mean {run.mean_v:.3f}, least {run.min_v:.3f}, product {run.product_v:.3g}."
     )
@@ -120,7 +123,9 @@ class ResolutionDock(Dock):
             self.summary.say("Measuring…" if is_coming else "See which peaks are badly separated.")
             self._show_nothing()
             return
-        self.summary.say(summary_text(resolution.summary))
+        is_doubtful = resolution.per_peak["min_valley_to_peak"].to_numpy() < DOUBTFUL_BELOW_V
+        n_deconvolved = len(resolution.peaks.deconvolved.keys() & resolution.peaks.ids[is_doubtful])
+        self.summary.say(summary_text(resolution.summary, n_deconvolved))
         shown_map = (document.chrom, self.session.maps.is_shown)
         if self._is_new("colour", (resolution, self.colour.isChecked(), shown_map)):
             if self.colour.isChecked():

@@ -7,11 +7,13 @@ from typing import Any
 
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject
+from qtpy.QtGui import QCloseEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_gcxgc.gui.controls import drop_deferred_calls, has_deferred_calls
 from napari_gcxgc.gui.docks import Docks
 from napari_gcxgc.gui.document import Document
+from napari_gcxgc.gui.dropping import DropWatcher
 from napari_gcxgc.gui.map.contours import Contours
 from napari_gcxgc.gui.map.frame import Frame, find_canvas
 from napari_gcxgc.gui.map.layers import Maps
@@ -56,6 +58,7 @@ class Session:
         self.close_guards: list[Callable[[Sequence[Document]], bool]] = []
         self.is_closed = False
         self._watcher = _CloseWatcher(self)
+        self._drops = DropWatcher(self)
         self.pacer = Pacer(self.window)
         self.jobs = Jobs(self.window, self.complain)
         self._upkeep = Upkeep(self)
@@ -160,11 +163,15 @@ class _CloseWatcher(QObject):
         session = self._session
         # A script's viewer.close() has emptied the viewer already, and must not be asked.
         is_by_user = event.spontaneous() or len(session.viewer.layers) > 0
+        has_asked = is_by_user and any(document.is_dirty for document in session.documents)
         if is_by_user and not session.is_closed and not session.may_close(session.documents):
             event.ignore()
             return True
         # Only after napari has asked its own question is it known whether the window closes.
-        watched.event(event)
+        # It asks none about an event that does not come from the system, and one is enough.
+        passed_on = QCloseEvent() if has_asked else event
+        watched.event(passed_on)
+        event.setAccepted(passed_on.isAccepted())
         if event.isAccepted():
             session.end()
         return True

@@ -9,6 +9,8 @@ from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.settings.resolution import RESOLVED_ABOVE_V
 
 _HIGHEST_CONVERTED_V = 0.999
+# Any pair closer than Rs 0.6 has next to no valley, so V says nothing more about it.
+_LEAST_CONVERTED_V = 0.02
 
 
 def resolution_from_v(valley_to_peak: ArrayLike) -> Floats:
@@ -21,6 +23,8 @@ def resolution_text(valley_to_peak: float) -> str:
     """Return Rs for display, with no more precision than it has."""
     if valley_to_peak > RESOLVED_ABOVE_V:
         return "≥ 1.5"
+    if valley_to_peak < _LEAST_CONVERTED_V:
+        return "< 0.6"
     return f"{resolution_from_v(valley_to_peak):.2f}"
 
 

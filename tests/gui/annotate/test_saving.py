@@ -6,7 +6,9 @@ from dataclasses import replace
 import pytest
 from gui_helpers import settle as settle_session
 from gui_helpers import type_into
-from qtpy.QtWidgets import QMessageBox
+from napari.settings import get_settings
+from qtpy.QtGui import QCloseEvent
+from qtpy.QtWidgets import QApplication, QDialog, QMessageBox
 
 from napari_gcxgc.gui import document as document_module
 from napari_gcxgc.gui.annotate.keeper import keeper_of
@@ -123,6 +125,19 @@ def test_closing_asks_about_unsaved_work(session, named, answer, settle, choose_
     session.close(opened)
     assert len(asked) == 4 and not Autosave.existing()
     assert read_project(project).project.annotations[0].name == "(+)-α-pinene"
+
+
+def test_quitting_asks_once(session, named, answer, monkeypatch):
+    monkeypatch.setattr(get_settings().application, "confirm_close_window", True)
+    monkeypatch.setattr(QDialog, "exec_", lambda dialog: asked.append(dialog) or 1)
+    asked = answer("Discard")
+
+    class FromTheCloseButton(QCloseEvent):
+        def spontaneous(self):
+            return True
+
+    QApplication.sendEvent(session.window, FromTheCloseButton())
+    assert session.is_closed and asked == ["Save your work on run before closing it?"]
 
 
 def test_work_is_kept_when_a_script_closes_the_window(session, named):

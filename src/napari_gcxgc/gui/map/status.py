@@ -92,6 +92,7 @@ class StatusRow(QWidget):
         self._polls = 0
         session.viewer.cursor.events.position.connect(self._read_out)
         session.viewer.events.status.connect(self._hide_world_coordinates, position="last")
+        session.viewer.events.help.connect(self._hide_layer_help, position="last")
         session.maps.changed.connect(self._forget_image)
         session.view.moved.connect(self._forget_place)
         session.jobs.progressed.connect(self._show_progress)
@@ -100,10 +101,17 @@ class StatusRow(QWidget):
     def _hide_world_coordinates(self, event: Any) -> None:
         """napari's own read-out would show numbers that are no retention times."""
         viewer, status = self._session.viewer, event.value
-        layer = viewer.layers.selection.active
-        is_ours = layer is not None and DOCUMENT_KEY in layer.metadata
-        if is_ours and isinstance(status, dict) and status.get("coordinates"):
+        if self._is_on_our_layer() and isinstance(status, dict) and status.get("coordinates"):
             viewer.status = {**status, "coordinates": ""}
+
+    def _hide_layer_help(self, event: Any) -> None:
+        """It offers tools, such as transform, that are switched off for a run."""
+        if event.value and self._is_on_our_layer():
+            self._session.viewer.help = ""
+
+    def _is_on_our_layer(self) -> bool:
+        layer = self._session.viewer.layers.selection.active
+        return layer is not None and DOCUMENT_KEY in layer.metadata
 
     def _forget_image(self) -> None:
         self._image = None

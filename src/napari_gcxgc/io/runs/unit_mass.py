@@ -84,6 +84,11 @@ class UnitMassSpectra:
         ]
         return np.concatenate(parts)
 
+    def recorded(self, scan: int) -> tuple[Floats, Floats]:
+        """Return the m/z and intensities of one scan as they are stored, without binning."""
+        block = self._points.block(scan, scan + 1)
+        return block.mz, block.intensity
+
     def trace(self, ions: Sequence[float], tolerance: float | None, progress: Progress) -> Floats:
         wants_index = self._is_small or self._passes == _PASSES_BEFORE_INDEXING
         if wants_index and not self._index_lock.locked():
