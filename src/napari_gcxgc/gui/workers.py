@@ -66,11 +66,18 @@ class Job:
         self.fraction, self.step = fraction, step
 
     def perform(self, work: Callable[[Progress], Any], after: Future[Any] | None) -> Any:
+        """Return the work's result, or None if the job `is_cancelled`."""
         if after is not None:
             wait([after])
-        self.report(0.0, "")
-        with ui_priority:
-            return work(self.report)
+        try:
+            self.report(0.0, "")
+            with ui_priority:
+                result = work(self.report)
+        except Cancelled:
+            # In the future it would hold the work's arrays, in a cycle, until a collection.
+            self.is_cancelled = True
+            return None
+        return None if self.is_cancelled else result
 
 
 class Jobs:
@@ -166,7 +173,7 @@ class Jobs:
 
     def _finish(self, job: Job) -> None:
         error = job.future.exception()
-        if isinstance(error, Cancelled):
+        if job.is_cancelled:
             if job.cancelled is not None:
                 job.cancelled()
         elif error is not None:
@@ -212,7 +219,8 @@ def _spin_behind_dialog(job: Job, parent: QWidget | None) -> None:
     dialog.show()
     while not job.future.done() and not job.is_cancelled:
         _spin(job, QEventLoop.ProcessEventsFlag.AllEvents, 50)
-        job.is_cancelled = dialog.wasCanceled()
+        if dialog.wasCanceled():
+            job.is_cancelled = True
         label.setText(f"{job.title}\n{job.status}")
         dialog.setValue(round(100 * job.fraction))
     dialog.hide()

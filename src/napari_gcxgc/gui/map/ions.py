@@ -226,7 +226,7 @@ class IonLayers:
                 step = part_of(progress, index / len(groups), (index + 1) / len(groups))
                 trace = run.clock.on_grid(run.ion_trace(ions, tolerance, progress=step))
                 picture = None if chrom is None else upright(chrom.fold_trace(trace))
-                found.append(_Ion(trace, chrom, picture))
+                found.append(_Ion(trace.astype(np.float32), chrom, picture))
             return found
 
         def show(found: list[_Ion]) -> None:

@@ -136,7 +136,7 @@ class IonStack:
         first, *rest = key if isinstance(key, tuple) else (key,)
         planes = np.arange(len(self))[first]
         if planes.ndim == 0:
-            return upright(self.image(int(planes)))[tuple(rest)]
+            return self.image(int(planes))[::-1][tuple(rest)]
         if planes.size > 1 and self._is_turned():
             return np.zeros((1, 1, 1), dtype=self.dtype)
         return np.stack([self[(plane, *rest)] for plane in planes])
@@ -146,5 +146,6 @@ class IonStack:
 
     def _read(self, plane: int) -> Floats:
         if plane not in self.planes:
-            return np.zeros(self.shape[1:])
-        return self.chrom.ion(self.channel_of(plane))
+            return np.zeros(self.shape[1:], self.dtype)
+        # A view of the picture that napari gets, so that the two share their memory.
+        return upright(self.chrom.ion(self.channel_of(plane)))[::-1]

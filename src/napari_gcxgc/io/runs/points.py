@@ -45,10 +45,14 @@ class Points:
     count: Ints
     _has_warned: bool = field(default=False, init=False)
 
+    def __post_init__(self) -> None:
+        # Half the memory; no scan comes near 2³¹ points.
+        self.count = self.count.astype(np.int32)
+
     @cached_property
     def total(self) -> int:
         """The number of points in all scans."""
-        return int(self.count.sum())
+        return int(self.count.sum(dtype=np.int64))
 
     @cached_property
     def block_edges(self) -> list[int]:
