@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
@@ -13,6 +13,7 @@ from napari_gcxgc.peaks.merging import candidate_links, merge
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
 from napari_gcxgc.peaks.spectral_links import spectra_agree
 from napari_gcxgc.processing.baseline import CorrectedSignal, correct_baseline
+from napari_gcxgc.processing.smoothing import between_scans
 
 _FEWEST_SCANS = 24
 
@@ -41,7 +42,9 @@ def detect_peaks(
         links = links.take(spectra_agree(run, found, links, settings.min_spectral_match, step))
     progress(0.95, "Merging")
     noise = signal.noise
-    variance = _at_apex(noise.level, found) ** 2 + noise.variance_per_signal * found.height
+    variance = (
+        between_scans(noise.level, found.apex) ** 2 + noise.variance_per_signal * found.height
+    )
     # Of the difference between two heights, which are read with less smoothing than finds them.
     height_noise = np.sqrt(2 * variance * noise.smoothed_share)
     cluster = merge(found, links, signal.smoothed, height_noise, period_scans, settings)
@@ -93,16 +96,11 @@ def _prepare(
     )
 
 
-def _at_apex(values: Floats, found: ScanPeaks) -> Floats:
-    scan = np.minimum(found.apex.astype(int), values.size - 2)
-    return values[scan] + (found.apex - scan) * (values[scan + 1] - values[scan])
-
-
 def _numbered(found: ScanPeaks, cluster: Ints, trace: DetectionTrace) -> Peaks1D:
     """Keep the clusters whose apex passes the threshold, and number them in order of time."""
     order = np.lexsort((-found.height, cluster))
     tallest = np.sort(order[np.diff(cluster[order], prepend=-1) != 0])
-    tallest = tallest[(found.height >= _at_apex(trace.threshold, found))[tallest]]
+    tallest = tallest[(found.height >= between_scans(trace.threshold, found.apex))[tallest]]
     ids = np.zeros(cluster.max(initial=0) + 1, dtype=np.int64)
     ids[cluster[tallest]] = np.arange(1, tallest.size + 1)
     members = Peaks1D(

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.peaks import Peaks
-from napari_gcxgc.processing.smoothing import gentle_half_window, savitzky_golay
+from napari_gcxgc.processing.smoothing import between_scans, gentle_half_window, savitzky_golay
 
 _SIGMAS_PER_WIDTH = 4
 # A peak within one modulation is still as wide as that modulation.
@@ -57,7 +57,7 @@ def lay_out(peaks: Peaks) -> Layout:
         for times_s in (members.apex_s, members.start_s, members.end_s)
     )
     # A deconvolved compound is lower than the surface, which holds its neighbours too.
-    height = np.maximum(members.height, np.interp(apex, np.arange(surface.size), surface))
+    height = np.maximum(members.height, between_scans(surface, apex))
     tallest = peaks.tallest_members
     column = np.rint((apex - apex[tallest][row]) / period).astype(np.int64)
 

@@ -13,6 +13,7 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.settings.detection import PeakSettings
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks
 from napari_gcxgc.processing.compiling import kernel
+from napari_gcxgc.processing.smoothing import between_scans
 
 _LONGEST_STEP_SIGMAS = 2.5
 # Heights must fall and rise again by this much, in noise deviations and as a share of the
@@ -105,8 +106,7 @@ def _profiles(
         return np.empty((links.step.size, 0))
     along = np.linspace(0, 1, _INTERPOLATED_POINTS + 2)[1:-1]
     position = peaks.apex[links.earlier, None] + along * links.step[:, None]
-    scans = np.arange(smoothed.size)
-    here, there = (np.interp(position + shift, scans, smoothed) for shift in (0, period_scans))
+    here, there = (between_scans(smoothed, position + shift) for shift in (0, period_scans))
     return (1 - along) * here + along * there
 
 

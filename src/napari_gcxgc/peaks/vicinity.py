@@ -74,7 +74,7 @@ def _count_below(ordered: Floats, value: float) -> int:
     return low
 
 
-@inner
+@kernel
 def height_at(surface: Floats, period: float, origin: float, column: float, rise: float) -> float:
     """Interpolate the surface linearly, between scans and between modulations."""
     whole = np.floor(column)
@@ -87,7 +87,7 @@ def height_at(surface: Floats, period: float, origin: float, column: float, rise
     return height
 
 
-@inner
+@kernel
 def obstacle(layout: Layout, a: int, b: int, origin: float, columns: int, rise: float) -> int:
     """Return the row of a third peak that blocks a trajectory, else FREE or CROSSES_OWN_LINE."""
     if columns < 0:

@@ -62,7 +62,7 @@ def _find(
                 height = smoothed[top]
                 if value > height:
                     top = i
-                elif height - value > _dip(height, level[top], share, variance_per_signal):
+                elif _is_dip(value, height, level[top], share, variance_per_signal):
                     if height > least_snr * level[top] and valley < top < last:
                         found[count, 0], found[count, 1], found[count, 2] = valley, top, i - at_end
                         count += 1
@@ -71,16 +71,18 @@ def _find(
             elif not at_end:
                 if value < smoothed[valley]:
                     valley = found[count - 1, 2] = i
-                if value - smoothed[valley] > _dip(value, level[i], share, variance_per_signal):
+                if _is_dip(smoothed[valley], value, level[i], share, variance_per_signal):
                     rising, top = True, i
         scan = last + 1
     return count
 
 
 @inner
-def _dip(height: float, level: float, share: float, variance_per_signal: float) -> float:
-    spread = np.sqrt(level * level + variance_per_signal * max(height, 0.0))
-    return _DIP_DEVIATIONS * share * spread + _DIP_SHARE * height
+def _is_dip(
+    low: float, high: float, level: float, share: float, variance_per_signal: float
+) -> bool:
+    deviation = (high - low - _DIP_SHARE * high) * (1 / (_DIP_DEVIATIONS * share))
+    return deviation * abs(deviation) > level * level + variance_per_signal * max(high, 0.0)
 
 
 @kernel

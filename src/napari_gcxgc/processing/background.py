@@ -6,6 +6,7 @@ from scipy import ndimage
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.processing.apexes import find_apexes, flanks
 from napari_gcxgc.processing.blocks import block_means
+from napari_gcxgc.processing.compiling import kernel
 from napari_gcxgc.processing.noise import per_scan
 from napari_gcxgc.processing.smoothing import coefficients, half_window, savitzky_golay
 from napari_gcxgc.processing.streaks import shortest_streak, subtract_streaks
@@ -57,16 +58,18 @@ def quiet_scans(
     left, right = flanks(smoothed, apexes, 0.5 * level[apex])
     starts = np.concatenate([left, apex - period, apex + period]) - margin
     stops = np.concatenate([right + 1, apex - period, apex + period]) + margin
-    # Smoothing rings below zero at the foot of a giant peak.
-    return _outside(starts, stops, smoothed.size) & (smoothed > -5 * level)
+    quiet = np.empty(smoothed.size, dtype=bool)
+    _mark_quiet(smoothed, level, starts.clip(0), stops.clip(0), quiet)
+    return quiet
 
 
-def _outside(starts: Ints, stops: Ints, size: int) -> Bools:
-    """Tell which scans lie in none of the ranges, which may overlap."""
-    # Sorted apart, starts and stops still cover the same scans.
-    edges = np.column_stack([np.sort(starts), np.sort(stops)]).ravel().clip(0, size)
-    lengths = np.diff(np.maximum.accumulate(edges), prepend=0, append=size)
-    return np.repeat(np.arange(lengths.size) % 2 == 0, lengths)
+@kernel
+def _mark_quiet(smoothed: Floats, level: Floats, starts: Ints, stops: Ints, quiet: Bools) -> None:
+    for scan in range(quiet.size):
+        # Smoothing rings below zero at the foot of a giant peak.
+        quiet[scan] = smoothed[scan] > -5 * level[scan]
+    for p in range(starts.size):
+        quiet[starts[p] : stops[p]] = False
 
 
 def _lower_envelope(signal: Floats, level: Floats, block: int, window: int) -> Floats:

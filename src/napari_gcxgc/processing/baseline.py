@@ -80,7 +80,7 @@ def correct_baseline(
         noise = correct_baseline(signal, interval_s, None, BaselineSettings(), smoothing_s).noise
     growth = noises.variance_per_signal(corrected, smoothed, noise.level)
     variance = noise.level**2
-    if (signal == 0).mean() > 0.1:
+    if np.count_nonzero(signal == 0) > 0.1 * signal.size:
         # The floor is one count, and even a brief rise of the background has counting noise.
         variance = np.maximum(variance, floor * (signal - corrected))
     variance += jitter_variance

@@ -1,5 +1,6 @@
 """The noise of a trace: on the baseline, after smoothing, and how it grows with the signal."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,8 +55,17 @@ def rough_noise(signal: Floats, block: int, lag: int, floor: float) -> Floats:
     within = np.linspace(0, min(block, signal.size) - 1, min(block, _SAMPLES_PER_BLOCK)).astype(int)
     scans = np.clip(np.arange(count)[:, None] * block + within, lag, signal.size - lag - 1)
     bends = np.abs(signal[scans - lag] - 2 * signal[scans] + signal[scans + lag])
-    spread = np.quantile(bends, 0.25, axis=1) / (_QUARTILE_OF_MAGNITUDE * np.sqrt(6))
+    spread = row_quantiles(bends, 0.25) / (_QUARTILE_OF_MAGNITUDE * np.sqrt(6))
     return np.maximum(ndimage.median_filter(spread, 5, mode="mirror"), floor)
+
+
+def row_quantiles(values: Floats, share: float) -> Floats:
+    """Return np.quantile of each row by sorting, which numpy does several times as quickly."""
+    ordered = values.copy()
+    ordered.sort()
+    place = share * (values.shape[1] - 1)
+    below, above = ordered[:, math.floor(place)], ordered[:, math.ceil(place)]
+    return below + place % 1 * (above - below)
 
 
 def measure_noise(

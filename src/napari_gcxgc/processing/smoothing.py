@@ -1,4 +1,4 @@
-"""Savitzky-Golay filters."""
+"""Savitzky-Golay filters, and values between scans."""
 
 import math
 
@@ -29,21 +29,31 @@ def coefficients(half: int, derivative: int = 0) -> Floats:
     return fit[derivative] * math.factorial(derivative)
 
 
+def between_scans(values: Floats, position: Floats) -> Floats:
+    """Interpolate a trace at positions in scans. Unlike np.interp, it reads only those scans."""
+    position = position.clip(0, values.size - 1)
+    scan = np.minimum(position.astype(int), values.size - 2)
+    return values[scan] + (position - scan) * (values[scan + 1] - values[scan])
+
+
 def savitzky_golay(signal: Floats, half: int, derivative: int = 0) -> Floats:
     """Return the smoothed signal, or its derivative per scan."""
     weights = coefficients(half, derivative)
-    out = np.zeros(signal.size)
-    _add_products(signal, weights, out[half:-half])
+    out = np.empty(signal.size)
+    _correlate(signal, weights, out[half:-half])
     out[:half] = ndimage.correlate1d(signal[: 2 * half], weights, mode="nearest")[:half]
     out[-half:] = ndimage.correlate1d(signal[-2 * half :], weights, mode="nearest")[-half:]
     return out
 
 
 @kernel
-def _add_products(signal: Floats, weights: Floats, out: Floats) -> None:
+def _correlate(signal: Floats, weights: Floats, out: Floats) -> None:
+    """Fill `out` for the scans that have a whole window. There is an odd number of weights."""
     for start in range(0, out.size, _CHUNK_SCANS):
-        sums = out[start : start + _CHUNK_SCANS]
-        for k in range(weights.size):
-            weight, shifted = weights[k], signal[start + k :]
+        sums, weight, shifted = out[start : start + _CHUNK_SCANS], weights[0], signal[start:]
+        for i in range(sums.size):
+            sums[i] = weight * shifted[i]
+        for k in range(1, weights.size, 2):
+            weight, next_weight, shifted = weights[k], weights[k + 1], signal[start + k :]
             for i in range(sums.size):
-                sums[i] += weight * shifted[i]
+                sums[i] += weight * shifted[i] + next_weight * shifted[i + 1]

@@ -99,7 +99,7 @@ def _ridge_slopes(
     slopes: Floats,
 ) -> None:
     """Set the slope of each apex through which a steady ridge runs."""
-    last = smoothed.size - 1
+    last, most_low = smoothed.size - 1, reach // 5
     for p in range(apexes.size):
         apex = apexes[p]
         height = smoothed[apex]
@@ -112,18 +112,25 @@ def _ridge_slopes(
                 pace = period_scans + turn * step
                 if apex + first * pace < 0 or apex + (first + 2 * reach) * pace > last:
                     continue
+                # Most apexes are of ordinary peaks, which do not reach the stretch's far end.
+                low = 0
+                for k in range(most_low + 1):
+                    m = first + k if first else 2 * reach - k
+                    low += smoothed[int(apex + m * pace + 0.5)] * per_height < 0.35
+                if low > most_low:
+                    continue
                 low = alike = steady = 0
                 score = previous = 0.0
                 for m in range(first, first + 2 * reach + 1):
                     share = smoothed[int(apex + m * pace + 0.5)] * per_height
                     low += share < 0.35
-                    if low > reach // 5:
+                    if low > most_low:
                         break
                     alike += 0.6 < share < 1.6
                     steady += abs(share - previous) < steady_share
                     previous = share
                     score += min(share, 1.0)
-                if low <= reach // 5 and alike > reach and steady > reach and score > best:
+                if low <= most_low and alike > reach and steady > reach and score > best:
                     best, slopes[p] = score, turn * step
             if best > 0:
                 break
@@ -159,10 +166,10 @@ def _link(
 def _cross_sections(
     corrected: Floats, first: Ints, part: Floats, width: int, reach: int
 ) -> tuple[Floats, Floats]:
-    """Return a track's shape and jitter, as scans × modulations from `first` + `part` on."""
-    scans = (first + np.arange(width + 2)[:, None]).clip(0, corrected.size - 2)
+    """Return a track's shape and jitter, as modulations × scans from `first` + `part` on."""
+    scans = (first[:, None] + np.arange(width + 2)).clip(0, corrected.size - 2)
     band = corrected[scans]
-    band += part * (corrected[1:][scans] - band)
+    band += part[:, None] * (corrected[1:][scans] - band)
     shape = _running_medians(band, reach)
     return shape, 1.48 * _running_medians(np.abs(band - shape), reach)
 
@@ -178,18 +185,18 @@ def _subtract_track(
     shape: Floats,
     jitter: Floats,
 ) -> None:
-    """Subtract `shape` over the span of its rows that each modulation has."""
-    last = corrected.size - 1
+    """Subtract `shape` over the span of its columns that each modulation has."""
+    last, widest = corrected.size - 1, shape.shape[1] - 1
     for m in range(first.size):
         for u in range(spans[m, 0], spans[m, 1]):
             i = first[m] + u
             if 0 <= i <= last:
-                here = max(shape[u, m] + part[m] * (shape[u - 1, m] - shape[u, m]), 0.0)
+                here = max(shape[m, u] + part[m] * (shape[m, u - 1] - shape[m, u]), 0.0)
                 corrected[i] -= min(here, max(corrected[i] + 4 * level[i], 0.0))
                 # Peaks beside the streak scatter too. Allow only what a small change in its
                 # height, or a shift by part of a scan, can explain.
-                steepness = abs(shape[min(u + 1, len(shape) - 1), m] - shape[max(u - 2, 0), m]) / 3
-                spread = min(max(jitter[u, m], jitter[u - 1, m]), 0.04 * here + 0.6 * steepness)
+                steepness = abs(shape[m, min(u + 1, widest)] - shape[m, max(u - 2, 0)]) / 3
+                spread = min(max(jitter[m, u], jitter[m, u - 1]), 0.04 * here + 0.6 * steepness)
                 excess = 2 * spread * spread - 6 * level[i] * level[i]
                 # Smoothing carries the jitter into the scans beside it.
                 for near in range(max(i - 2, 0), min(i + 2, last) + 1):
@@ -198,24 +205,26 @@ def _subtract_track(
                     )
 
 
-def _running_medians(rows: Floats, reach: int) -> Floats:
-    """Return medians over ± reach, taken every half reach and joined by straight lines."""
-    size = rows.shape[1]
+def _running_medians(values: Floats, reach: int) -> Floats:
+    """Return medians over ± reach rows, taken every half reach and joined by straight lines."""
+    size = len(values)
     steps = max(2 * (size - 1) // reach, 1)
     knots = np.arange(steps + 1) * (size - 1) // steps
     # Beyond the ends stands infinity, which sorts last.
-    padded = np.pad(rows, ((0, 0), (reach, reach)), constant_values=np.inf)
-    windows = sliding_window_view(padded, 2 * reach + 1, axis=1)[:, knots]
+    padded = np.full((size + 2 * reach, values.shape[1]), np.inf)
+    padded[reach:-reach] = values
+    windows = sliding_window_view(padded, 2 * reach + 1, axis=0)[knots].copy()
     windows.sort()
     filled = np.minimum(knots + reach + 1, size) - np.maximum(knots - reach, 0)
     each = np.arange(knots.size)
-    medians = (windows[:, each, filled // 2] + windows[:, each, (filled - 1) // 2]) / 2
-    places = np.arange(size)
-    out = np.array([np.interp(places, knots, row) for row in medians])
+    medians = (windows[each, :, filled // 2] + windows[each, :, (filled - 1) // 2]) / 2
+    part, before = np.modf(np.interp(np.arange(size), knots, each))
+    out = medians[before.astype(int)]
+    out += part[:, None] * np.diff(medians, axis=0, append=0)[before.astype(int)]
     if size > 3 * reach:
         # At an end the window is one-sided and lags behind a trend; continue the trend instead.
-        for inward in (out, out[:, ::-1]):
-            anchor = inward[:, reach, None]
-            rise = np.clip(2 * (inward[:, :1] - anchor), -0.5 * abs(anchor), 0.7 * abs(anchor))
-            inward[:, :reach] = anchor + rise * (1 - np.arange(reach) / reach)
+        for inward in (out, out[::-1]):
+            anchor = inward[reach]
+            rise = np.clip(2 * (inward[0] - anchor), -0.5 * abs(anchor), 0.7 * abs(anchor))
+            inward[:reach] = anchor + rise * (1 - np.arange(reach) / reach)[:, None]
     return out
