@@ -72,3 +72,8 @@ def test_folds_never_interpolate_across_a_joint(rows):
 )
 def test_the_papers_rule(error, count):
     assert paper_count(np.array(error, dtype=float)) == count
+
+
+@pytest.mark.parametrize("rounding", [-1e-13, 0, 1e-13])
+def test_rounding_does_not_decide_the_papers_count(rounding):
+    assert paper_count(np.array([100, 99, 6, 6 + rounding])) == 3

@@ -99,7 +99,9 @@ def paper_error(
 
 def paper_count(error: Floats) -> int:
     """Stop where the error rises or, failing that, where it falls by less than 10 %."""
-    for stops in (error[1:] > error[:-1], error[1:] >= (1 - _PAPER_LEAST_FALL) * error[:-1]):
+    # An error that stays the same counts as rising, or rounding would decide.
+    rises = error[1:] >= error[:-1] - 1e-12 * error.max()
+    for stops in (rises, error[1:] >= (1 - _PAPER_LEAST_FALL) * error[:-1]):
         if stops.any():
             return int(stops.argmax()) + 1
     return error.size
