@@ -3,9 +3,13 @@ import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_gcxgc.deconvolution.nnls import FREE, NON_NEGATIVE, ZERO, nnls, solve_normal
+from napari_gcxgc.deconvolution.nnls import FREE, NON_NEGATIVE, ZERO, solve_normal
 
 SEEDS = st.integers(0, 2**32 - 1)
+
+
+def nnls(matrix, targets):
+    return solve_normal(matrix.T @ matrix, matrix.T @ targets)
 
 
 @given(SEEDS, st.integers(1, 12), st.integers(1, 150), st.floats(-6, 6))

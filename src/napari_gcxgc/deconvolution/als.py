@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
 from napari_gcxgc.deconvolution.nnls import FREE, NON_NEGATIVE, ZERO, solve_normal
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.processing.compiling import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +116,16 @@ def unimodal(profile: Floats, labels: Ints) -> Floats:
     return fitted
 
 
-@njit(cache=True, nogil=True)
 def _rise(values: Floats) -> Floats:
     """Make values rise, in place, by pooling. Return the squared error for every prefix."""
     errors = np.zeros(values.size + 1)
     means, sizes = np.empty(values.size), np.empty(values.size, dtype=np.int64)
+    _pool(values, means, sizes, errors)
+    return errors
+
+
+@kernel
+def _pool(values: Floats, means: Floats, sizes: Ints, errors: Floats) -> None:
     pools = 0
     for index in range(values.size):
         mean, size, error = values[index], 1, errors[index]
@@ -136,4 +141,3 @@ def _rise(values: Floats) -> Floats:
         for _ in range(sizes[pool]):
             values[index] = means[pool]
             index += 1
-    return errors

@@ -8,10 +8,11 @@ from scipy.optimize import linear_sum_assignment
 
 from napari_gcxgc.deconvolution import polishing
 from napari_gcxgc.deconvolution.als import AlsFit, Constraints, als
+from napari_gcxgc.deconvolution.matrices import cosine
 from napari_gcxgc.deconvolution.noise import Weighted, balancing_weights
 from napari_gcxgc.deconvolution.refinement import Factors
 from napari_gcxgc.deconvolution.simplisma import purest_channels
-from napari_gcxgc.deconvolution.sorting import BACKGROUND, BASELINE, Part, cosine
+from napari_gcxgc.deconvolution.sorting import BACKGROUND, BASELINE, Part
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from napari_gcxgc.deconvolution.joint_contrast import Contrast, given_spectra, purest_spectra
 from napari_gcxgc.deconvolution.joint_shapes import ShapeFitter, Shapes, first_guess
 from napari_gcxgc.deconvolution.joint_slabs import MOST_COMPONENTS, Slabs
+from napari_gcxgc.deconvolution.matrices import cosines
 from napari_gcxgc.deconvolution.parafac2_model import FreeFit, diagnose, with_signs_of_data
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
@@ -167,7 +168,7 @@ def _contrast(slabs: Slabs, profiles: Floats, progress: Progress) -> Contrast:
         # Compounds at one second-dimension time differ only in their first-dimension peaks.
         across = refined(summed, Resolved(slabs.sums(profiles), spectra, None), None, progress)
         if across.shapes is not None and across.spectra.any(axis=1).all():
-            _, order = linear_sum_assignment(-_cosines(slabs.sums(profiles).T, across.profiles.T))
+            _, order = linear_sum_assignment(-cosines(slabs.sums(profiles).T, across.profiles.T))
             return given_spectra(across.spectra[order] * slabs.channel_weights @ basis)
     weighted = profiles * slabs.row_weights[:, None]
     gram = weighted.T @ weighted
@@ -252,10 +253,10 @@ def _sorted_out(slabs: Slabs, model: Resolved) -> Resolved:
 def _twins(slabs: Slabs, model: Resolved) -> Bools:
     """Which pairs of components are one compound, split by a change of shape or by skew."""
     amounts = slabs.sums(model.profiles).T
-    is_alike = _cosines(model.spectra, model.spectra) > _TWIN_COSINE
-    for pair in zip(*np.nonzero(np.triu(_cosines(amounts, amounts) > 0.97, 1)), strict=True):
+    is_alike = cosines(model.spectra, model.spectra) > _TWIN_COSINE
+    for pair in zip(*np.nonzero(np.triu(cosines(amounts, amounts) > 0.97, 1)), strict=True):
         is_alike[pair] |= _differ_by_skew(*model.spectra[list(pair)])
-    return is_alike & (_cosines(model.profiles.T, model.profiles.T) > _TWIN_OVERLAP)
+    return is_alike & (cosines(model.profiles.T, model.profiles.T) > _TWIN_OVERLAP)
 
 
 def _differ_by_skew(first: Floats, second: Floats) -> bool:
@@ -283,8 +284,3 @@ def _by_elution(slabs: Slabs, profiles: Floats, groups: Sequence[Ints]) -> tuple
         return float(np.average(times, weights=weights))
 
     return tuple(sorted(groups, key=centre))
-
-
-def _cosines(rows: Floats, others: Floats) -> Floats:
-    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(others, axis=1))
-    return rows @ others.T / (lengths + 1e-300)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigh
 
 from napari_gcxgc.deconvolution.noise import balancing_weights, noise_variance
 from napari_gcxgc.model.arrays import Floats, Ints
@@ -106,15 +107,16 @@ def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
     channel_weights = np.zeros(x.shape[1])
     row_weights, channel_weights[used] = balancing_weights(noise_variance(x[:, used], slab))
     weighted = x[:, used] * row_weights[:, None] * channel_weights[used]
-    squares, vectors = np.linalg.eigh(weighted.T @ weighted)
-    singular = np.sqrt(np.maximum(squares[::-1], 0))
+    gram = weighted.T @ weighted
+    singular = np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1], 0))
     short, long = sorted((int(used_rows.sum()), int(used.sum())))
     # The middle singular value is noise's, unless there are too few for that.
     noise = singular[short // 2] / np.sqrt(long - short / 3) if short >= 16 else 1.0
     edge = np.sqrt(long) + np.sqrt(short)
     noise = max(noise, 0.1, 1e-6 * singular[0] / edge)
     basis = np.zeros((x.shape[1], min(MOST_COMPONENTS + 2, short)))
-    basis[used] = vectors[:, ::-1][:, : basis.shape[1]]
+    leading = (len(gram) - basis.shape[1], len(gram) - 1)
+    basis[used] = eigh(gram, subset_by_index=leading, check_finite=False)[1][:, ::-1]
     relative = singular[: basis.shape[1]] / (noise * edge)
     is_signal = relative > max(_ABOVE_NOISE, _DYNAMIC_RANGE * relative[0])
     # Single ion counts in an otherwise empty channel are large, but unlike peaks not smooth.

@@ -5,9 +5,9 @@ equations. The problems are tiny, so they are solved side by side, one in each S
 """
 
 import numpy as np
-from numba import njit
 
-from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.processing.compiling import inner, unchecked_kernel
 
 ZERO, NON_NEGATIVE, FREE = 0, 1, 2
 
@@ -17,15 +17,10 @@ _RIDGE = 1e-13
 _FULL_EXCHANGES = 3
 
 
-def nnls(matrix: Floats, targets: Floats) -> Floats:
-    """Return x ≥ 0, columns of `matrix` × columns of `targets`, minimising |matrix·x − targets|."""
-    return solve_normal(matrix.T @ matrix, matrix.T @ targets)
-
-
 def solve_normal(
     gram: Floats, products: Floats, bounds: np.ndarray | None = None, guess: Bools | None = None
 ) -> Floats:
-    """Solve from AᵀA and AᵀB.
+    """Return the X that minimises |A·X − B| within its bounds, from AᵀA and AᵀB.
 
     Parameters
     ----------
@@ -38,29 +33,35 @@ def solve_normal(
     kinds[:] = NON_NEGATIVE if bounds is None else bounds
     passive = np.ones(products.shape, dtype=bool) if guess is None else np.array(guess, order="C")
     gram, products = (np.ascontiguousarray(a, dtype=np.float64) for a in (gram, products))
-    return _pivot(gram, products, kinds, passive)
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _pivot(gram: Floats, products: Floats, kinds: np.ndarray, passive: Bools) -> Floats:
     size, count = products.shape
-    scale = np.zeros(size)
-    for i in range(size):
-        if gram[i, i] > 0:
-            scale[i] = gram[i, i] ** -0.5
-    unit = np.empty((size, size))
-    for i in range(size):
-        for j in range(size):
-            unit[i, j] = 1 + _RIDGE if i == j else gram[i, j] * scale[i] * scale[j]
-        for c in range(count):
-            passive[i, c] = (kinds[i, c] == FREE) | ((kinds[i, c] != ZERO) & passive[i, c])
+    solution = np.empty((size, count))
+    work = np.empty((size, size)), np.empty(size), np.empty((size + 3, size, _LANES))
+    _pivot(gram, products, kinds, passive, *work, np.empty((3, count), dtype=np.int64), solution)
+    return solution
 
-    solution = np.zeros((size, count))
-    pending = np.arange(count)
-    fewest = np.full(count, size + 1)
-    tries = np.zeros(count, dtype=np.int64)
-    factor = np.empty((size, size, _LANES))
-    mask, x, slope = np.zeros((size, _LANES)), np.zeros((size, _LANES)), np.zeros((size, _LANES))
+
+@unchecked_kernel
+def _pivot(
+    gram: Floats,
+    products: Floats,
+    kinds: np.ndarray,
+    passive: Bools,
+    unit: Floats,
+    scale: Floats,
+    planes: Floats,
+    counters: Ints,
+    solution: Floats,
+) -> None:
+    """Fill `solution`. The four arrays before it are room to work in."""
+    size, count = products.shape
+    factor, mask, x, slope = planes, planes[size], planes[size + 1], planes[size + 2]
+    pending, fewest, tries = counters[0], counters[1], counters[2]
+    for i in range(size):
+        scale[i] = 1 / np.sqrt(gram[i, i]) if gram[i, i] > 0 else 0.0
+        for j in range(i + 1):
+            unit[i, j] = unit[j, i] = 1 + _RIDGE if i == j else gram[i, j] * scale[i] * scale[j]
+    for column in range(count):
+        pending[column], fewest[column] = column, size + 1
     left = count
     for _ in range(100 + 20 * size):
         unsolved = 0
@@ -68,12 +69,12 @@ def _pivot(gram: Floats, products: Floats, kinds: np.ndarray, passive: Bools) ->
             lanes = min(_LANES, left - start)
             for i in range(size):
                 for lane in range(lanes):
-                    c = pending[start + lane]
-                    mask[i, lane] = passive[i, c]
+                    c = np.uintp(pending[start + lane])  # spares the test for a negative index
+                    mask[i, lane] = (kinds[i, c] == FREE) | ((kinds[i, c] != ZERO) & passive[i, c])
                     slope[i, lane] = products[i, c] * scale[i]
             _solve_lanes(unit, mask, slope, factor, x, lanes)
             for lane in range(lanes):
-                c = pending[start + lane]
+                c = np.uintp(pending[start + lane])
                 tolerance = 0.0
                 for i in range(size):
                     tolerance += 1e-14 * abs(x[i, lane])
@@ -99,10 +100,9 @@ def _pivot(gram: Floats, products: Floats, kinds: np.ndarray, passive: Bools) ->
         left = unsolved
         if left == 0:
             break
-    return solution
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@inner
 def _solve_lanes(
     unit: Floats, mask: Floats, slope: Floats, factor: Floats, x: Floats, lanes: int
 ) -> None:

@@ -5,15 +5,19 @@ from functools import cached_property
 from math import comb
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.processing.compiling import kernel
+from napari_gcxgc.processing.noise import row_quantiles
 
 # Differences of this order leave almost nothing of a peak that is a few scans wide.
 _ORDER = 6
 _LEAST_PER_LEVEL = 40
 # No detector is linear over more, and noise-free data need a scale too.
 _DYNAMIC_RANGE = 1e5
+_MOST_LEVELS = int(np.log2(1 + _DYNAMIC_RANGE)) + 1
 _LEAST_ACTIVE, _MOST_ACTIVE = 30, 400
 
 
@@ -24,10 +28,8 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
     `expected` is a model of the signal, which otherwise is smoothed from the scans.
     """
     if expected is None:
-        expected = np.pad(x, ((2, 2), (0, 0)), mode="edge")
-        for _ in range(2):
-            expected = (expected[:-2] + expected[1:-1] + expected[2:]) / 3
-    level = np.abs(expected)
+        expected = filtered_rows(x, np.arange(len(x)), np.array([1, 2, 3, 2, 1]) / 9)
+    level = np.abs(expected, order="C")
     floor = max(level.max() / _DYNAMIC_RANGE, _threshold(x) / 2, 1e-100) ** 2
     for order in range(_ORDER, 0, -2):
         whole = np.flatnonzero(stretch[order:] == stretch[:-order]) + order // 2
@@ -35,20 +37,41 @@ def noise_variance(x: Floats, stretch: Ints, expected: Floats | None = None) -> 
             break
     else:
         order, whole = 2, np.arange(1, x.shape[0] - 1)
-    squares = np.diff(x, order, axis=0)[whole - order // 2] ** 2 / comb(2 * order, order)
+    difference = np.array([(-1.0) ** step * comb(order, step) for step in range(order + 1)])
+    squares = filtered_rows(x, whole, difference / np.linalg.norm(difference))
+    squares *= squares
 
     lowest = max(float(np.sqrt(np.median(squares.mean(axis=0)))), np.sqrt(floor))
-    rank = np.log2(1 + level[whole] / lowest).astype(np.intp).ravel()
-    sums = [
-        np.bincount(rank, values).astype(float)
-        for values in (None, level[whole].ravel(), squares.ravel())
-    ]
-    levels, variances = _pooled(*sums)
+    sums = np.zeros((3, _MOST_LEVELS))
+    _sum_by_level(level, whole, squares, lowest, sums)
+    levels, variances = _pooled(*sums[:, : np.flatnonzero(sums[0])[-1] + 1])
     variance = _interpolated(level, levels, np.maximum(variances, floor))
 
     # Some channels are noisier than their signal explains: lamp edges, air, column bleed.
-    excess = (squares / variance[whole]).mean(axis=0)
-    return variance * np.where(excess > 1 + 4 * np.sqrt(4.5 / whole.size), excess, 1.0)
+    squares /= variance[whole]
+    excess = squares.mean(axis=0)
+    variance *= np.where(excess > 1 + 4 * np.sqrt(4.5 / whole.size), excess, 1.0)
+    return variance
+
+
+def filtered_rows(x: Floats, rows: Ints, weights: Floats) -> Floats:
+    """Return the weighted sum of the rows around each of `rows`. The end rows repeat outward."""
+    around = (rows[:, None] + np.arange(weights.size) - weights.size // 2).clip(0, len(x) - 1)
+    starts = np.arange(rows.size + 1) * weights.size
+    return csr_array((np.tile(weights, rows.size), around.ravel(), starts), (rows.size, len(x))) @ x
+
+
+@kernel
+def _sum_by_level(level: Floats, rows: Ints, squares: Floats, lowest: float, sums: Floats) -> None:
+    """Add up counts, levels and squares in bins that double in width, from `lowest` on."""
+    for i in range(rows.size):
+        for channel in range(level.shape[1]):
+            value, rank, limit = level[rows[i], channel], 0, lowest
+            while value >= limit and rank < _MOST_LEVELS - 1:
+                rank, limit = rank + 1, 2 * limit + lowest
+            sums[0, rank] += 1
+            sums[1, rank] += value
+            sums[2, rank] += squares[i, channel]
 
 
 def _threshold(x: Floats) -> float:
@@ -112,7 +135,7 @@ class Weighted:
     @cached_property
     def quiet_variance(self) -> Floats:
         """The variance of each channel where it has little signal."""
-        return np.quantile(self.variance, 0.2, axis=0)
+        return row_quantiles(self.variance.T, 0.2)
 
     @cached_property
     def is_signed(self) -> bool:
@@ -123,11 +146,11 @@ class Weighted:
 def weigh(x: Floats, layout: Layout) -> Weighted:
     """Measure the noise of scans × channels, and scale the channels that hold signal by it."""
     variance = noise_variance(x, layout.stretch)
-    centred = (x - (x / variance).sum(axis=0) / (1 / variance).sum(axis=0)) / np.sqrt(
-        np.sqrt(variance)
-    )
-    squares = np.maximum((centred**2).sum(axis=0), np.finfo(float).tiny)
-    smoothness = (centred[1:] * centred[:-1]).sum(axis=0) / squares
+    weights = 1 / variance
+    centred = x - np.einsum("ij,ij->j", x, weights) / weights.sum(axis=0)
+    centred *= np.sqrt(np.sqrt(weights, out=weights), out=weights)
+    squares = np.maximum(np.einsum("ij,ij->j", centred, centred), np.finfo(float).tiny)
+    smoothness = np.einsum("ij,ij->j", centred[1:], centred[:-1]) / squares
     smooth = int((smoothness > min(2.5 / np.sqrt(len(x)), 0.4)).sum())
     count = min(max(smooth, _LEAST_ACTIVE), _MOST_ACTIVE)
     active = np.sort(np.argsort(-smoothness, kind="stable")[:count])

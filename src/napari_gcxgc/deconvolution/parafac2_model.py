@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gcxgc.deconvolution.joint_slabs import Slabs
+from napari_gcxgc.deconvolution.matrices import solve_symmetric
 from napari_gcxgc.deconvolution.nnls import solve_normal
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.progress import Progress
@@ -55,7 +56,7 @@ def fit_parafac2(
     rotations = _rotations(triangles, factors)
     profiles = slabs.stacked(frames @ rotations @ (h * d[:, None]))
     consistency = core_consistency(rotations.transpose(0, 2, 1) @ triangles, factors)
-    full = np.linalg.lstsq(profiles, slabs.x, rcond=None)[0]
+    full = np.linalg.pinv(profiles, len(profiles) * np.finfo(float).eps) @ slabs.x
     return FreeFit(*with_signs_of_data(profiles, full), 2 * iteration, consistency)
 
 
@@ -72,10 +73,11 @@ def _sweep(triangles: Floats, factors: Factors, basis: Floats | None) -> tuple[F
     """
     h, d, a = factors
     y = _rotations(triangles, factors).transpose(0, 2, 1) @ triangles
-    ridge = 1 + 1e-12 * np.eye(len(h))
+    identity = np.eye(len(h))
+    ridge, least = 1 + 1e-12 * identity, 1e-280 * identity
 
     def solve(gram: Floats, products: Floats) -> Floats:
-        return np.linalg.solve(gram * ridge + 1e-280 * np.eye(len(h)), products.T).T
+        return solve_symmetric(gram * ridge + least, products.T).T
 
     dd = d.T @ d
     h = solve(a.T @ a * dd, np.einsum("sij,sj->ij", y @ a, d))

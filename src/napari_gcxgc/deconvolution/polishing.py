@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from napari_gcxgc.deconvolution.matrices import cosines, ridge_inverses, solve_symmetric
 from napari_gcxgc.model.arrays import Floats
 
 # A misfit is smooth, so it acts like this few independent errors, however many scans it spans.
@@ -20,23 +21,18 @@ _ION_SIGMAS = 2.5
 def _normal_matrices(vectors: Floats, weights: Floats) -> Floats:
     """Return V·diag(w)·Vᵀ for each row w of the weights."""
     count = len(vectors)
-    first, second = np.triu_indices(count)
-    upper = weights @ (vectors[first] * vectors[second]).T
+    first, second = np.tri(count, dtype=bool).nonzero()
+    lower = weights @ (vectors[first] * vectors[second]).T
     matrices = np.empty((len(weights), count, count))
-    matrices[:, first, second] = matrices[:, second, first] = upper
+    matrices[:, first, second] = matrices[:, second, first] = lower
     return matrices
-
-
-def _cosines(rows: Floats) -> Floats:
-    unit = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
-    return np.abs(unit @ unit.T)
 
 
 def _inverses(matrices: Floats) -> Floats:
     diagonal = np.einsum("nii->ni", matrices)
     scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
     both = scale[:, :, None] * scale[:, None, :]
-    return np.linalg.inv(matrices * both + 1e-10 * np.eye(matrices.shape[1])) * both
+    return ridge_inverses(matrices * both, 1e-10) * both
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +72,7 @@ def departures(
     scaled = information * envelope[:, :, None] * envelope[:, None, :]
     size = np.full(len(shapes), 0.05**2)
     for _ in range(4):
-        covariance = np.linalg.inv(scaled + np.diag(1 / size))
+        covariance = ridge_inverses(scaled, 1 / size)
         effect = np.einsum("nij,nj->ni", covariance, evidence)
         determined = (1 - np.einsum("nii->ni", covariance) / size).sum(axis=0)
         size = np.clip((effect**2).sum(axis=0) / np.maximum(determined, 1e-9), 1e-10, 1.0)
@@ -99,7 +95,8 @@ def exchange_covariance(
     count = len(slopes)
     covariances = np.zeros((count, count, count))
     # Taking one isomer's spectrum from another's makes zeros too, but they are not one peak.
-    most = np.where(_cosines(spectra) > 0.75, 1.5 * _cosines(others[:count]) + 0.001, np.inf)
+    likeness, overlap = (np.abs(cosines(rows, rows)) for rows in (spectra, others[:count]))
+    most = np.where(likeness > 0.75, 1.5 * overlap + 0.001, np.inf)
     for i in range(count):
         scale = noise[i] ** -0.5
         misfit = ((departure[i] * scale) ** 2).sum() / _MISFIT_FREEDOM
@@ -125,7 +122,6 @@ def sparsest_mixing(spectra: Spectra, leeway: Floats) -> Floats:
     stiffness = _inverses(leeway)
     stiffness[index, index, index] = 0.0
     spread = np.einsum("ijj->ji", leeway) * (1 - identity)
-    is_off_diagonal = identity.ravel() == 0
     mixing = identity
     for step in range(12):
         unmixing = np.linalg.inv(mixing)
@@ -145,9 +141,10 @@ def sparsest_mixing(spectra: Spectra, leeway: Floats) -> Floats:
         # Spectra of overlapping peaks share their noise, which must not pass for a common ion.
         downhill = (weight * rotated) @ rotated.T - np.einsum("jc,cji->ji", weight, noise)
         downhill -= mixing.T @ np.einsum("ijl,li->ji", stiffness, mixing)
-        normal = curvature.reshape(count**2, -1)[np.ix_(is_off_diagonal, is_off_diagonal)]
-        shares = np.zeros(count**2)
-        shares[is_off_diagonal] = np.linalg.solve(normal, downhill.ravel()[is_off_diagonal])
+        # No spectrum takes a share of itself.
+        curvature[index, index], curvature[:, :, index, index], downhill[index, index] = 0, 0, 0
+        curvature[index, index, index, index] = 1.0
+        shares = solve_symmetric(curvature.reshape(count**2, -1), downhill.ravel())
         change = shares.reshape(count, count)
         change /= max(1.0, 2 * np.abs(np.linalg.eigvals(change)).max())
         mixing = mixing @ np.linalg.inv(identity - change)

@@ -118,7 +118,7 @@ def _polished(data: Weighted, problem: ShapeProblem, fit: ShapeFit) -> Factors:
     profiles = shapes.copy()
     profiles[:count] += departure
     if count > 1:
-        slopes = problem.evaluate(fit.shapes, with_slopes=True)[:, 1:] / rows
+        slopes = problem.slopes(fit.shapes) / rows
         leeway = polishing.exchange_covariance(slopes, shapes, rough[:count], noise, departure)
         mixing = polishing.sparsest_mixing(polishing.fit_spectra(x, weights, profiles), leeway)
         profiles[:count] = mixing.T @ profiles[:count]

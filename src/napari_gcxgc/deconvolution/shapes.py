@@ -8,11 +8,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv
+from scipy.special import erfcx
 
 from napari_gcxgc.deconvolution.layout import Layout
+from napari_gcxgc.deconvolution.matrices import ridge_inverses
 from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.processing.compiling import inner, unchecked_kernel
 
 # The columns of a table of shapes. Centres and widths are means and standard deviations, in
 # modulations and scans. The drift is counted from the pivot modulation, which is not fitted.
@@ -21,66 +23,96 @@ N_FITTED = 7
 
 _STEP = 1e-4
 _RIDGE = 1e-6
+_SHORTEST_TAIL = 0.045
+_REACH_SIGMAS = 6
+_KNOTS_PER_SIGMA, _TERMS = 64, 6
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _tail(skew: float) -> float:
-    """The tail's time constant in standard deviations. The skewness is smooth in its cube."""
-    return math.copysign(max(abs(skew) ** (1 / 3), 0.045), skew)
+def _mills_series() -> Floats:
+    """Return the Taylor coefficients of exp(u²/2) × erfc(u/√2) at knots from u = 0 on.
+
+    They give it to rounding, several times as quickly as erfc does.
+    """
+    u = np.arange(0, 1 / _SHORTEST_TAIL + _REACH_SIGMAS + 1, 1 / _KNOTS_PER_SIGMA)
+    terms = [erfcx(u / math.sqrt(2))]
+    terms.append(u * terms[0] - math.sqrt(2 / math.pi))
+    for power in range(2, _TERMS):
+        terms.append((u * terms[-1] + terms[-2]) / power)
+    return np.column_stack(terms)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _peak(z: float, tail: float) -> float:
-    if tail < 0:
-        z, tail = -z, -tail
+_MILLS_SERIES = _mills_series()
+_Form = tuple[float, float, float, float]
+
+
+@inner
+def _form(skew: float) -> _Form:
+    """Return what `_peak` needs of a skewness: how to shift and scale z, σ / tail, and 1 / tail.
+
+    The tail is a time constant in standard deviations. The skewness is smooth in its cube.
+    """
+    tail = max(abs(skew) ** (1 / 3), _SHORTEST_TAIL)
     sigma = math.sqrt(1 - tail * tail)
-    z, ratio = (z + tail) / sigma, sigma / tail
+    return tail / sigma, math.copysign(1 / sigma, skew), sigma / tail, 1 / tail
+
+
+@inner
+def _peak(z: float, form: _Form) -> float:
+    """Return a shape's height at z standard deviations from its mean."""
+    shift, scale, ratio, per_tail = form
+    z = shift + scale * z
     exponent = ratio * (ratio / 2 - z)
-    if z < -6 or (z > 6 and (z < ratio or exponent < -18)):
+    if z < -_REACH_SIGMAS or (z > _REACH_SIGMAS and (z < ratio or exponent < -18)):
         return 0.0
-    return math.exp(exponent) * math.erfc((ratio - z) / math.sqrt(2)) / tail
+    # The height is exp(exponent) × erfc((ratio − z)/√2) / tail.
+    u, small_side = abs(ratio - z), 0.0
+    if z < ratio + 8.5:  # beyond this, erfc is 2 to rounding
+        knot = round(u * _KNOTS_PER_SIGMA)
+        for power in range(_TERMS - 1, -1, -1):
+            small_side = small_side * (u - knot / _KNOTS_PER_SIGMA) + _MILLS_SERIES[knot, power]
+        small_side *= math.exp(-z * z / 2)
+    return (small_side if z < ratio else 2 * math.exp(exponent) - small_side) * per_tail
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@unchecked_kernel
 def _evaluate(
-    shapes: Floats, modulation: Ints, position: Floats, weights: Floats, with_slopes: bool
-) -> Floats:
-    """Return shapes × (value, slopes…) × scans, each shape scaled to length 1."""
-    out = np.zeros((shapes.shape[0], N_FITTED + 1 if with_slopes else 1, position.size))
-    for k in range(shapes.shape[0]):
+    shapes: Floats,
+    modulation: Ints,
+    position: Floats,
+    weights: Floats,
+    values: Floats,
+    slopes: Floats,
+) -> None:
+    """Set what is not 0 of `values`, shapes × scans, and of `slopes` unless that is empty."""
+    for k in range(len(shapes)):
         width1, width2 = math.exp(shapes[k, LOG_WIDTH1]), math.exp(shapes[k, LOG_WIDTH2])
-        tail1, next_tail1 = _tail(shapes[k, SKEW1]), _tail(shapes[k, SKEW1] + 20 * _STEP)
-        tail2, next_tail2 = _tail(shapes[k, SKEW2]), _tail(shapes[k, SKEW2] + 20 * _STEP)
-        current, squares = -1, 1e-60
+        form1, next_form1 = _form(shapes[k, SKEW1]), _form(shapes[k, SKEW1] + 20 * _STEP)
+        form2, next_form2 = _form(shapes[k, SKEW2]), _form(shapes[k, SKEW2] + 20 * _STEP)
+        current = -1
         z1 = first = first_slope = first_skew = along = 0.0
         for row in range(position.size):
             if modulation[row] != current:
                 current = modulation[row]
                 z1, along = (current - shapes[k, CENTRE1]) / width1, current - shapes[k, PIVOT]
-                first = _peak(z1, tail1)
-                first_slope = (_peak(z1 + _STEP, tail1) - first) / _STEP
-                first_skew = (_peak(z1, next_tail1) - first) / (20 * _STEP)
+                first = _peak(z1, form1)
+                if slopes.size and first != 0:
+                    first_slope = (_peak(z1 + _STEP, form1) - first) / _STEP
+                    first_skew = (_peak(z1, next_form1) - first) / (20 * _STEP)
             if first == 0:
                 continue
             z2 = (position[row] - shapes[k, CENTRE2] - shapes[k, DRIFT] * along) / width2
-            second, weight = _peak(z2, tail2), weights[row]
-            out[k, 0, row] = weight * first * second
-            squares += out[k, 0, row] ** 2
-            if with_slopes and second > 0:
-                slope = weight * first * (_peak(z2 + _STEP, tail2) - second) / _STEP
-                skew = weight * first * (_peak(z2, next_tail2) - second) / (20 * _STEP)
-                out[k, 1 + CENTRE1, row] = -weight * second * first_slope / width1
-                out[k, 1 + LOG_WIDTH1, row] = -weight * second * first_slope * z1
-                out[k, 1 + SKEW1, row] = weight * second * first_skew
-                out[k, 1 + CENTRE2, row] = -slope / width2
-                out[k, 1 + LOG_WIDTH2, row] = -slope * z2
-                out[k, 1 + SKEW2, row] = skew
-                out[k, 1 + DRIFT, row] = -slope * along / width2
-        scale = 1 / math.sqrt(squares)
-        for part in range(out.shape[1]):
-            for row in range(position.size):
-                out[k, part, row] *= scale
-    return out
+            second, weight = _peak(z2, form2), weights[row]
+            values[k, row] = weight * first * second
+            if slopes.size and second > 0:
+                slope = weight * first * (_peak(z2 + _STEP, form2) - second) / _STEP
+                skew = weight * first * (_peak(z2, next_form2) - second) / (20 * _STEP)
+                slopes[k, CENTRE1, row] = -weight * second * first_slope / width1
+                slopes[k, LOG_WIDTH1, row] = -weight * second * first_slope * z1
+                slopes[k, SKEW1, row] = weight * second * first_skew
+                slopes[k, CENTRE2, row] = -slope / width2
+                slopes[k, LOG_WIDTH2, row] = -slope * z2
+                slopes[k, SKEW2, row] = skew
+                slopes[k, DRIFT, row] = -slope * along / width2
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +146,26 @@ class ShapeProblem:
     layout: Layout
     row_weights: Floats
 
-    def evaluate(self, shapes: Floats, with_slopes: bool = False) -> Floats:
+    def slopes(self, shapes: Floats) -> Floats:
+        """Return shapes × fitted parameters × scans, on the scale of the shapes' columns."""
+        values = np.zeros((len(shapes), len(self.scores)))
+        slopes = np.zeros((len(shapes), N_FITTED, len(self.scores)))
+        scale = self._evaluate(shapes, values, slopes)
+        slopes *= scale[:, None, None]
+        return slopes
+
+    def _evaluate(self, shapes: Floats, values: Floats, slopes: Floats) -> Floats:
+        """Fill the arrays, and return the factors that scale each shape to length 1."""
         layout = self.layout
-        return _evaluate(shapes, layout.modulation, layout.position, self.row_weights, with_slopes)
+        _evaluate(shapes, layout.modulation, layout.position, self.row_weights, values, slopes)
+        return 1 / np.sqrt(np.einsum("ki,ki->k", values, values) + 1e-60)
 
     def solve(self, shapes: Floats) -> ShapeFit:
         """Fit the amounts only."""
-        columns = np.concatenate([self.evaluate(shapes)[:, 0], self.baseline])
-        inverse = np.linalg.inv(columns @ columns.T + _RIDGE * np.eye(len(columns)))
+        columns = np.zeros((len(shapes) + len(self.baseline), len(self.scores)))
+        values, columns[len(shapes) :] = columns[: len(shapes)], self.baseline
+        values *= self._evaluate(shapes, values, np.empty((0, 0, 0)))[:, None]
+        inverse = ridge_inverses((columns @ columns.T)[None], _RIDGE)[0]
         amounts = inverse @ (columns @ self.scores)
         residual = self.scores - columns.T @ amounts
         squares = np.vdot(residual, residual) + _RIDGE * np.vdot(amounts, amounts)
@@ -133,7 +177,7 @@ class ShapeProblem:
         count, damping = len(shapes), 1e-3
         lowest, highest = self._limits()
         for _ in range(iterations if count else 0):
-            slopes = self.evaluate(fit.shapes, True)[:, 1:].reshape(count * N_FITTED, -1)
+            slopes = self.slopes(fit.shapes).reshape(count * N_FITTED, -1)
             amounts, values = fit.amounts[:count], fit.shapes[:, :N_FITTED]
             overlap = fit.columns @ slopes.T
             curvature = slopes @ slopes.T - overlap.T @ (fit.inverse_gram @ overlap)
@@ -147,11 +191,12 @@ class ShapeProblem:
             cost = fit.squares + (stiffness * (values - usual) ** 2).sum()
             for _ in range(6):
                 np.fill_diagonal(curvature, diagonal * (1 + damping + 1e9 * held))
-                _, step, failed = dposv(curvature, downhill)
+                _, step, failed = dposv(curvature.T, downhill, lower=True)
                 step = step.reshape(values.shape) * (not failed)
                 step /= np.maximum(np.abs(step / reach).max(axis=1, keepdims=True), 1)
-                moved = np.clip(values + step, lowest, highest)
-                trial = self.solve(np.column_stack([moved, fit.shapes[:, PIVOT]]))
+                tried = fit.shapes.copy()
+                moved = (values + step).clip(lowest, highest, out=tried[:, :N_FITTED])
+                trial = self.solve(tried)
                 gain = cost - trial.squares - (stiffness * (moved - usual) ** 2).sum()
                 if gain > 0:
                     fit, damping = trial, damping / 8
@@ -186,10 +231,11 @@ class ShapeProblem:
     def _prior(self, fit: ShapeFit) -> tuple[Floats, Floats, Floats]:
         """Return the usual values, the pull toward them, and the longest step to take."""
         usual = fit.shapes[:, :N_FITTED].copy()
-        usual[:, [SKEW1, SKEW2, DRIFT]] = 0.0, 0.1, 0.0
+        usual[:, SKEW1], usual[:, SKEW2], usual[:, DRIFT] = 0.0, 0.1, 0.0
         reach = np.full(usual.shape, 0.5)
-        reach[:, [CENTRE1, CENTRE2]] = np.exp(usual[:, [LOG_WIDTH1, LOG_WIDTH2]])
+        reach[:, CENTRE1] = np.exp(usual[:, LOG_WIDTH1])
+        reach[:, CENTRE2] = np.exp(usual[:, LOG_WIDTH2])
         reach[:, DRIFT] = reach[:, CENTRE2] / 2
         spread = 2 * reach
-        spread[:, [SKEW1, SKEW2]] = 0.05, 0.3
+        spread[:, SKEW1], spread[:, SKEW2] = 0.05, 0.3
         return usual, fit.squares / self.scores.size / spread**2 + 1e-12, reach

@@ -5,7 +5,7 @@ Left in, it makes the front and the back of one peak look like two compounds.
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.noise import Weighted
+from napari_gcxgc.deconvolution.noise import Weighted, filtered_rows
 from napari_gcxgc.model.arrays import Floats, Ints
 
 # The whole range may be swept in one scan, upward or downward.
@@ -16,10 +16,10 @@ _LEAST_GAIN = 0.04
 
 def _slopes(x: Floats, stretch: Ints) -> tuple[Floats, Floats]:
     """Return the first and second derivative along the scans; zero at a modulation's ends."""
-    first, second = np.zeros_like(x), np.zeros_like(x)
+    first, second = np.zeros(x.shape), np.zeros(x.shape)
     inner = np.flatnonzero(stretch[:-2] == stretch[2:]) + 1
-    first[inner] = (x[inner + 1] - x[inner - 1]) / 2
-    second[inner] = x[inner + 1] + x[inner - 1] - 2 * x[inner]
+    first[inner] = filtered_rows(x, inner, np.array([-0.5, 0.0, 0.5]))
+    second[inner] = filtered_rows(x, inner, np.array([1.0, -2.0, 1.0]))
     return first, second
 
 

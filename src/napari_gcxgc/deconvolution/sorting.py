@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from napari_gcxgc.deconvolution.layout import Layout
+from napari_gcxgc.deconvolution.matrices import cosine
 from napari_gcxgc.deconvolution.noise import Weighted
 from napari_gcxgc.deconvolution.refinement import Factors
 from napari_gcxgc.model.arrays import Floats
@@ -33,11 +34,6 @@ class Part:
     @property
     def amount(self) -> float:
         return float(np.maximum(self.profile, 0).sum() * np.abs(self.spectrum).sum())
-
-
-def cosine(first: Floats, second: Floats) -> float:
-    norms = np.linalg.norm(first) * np.linalg.norm(second)
-    return float(first @ second / norms) if norms else 0.0
 
 
 def signal_to_noise(part: Part, data: Weighted) -> float:
