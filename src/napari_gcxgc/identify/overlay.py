@@ -8,6 +8,7 @@ import pandas as pd
 from napari_gcxgc.model.annotations import Overlay
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.peaks.anchoring import times_at
 
 _PLACEHOLDER = re.compile(r"((unknown|unidentified|analyte|peak|blob)\W*\d*)?", re.IGNORECASE)
 
@@ -15,8 +16,7 @@ _PLACEHOLDER = re.compile(r"((unknown|unidentified|analyte|peak|blob)\W*\d*)?", 
 def overlay_times_s(overlay: Overlay, period_s: float) -> Floats:
     """Return the apex of each imported peak in seconds since injection."""
     rt1_min, rt2_s = np.array([(p.rt1_min, p.rt2_s) for p in overlay.peaks]).reshape(-1, 2).T
-    modulation = np.rint((rt1_min * 60 - overlay.phase_s) / period_s)
-    return np.asarray(overlay.phase_s + modulation * period_s + rt2_s)
+    return times_at(rt1_min, rt2_s, period_s, overlay.phase_s)
 
 
 def compare(peaks: Peaks, overlay: Overlay) -> pd.DataFrame:

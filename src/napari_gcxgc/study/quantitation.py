@@ -18,6 +18,7 @@ from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.peaks.anchoring import times_at
 from napari_gcxgc.study.calibration import (
     CALIBRATION_FILES,
     Calibration,
@@ -130,8 +131,7 @@ def _in_reference_time(study: Study, compounds: pd.DataFrame) -> pd.DataFrame:
         study.run(c.run).warp.to_reference(c.rt1_min, c.rt2_s) for c in compounds.itertuples()
     ]
     rt1_min, rt2_s = np.array(places, dtype=float).T
-    modulation = np.rint((60 * rt1_min - study.phase_s) / study.period_s)
-    times_s = study.phase_s + modulation * study.period_s + rt2_s
+    times_s = times_at(rt1_min, rt2_s, study.period_s, study.phase_s)
     rt1_min, rt2_s = retention_times(times_s, study.period_s, study.phase_s)
     return compounds.assign(rt1_min=rt1_min, rt2_s=rt2_s)
 
