@@ -136,3 +136,13 @@ def test_mzml(shared_data):
     packed = [[base64.b64decode(b.text) for b in s.findall(".//{*}binary")] for s in spectra]
     unpacked = [map(zlib.decompress, pair) for pair in packed]
     assert_spectra(run, [(np.frombuffer(a, "<f8"), np.frombuffer(b, "<f4")) for a, b in unpacked])
+
+
+@pytest.mark.parametrize("version", ["081", "179", "181"])
+def test_a_truncated_channel_keeps_its_times(shared_data, tmp_path, version):
+    whole = gc.read(path := shared_data / "vendors" / "agilent" / f"{version}-GC-FID.CH")
+    (cut := tmp_path / "cut.ch").write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 1])
+    with pytest.warns(gc.GcxgcWarning, match="It is truncated"):
+        run = gc.read(cut)
+    assert_array_equal(run.signal, whole.signal[: run.signal.size])
+    assert_allclose(run.times, whole.times[: run.times.size], atol=0.6 * whole.clock.interval_s)

@@ -1,5 +1,7 @@
 """Agilent and mzML, on files made here."""
 
+import re
+import struct
 import sys
 
 import numpy as np
@@ -104,3 +106,72 @@ def test_a_large_mzml_file_is_parsed_once(tmp_path, monkeypatch):
     monkeypatch.setattr(mzml, "_elements", lambda *_: pytest.fail("parsed again"))
     assert_array_equal(gc.read(path).spectra(0, 4), SPECTRA)
     assert_array_equal(first.spectra(0, 4), SPECTRA)
+
+
+def test_a_ch_file_of_changes_needs_its_end_mark(tmp_path):
+    content = bytearray(b"\x0230".ljust(0x400, b"\0"))
+    struct.pack_into(">2i", content, 0x11A, 1000, 1500)
+    struct.pack_into(">2d", content, 0x27C, 3, 0.5)
+    content += struct.pack(">2Bhi2h", 0x10, 3, -0x8000, 100_000, 2, 0) * 2 + b"\0\0"
+    (path := tmp_path / "a.ch").write_bytes(content)
+    run = gc.read(path)
+    assert_allclose([run.times, run.signal], [1 + np.arange(6) / 10, [50_003, 50_004, 50_004] * 2])
+    for lost in range(2, 20):
+        path.write_bytes(content[:-lost])
+        with pytest.raises(gc.GcxgcError, match="truncated: its signal has no end mark"):
+            gc.read(path)
+
+
+def write_masshunter(folder, levels=(1, 1, 1, 1), base_peak_shift=0):
+    """Write the fields that are read, with an MSScan.xsd that describes them."""
+    types = {
+        "ScanRecordType": "ScanTime xs:double MSLevel xs:int BasePeakMZ xs:double "
+        "BasePeakValue xs:double SpectrumParamValues SpectrumParamsType",
+        "SpectrumParamsType": "SpectrumOffset xs:long ByteCount xs:int PointCount xs:int",
+    }
+    schema = "".join(
+        f'<xs:complexType name="{name}"><xs:sequence>'
+        + re.sub(r"(\S+) (\S+)", r'<xs:element name="\1" type="\2"/>', fields)
+        + "</xs:sequence></xs:complexType>"
+        for name, fields in types.items()
+    )
+    records, peaks = bytes(0x58) + struct.pack("<I", 0x5C), b""
+    for time_s, level, scan in zip(TIMES_S, levels, SCANS, strict=True):
+        mz, height = max(scan.items(), key=lambda point: point[1], default=(0, 0))
+        place = len(peaks), 16 * len(scan), len(scan)
+        records += struct.pack("<dI2dQ2I", time_s / 60, level, mz + base_peak_shift, height, *place)
+        peaks += np.array([*scan, *scan.values()], "<f8").tobytes()
+    (data := folder / "AcqData").mkdir(parents=True, exist_ok=True)
+    schema = f'<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema">{schema}</xs:schema>'
+    (data / "MSScan.xsd").write_text(schema, encoding="utf-8")
+    (data / "MSScan.bin").write_bytes(records)
+    (data / "MSPeak.bin").write_bytes(peaks)
+    return folder
+
+
+def test_masshunter_centroids(tmp_path):
+    run = gc.read(folder := write_masshunter(tmp_path / "oil.D"))
+    assert_allclose(run.times, TIMES_S)
+    assert_array_equal(run.spectra(0, 4), SPECTRA)
+    assert_array_equal(run.signal, SPECTRA.sum(axis=1))
+    write_agilent_ch(folder / "FID1A.ch", np.arange(500))
+    with pytest.warns(gc.GcxgcWarning, match="--signal MSPeak.bin"):
+        assert gc.read(folder).times.size == 500
+    assert gc.read(folder, signal="MSPeak.bin").times.size == 4
+
+
+def test_masshunter_data_in_doubt_are_refused_with_what_to_export(tmp_path):
+    def refused(cause):
+        return pytest.raises(gc.GcxgcError, match=f"{cause}.*Export it from MassHunter as ANDI")
+
+    with refused("MS/MS scans"):
+        gc.read(write_masshunter(tmp_path / "a.D", levels=(1, 2, 1, 2)))
+    with refused("base peaks"):
+        gc.read(write_masshunter(tmp_path / "a.D", base_peak_shift=1))
+    peaks = write_masshunter(tmp_path / "a.D") / "AcqData" / "MSPeak.bin"
+    peaks.write_bytes(peaks.read_bytes()[:-8])
+    with refused("truncated.*scan 4"):
+        gc.read(tmp_path / "a.D")
+    peaks.unlink()
+    with refused("no centroided"):
+        gc.read(tmp_path / "a.D")

@@ -7,11 +7,13 @@ as one dense table, and counts a GC run's scans in 16 bits, too few for GC×GC.
 
 import struct
 from array import array
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_gcxgc.io.runs import masshunter
 from napari_gcxgc.io.runs.libraries import import_extra, reading_as
 from napari_gcxgc.io.runs.points import Points
 from napari_gcxgc.io.runs.raw_file import RawFile
@@ -27,6 +29,10 @@ _HEADER_BYTES = 0x1800
 _SCAN_COUNT_AT, _TIME_RANGE_AT = 0x116, 0x11A
 # Where the data, the offset and scale, and the unit are, and the width of the unit's characters.
 _DOUBLE_DELTA_LAYOUT = {"81": (0x400, 0x27C, 0x244, 1), "181": (0x1800, 0x1274, 0x104C, 2)}
+# Where the sampling interval is, in seconds as a fraction of two words.
+_INTERVAL_AT = {"81": 0x212, "179": 0x101A, "181": 0x101A}
+_DELTA_DATA_AT = {"30": 0x400, "130": 0x1800}
+_OFFSET_AT = {"30": 0x27C, "179": 0x1274}
 _RESTART = 0x7FFF
 _SCAN_HEAD = struct.Struct(">2xI6xH4x")
 _SCAN_TAIL_BYTES = 10
@@ -47,9 +53,18 @@ def read_run(recording: Recording, progress: Progress) -> Run:
     path = recording.path
     if path.is_dir():
         files = _signal_files(path)
+        if masshunter.has_spectra(path):
+            wanted = (recording.settings.signal or "").strip().casefold()
+            if not files or wanted == masshunter.SPECTRA_FILE.casefold():
+                return masshunter.read_run(recording, progress)
+            if not wanted and not any(file.suffix.lower() == ".ms" for file in files):
+                recording.notes.append(
+                    f"It also holds mass spectra, which --signal {masshunter.SPECTRA_FILE} reads."
+                )
         if not files:
             raise GcxgcError(
-                "holds no .ch, .ms or .uv file. Export MassHunter data as ANDI or mzML."
+                "holds no .ch, .ms or .uv file, and no centroided MassHunter spectra. "
+                + masshunter.EXPORT_ADVICE
             )
         path = files[recording.choose_signal([file.name for file in files], "signal file")]
     suffix, header = path.suffix.lower(), _header(path)
@@ -112,6 +127,8 @@ def _read_uv(path: Path, recording: Recording) -> Run:
 
 def _read_channel(path: Path, header: bytes, recording: Recording) -> Run:
     version = _version(header)
+    if len(header) < (_HEADER_BYTES if len(version) == 3 else 0x400):
+        raise GcxgcError("is truncated: it ends within its header. Copy it again.")
     if path.stat().st_size > 8 * MAX_SCANS:
         raise GcxgcError(f"is too large: the limit is {MAX_SCANS:,} scans.")
     if version in _DOUBLE_DELTA_LAYOUT:
@@ -120,20 +137,55 @@ def _read_channel(path: Path, header: bytes, recording: Recording) -> Run:
         signal = offset + scale * _double_delta(path.read_bytes()[data_at:])
         unit = _text(header, unit_at, width)
     else:
+        if version in _DELTA_DATA_AT:
+            _require_end_mark(path.read_bytes(), _DELTA_DATA_AT[version])
         parsed = _parsed_by_rainbow(path, recording)
         signal, unit = parsed.data[:, 0], parsed.metadata.get("unit", "")
-    has_end_mark = version in ("30", "130")
+        if version in _OFFSET_AT:
+            # rainbow-api applies the scale, but not the offset that stands before it.
+            signal = signal + np.nan_to_num(struct.unpack_from(">d", header, _OFFSET_AT[version]))
+    has_end_mark = version in _DELTA_DATA_AT
     first_ms, last_ms = struct.unpack_from(">2i" if has_end_mark else ">2f", header, _TIME_RANGE_AT)
     if signal.size < 2 or not first_ms < last_ms < 1e11:
         raise GcxgcError("holds no finished run. Was the acquisition still going on?")
+    span_s = (last_ms - first_ms) / 1000
     if not has_end_mark:
-        _check_rate(signal.size, (last_ms - first_ms) / 1000, recording)
-    times_s = np.linspace(first_ms, last_ms, signal.size) / 1000
+        span_s = _recorded_span_s(header, signal.size, span_s, recording)
+    times_s = first_ms / 1000 + np.linspace(0, span_s, signal.size)
     return recording.finish(times_s, signal, signal_unit=unit)
 
 
+def _require_end_mark(content: bytes, at: int) -> None:
+    """Walk the segments, each a mark, a count and that many changes or restarts."""
+    while at + 1 < len(content) and content[at] == 0x10:
+        count, at = content[at + 1], at + 2
+        for _ in range(count):
+            at += 6 if content[at : at + 2] == b"\x80\0" else 2
+    if at >= len(content) or content[at] == 0x10:
+        raise GcxgcError("is truncated: its signal has no end mark. Copy it again.")
+
+
+def _recorded_span_s(header: bytes, points: int, span_s: float, recording: Recording) -> float:
+    """Return how long the points last: less than the header's span if the end is lost."""
+    numerator, denominator = struct.unpack_from(">2H", header, _INTERVAL_AT[_version(header)])
+    intervals = span_s * denominator / numerator if numerator else 0.0
+    # The interval is believed where it divides the span, which is stored in single precision.
+    is_whole = abs(intervals - round(intervals)) < 0.02 + 3e-7 * intervals
+    if not (is_whole and points <= round(intervals) + 1):
+        _check_rate(points, span_s, recording)
+        return span_s
+    # Complete files have a point for each interval, or one more.
+    if points >= round(intervals):
+        return span_s
+    recording.notes.append(
+        f"It is truncated: its {points:,} points at {denominator / numerator:g} Hz cover "
+        f"{points / intervals:.1%} of the run. The end is missing."
+    )
+    return span_s * (points - 1) / round(intervals)
+
+
 def _check_rate(points: int, span_s: float, recording: Recording) -> None:
-    """The header has the first and last time but no count, so lost points show only in the rate."""
+    """Without a stated interval, lost points show only in the rate."""
     rate_hz = (points - 1) / span_s
     usual_hz = [float(f"{rate_hz:.2g}"), 1.25 * 2.0 ** round(np.log2(rate_hz / 1.25))]
     if min(abs(rate_hz - usual) for usual in usual_hz) * span_s > 2.5:
@@ -145,11 +197,13 @@ def _check_rate(points: int, span_s: float, recording: Recording) -> None:
 
 def _double_delta(content: bytes) -> Floats:
     """Each word changes the slope, except for a restart, which a whole 48-bit value follows."""
-    words = iter(np.frombuffer(content, ">i2").tolist())
+    words = iter(np.frombuffer(content, ">i2", len(content) // 2).tolist())
     values, value, slope = array("d"), 0, 0
     for word in words:
         if word == _RESTART:
-            high, middle, low = next(words), next(words), next(words)
+            if len(whole := list(islice(words, 3))) < 3:
+                break
+            high, middle, low = whole
             value, slope = high << 32 | (middle & 0xFFFF) << 16 | low & 0xFFFF, 0
         else:
             slope += word
