@@ -149,6 +149,13 @@ def text_runs(folder):
         spectra.to_csv(sep="\t"),
         spectra.to_csv(index=False, header=False),
         axes.to_csv(),
+        axes.stack().rename_axis(["rt2_s", "rt1_min"]).to_csv(),
+        trace.set_index(pd.to_timedelta(times, "min").round("ms"))["FID (pA)"].to_csv(),
+        trace.T.to_csv(header=False),
+        "".join(
+            f"[Ch{n}]\n# of Points,60\nIntensity Multiplier,0.1\n{trace.to_csv(index=False)}"
+            for n in (1, 2)
+        ),
     ]
     return [written(folder, f"{n}.csv", text) for n, text in enumerate(texts)]
 
@@ -169,8 +176,9 @@ def other_runs(folder):
     np.save(folder / "a.npy", matrix)
     savemat(folder / "a.mat", {"tic": matrix}, do_compression=True)
     savemat(folder / "b.mat", {"tic": matrix})
+    savemat(folder / "c.mat", {"time": np.arange(40.0), "tic": matrix[:, 0]})
     return [
-        *(folder / name for name in ("a.npy", "a.mat", "b.mat")),
+        *(folder / name for name in ("a.npy", "a.mat", "b.mat", "c.mat")),
         run_files.write_agilent_ms(folder / "a.ms"),
         run_files.write_agilent_ch(folder / "a.ch", 999 * np.arange(50) ** 3),
         run_files.write_agilent_uv(folder / "a.uv", run_files.SPECTRA),

@@ -1,3 +1,6 @@
+import sys
+
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +130,35 @@ def test_the_period_of_the_fold_serves_a_matrix_in_projects_and_studies(tmp_path
     gc.save_project(gc.analyse(path, method), tmp_path / "a.gcxgc")
     assert_allclose(gc.open_project(tmp_path / "a.gcxgc").chrom.image, IMAGE)
     assert_allclose(gc.run_study(path, tmp_path / "study", method).chromatogram("a").image, IMAGE)
+
+
+def save_mat_73(path, **variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in variables.items():
+            file[name] = np.atleast_2d(array).T
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+        file["elsewhere"] = h5py.ExternalLink("other.mat", "/tic")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def test_matlab_73(tmp_path, monkeypatch):
+    path = save_mat_73(tmp_path / "a.mat", tic=IMAGE)
+    assert looks_like_run(path)
+    assert_allclose(gc.read(path, orientation="columns", start_s=300, rate_hz=20).signal, SIGNAL)
+    path.write_bytes(path.read_bytes()[:-900])
+    with pytest.raises(gc.GcxgcError, match="truncated"):
+        gc.read(path)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    assert looks_like_run(path)
+    with pytest.raises(gc.GcxgcError, match=r'pip install "napari-gcxgc\[matlab\]"'):
+        gc.read(path)
+
+
+def test_times_in_a_variable_of_their_own(tmp_path):
+    variables = {"time_min": TIMES_S / 60, "fid": SIGNAL[:, None]}
+    savemat(tmp_path / "a.mat", variables)
+    for path in (tmp_path / "a.mat", save_mat_73(tmp_path / "b.mat", **variables)):
+        run = gc.read(path)
+        assert_allclose([run.times, run.signal], [TIMES_S, SIGNAL])

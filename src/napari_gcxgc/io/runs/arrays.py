@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gcxgc.io.runs.libraries import reading_as
+from napari_gcxgc.io.runs.columns import Table, is_time_name, rises
+from napari_gcxgc.io.runs.libraries import import_extra, reading_as
 from napari_gcxgc.io.runs.mat_check import require_real_numbers
 from napari_gcxgc.io.runs.recording import MAX_SCANS, Recording
-from napari_gcxgc.io.runs.tables import Table, looks_like_chromatogram, run_from_table
+from napari_gcxgc.io.runs.tables import looks_like_chromatogram, run_from_table
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.run import Run
@@ -23,7 +24,7 @@ _GLANCED_VALUES = 4_000_000
 def recognises(path: Path) -> bool:
     """Take a .mat file with a long array, and an .npy file that does not look like a picture."""
     if path.suffix.lower() == ".mat":
-        return bool(_mat_variables(path))
+        return _is_hdf5(path) or bool(_mat_variables(path))
     array = _mapped_npy(path)
     if array.dtype.itemsize < 4 or array.size > MAX_SCANS:
         return False
@@ -37,10 +38,9 @@ def read_run(recording: Recording, progress: Progress) -> Run:
     is_mat = recording.path.suffix.lower() == ".mat"
     recording.metadata["format"] = "MATLAB" if is_mat else "NumPy"
     if is_mat:
-        array = _mat_array(recording)
-    else:
-        array = _mapped_npy(recording.path)
-        _require_size(array.shape)
+        return run_from_table(_mat_table(recording), recording)
+    array = _mapped_npy(recording.path)
+    _require_size(array.shape)
     return run_from_table(Table.of(np.array(_as_table(array), dtype=np.float64)), recording)
 
 
@@ -66,31 +66,67 @@ def _mapped_npy(path: Path) -> np.ndarray:
         return np.lib.format.open_memmap(path, mode="r")
 
 
+def _is_hdf5(path: Path) -> bool:
+    """Tell whether a .mat file is of version 7.3, by the number that ends its header."""
+    with path.open("rb") as file:
+        header = file.read(128)
+    return header.startswith(b"MATLAB") and header[124:] in (b"\0\2IM", b"\2\0MI")
+
+
 def _mat_variables(path: Path) -> dict[str, tuple[int, ...]]:
     from scipy.io import whosmat
 
-    with path.open("rb") as file:
-        if file.read(10) == b"MATLAB 7.3":
-            raise GcxgcError("is a MATLAB 7.3 file. Save it again with save(..., '-v7').")
     with reading_as("a MATLAB file"):
-        return {
-            name: shape
-            for name, shape, kind in whosmat(path, appendmat=False)
-            if kind in _NUMERIC_CLASSES and math.prod(shape) >= _LEAST_VALUES
-        }
+        found = _hdf5_variables(path) if _is_hdf5(path) else whosmat(path, appendmat=False)
+    return {
+        name: shape
+        for name, shape, kind in found
+        if kind in _NUMERIC_CLASSES and math.prod(shape) >= _LEAST_VALUES
+    }
 
 
-def _mat_array(recording: Recording) -> np.ndarray:
+def _hdf5_variables(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    h5py, found = import_extra("h5py", "matlab"), []
+    with h5py.File(path, "r", locking=False) as file:
+        for name in file:
+            # MATLAB writes no links to other files, and none is followed.
+            item = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+            if isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual):
+                kind = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str)
+                found.append((name, item.shape[::-1], str(kind)))
+    return found
+
+
+def _mat_array(path: Path, name: str) -> np.ndarray:
     from scipy.io import loadmat
 
-    shapes = _mat_variables(recording.path)
+    with reading_as("a MATLAB file"):
+        if _is_hdf5(path):
+            with import_extra("h5py", "matlab").File(path, "r", locking=False) as file:
+                array = file[name][()].T  # MATLAB stores a column after the other.
+        else:
+            require_real_numbers(path, name)
+            array = loadmat(path, appendmat=False, variable_names=[name])[name]
+    return np.array(_as_table(np.asarray(array)), dtype=np.float64)
+
+
+def _mat_table(recording: Recording) -> Table:
+    path, shapes = recording.path, _mat_variables(recording.path)
     if not shapes:
         raise GcxgcError("has no long numeric variable. Structs and cells are not looked into.")
-    name = list(shapes)[recording.choose_signal(list(shapes), "variable")]
+    lengths = {name: max(shape) for name, shape in shapes.items() if max(shape) == math.prod(shape)}
+    clocks = [name for name in lengths if is_time_name(name)]
+    offered = list(shapes)
+    if len(clocks) == 1 and len(shapes) > 1 and recording.settings.signal != clocks[0]:
+        offered.remove(clocks[0])
+    name = offered[recording.choose_signal(offered, "variable")]
     _require_size(shapes[name])
-    with reading_as("a MATLAB file"):
-        require_real_numbers(recording.path, name)
-        array = loadmat(recording.path, appendmat=False, variable_names=[name])[name]
     # The name has done its job, and must not be taken for a column's.
     recording.settings = replace(recording.settings, signal=None)
-    return np.asarray(array)
+    values = _mat_array(path, name)
+    clocks = [other for other in clocks if other != name and lengths[other] == lengths.get(name)]
+    if len(clocks) == 1 and not recording.settings.rate_hz:
+        times = _mat_array(path, clocks[0])
+        if rises(times[:, 0]):
+            return Table(np.hstack([times, values]), [clocks[0], ""], [1, 2])
+    return Table.of(values)

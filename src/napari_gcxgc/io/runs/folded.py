@@ -28,7 +28,7 @@ def without_axes(matrix: Floats, recording: Recording) -> Run:
             f"{settings.rate_hz:g} Hz. Check the orientation."
         )
     times_s = recording.even_times(matrix.size, points / period_s)
-    return _unfolded(times_s, modulations, period_s, recording)
+    return _unfolded(times_s, modulations, times_s[0], period_s, recording)
 
 
 def with_axes(matrix: Floats, down: Floats, across: Floats, recording: Recording) -> Run | None:
@@ -43,18 +43,74 @@ def with_axes(matrix: Floats, down: Floats, across: Floats, recording: Recording
             np.abs(axis).max() < 1e9 and (np.diff(axis) > 0).all() for axis in (first, second)
         ):
             continue
-        step = np.polyfit(np.arange(first.size), first, 1)[0]
-        span = np.ptp(second) * second.size / (second.size - 1)
-        if abs(second[0]) > span / 2:
-            continue
-        for ratio, first_unit in ((60, "min"), (1, None), (1000, "s"), (60_000, "min")):
-            if abs(span / (ratio * step) - 1) < 0.002 + 1.1 / second.size:
-                scale = SECONDS_IN[recording.time_unit(first, first_unit)]
-                start_s, period_s = first[0] * scale, step * scale
-                offset_s = second[0] * period_s / (ratio * step)
-                times_s = start_s + offset_s + np.arange(matrix.size) * period_s / second.size
-                return _unfolded(times_s, modulations, float(period_s), recording)
+        span = float(np.ptp(second)) * second.size / (second.size - 1)
+        if timing := _timing(first, second[0], span, second.size, None, recording):
+            start_s, period_s, second_unit_s = timing
+            times_s = start_s + np.arange(matrix.size) * period_s / second.size
+            times_s += second[0] * second_unit_s
+            return _unfolded(times_s, modulations, start_s, period_s, recording)
     return None
+
+
+def is_listed(first: Floats, second: Floats) -> bool:
+    """Tell whether two coordinates list a raster: as many of `second` for each of `first`."""
+    if not (np.abs(first).max() < 1e9 and np.abs(second).max() < 1e9):
+        return False
+    axis, counts = np.unique(first, return_counts=True)
+    if counts.size < _LEAST_SIDE or counts[1:-1].min() < max(2 * _LEAST_SIDE, counts.max() - 1):
+        return False
+    steps = np.diff(np.sort(second[first == axis[1]]))
+    return bool(steps.min() > 0 and steps.max() < 2.1 * steps.min())
+
+
+def from_list(
+    first: Floats, second: Floats, signal: Floats, first_unit: str | None, recording: Recording
+) -> Run | None:
+    """Unfold points listed, in any order, by both retention times; None if they are not that."""
+    axis, modulation, counts = np.unique(first, return_inverse=True, return_counts=True)
+    span = np.ptp(second) + np.median(np.diff(np.sort(second[modulation == 1])))
+    if not (timing := _timing(axis, second.min(), span, counts[1], first_unit, recording)):
+        return None
+    start_s, period_s, second_unit_s = timing
+    # An axis that runs from 0 to the whole period would make two points meet.
+    second_unit_s = min(second_unit_s, period_s / span) if np.ptp(counts) == 0 else second_unit_s
+    times_s = start_s + modulation * period_s + second * second_unit_s
+    order = np.argsort(times_s)
+    return _unfolded(times_s[order], signal[order], start_s, period_s, recording)
+
+
+def _timing(
+    first: Floats,
+    second_start: float,
+    second_span: float,
+    points: int,
+    first_unit: str | None,
+    recording: Recording,
+) -> tuple[float, float, float] | None:
+    """Return the start, the period and the second axis's unit, all in seconds, if the axes fit."""
+    step = np.polyfit(np.arange(first.size), first, 1)[0]
+    if abs(second_start) > second_span / 2:
+        return None
+    for ratio, implied_unit in ((60, "min"), (1, None), (1000, "s"), (60_000, "min")):
+        if abs(second_span / (ratio * step) - 1) < 0.002 + 1.1 / points:
+            if np.abs(np.diff(first) / step - 1).max() > 0.75:
+                at = first[np.abs(np.diff(first) - step).argmax()]
+                raise GcxgcError(f"is folded, but its modulations are uneven or lost after {at:g}.")
+            scale = SECONDS_IN[recording.time_unit(first, first_unit or implied_unit)]
+            start, step = _unrounded(first, step, second_span / ratio)
+            return float(start * scale), float(step * scale), scale / ratio
+    return None
+
+
+def _unrounded(first: Floats, fitted_step: float, spanned_step: float) -> tuple[float, float]:
+    """Return an axis's start and step, as whole periods from injection if rounding allows it."""
+    index = np.arange(first.size)
+    rounding = np.ptp(first - fitted_step * index)
+    for step in (spanned_step, fitted_step):
+        start = round(first[0] / step) * step
+        if np.abs(first - start - step * index).max() <= 0.75 * rounding:
+            return start, step
+    return first[0], fitted_step
 
 
 def looks_folded(matrix: Floats) -> bool:
@@ -68,8 +124,16 @@ def looks_folded(matrix: Floats) -> bool:
     return bool(high - middle > 5 * (middle - low)) and np.unique(values).size > 256
 
 
-def _unfolded(times_s: Floats, modulations: Floats, period_s: float, recording: Recording) -> Run:
+def _unfolded(
+    times_s: Floats, modulations: Floats, start_s: float, period_s: float, recording: Recording
+) -> Run:
     recording.metadata["format"] += ", folded"
+    phase_s = start_s % period_s
+    if min(phase_s, period_s - phase_s) > 0.5 * np.ptp(times_s) / times_s.size:
+        recording.notes.append(
+            "Its modulations do not start at whole periods from the injection. To keep its "
+            f"second-dimension times, fold it with a phase of {phase_s:.5g} s."
+        )
     signal = np.asarray(modulations, dtype=np.float64).ravel()
     # Partial first and last modulations are padded with NaN.
     recorded = np.flatnonzero(~np.isnan(signal))

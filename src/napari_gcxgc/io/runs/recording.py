@@ -19,16 +19,20 @@ SECONDS_IN = {"s": 1.0, "min": 60.0, "ms": 1e-3}
 _MAX_TIME_S = 1e8
 _MAX_SIGNAL = 1e30
 _GAP_INTERVALS = 1.75
+_COARSE_STAMP_S = 0.9
 _UNIT_WORDS = {
     "ms": r"ms|msecs?|milli-?se[ck]\w*",
     "min": r"mins?|minut\w*",
     "s": r"s|se[ck]s?|second\w*|sekunden?|segundos?",
 }
+# The detector in "GC-MS" or "ms_time", and the s of a possessive.
+_NO_UNIT = re.compile(r"[gl]c[-/_ ]?ms|(?<![a-z])ms(?=[-_ .0-9]*(time|rt|ret|scan))|\w['’]s", re.I)
 
 
 def time_unit_in(text: str) -> str | None:
     """Return the key of `SECONDS_IN` that free text such as "Time-Sec" or "RT(min)" names."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
+    spaced = _NO_UNIT.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    spaced = (spaced if text.isupper() else spaced.replace("MS", " ")).lower()
     found = [
         unit
         for unit, words in _UNIT_WORDS.items()
@@ -62,7 +66,7 @@ class Recording:
     def choose_signal(self, offered: list[str], what: str) -> int:
         """Return the place in `offered` of the only signal, or of the one the settings name."""
         wanted = (self.settings.signal or "").strip().casefold()
-        names = [name.casefold() for name in offered]
+        names = [name.strip().casefold() for name in offered]
         if wanted in names:
             return names.index(wanted)
         if len(offered) == 1 and not wanted:
@@ -114,6 +118,11 @@ class Recording:
         self._check_steps(times_s)
         # Stamps rounded until they repeat are replaced by the even times behind them.
         if (np.diff(times_s) == 0).any() and (clock := fit_clock(times_s)).is_even:
+            if (step_s := np.diff(times_s).max()) > _COARSE_STAMP_S:
+                self.notes.append(
+                    f"Its times are given only to {step_s:.2g} s. Even times are fitted to them, "
+                    "which may all be off by half of that."
+                )
             times_s = clock.scan_times_s
         given = self.settings.rate_hz, self.settings.start_s
         if self._has_own_times and given != (None, None):

@@ -14,6 +14,24 @@ MISSING_WORDS = (
 GROUPING = " \u00a0\u202f'’"
 
 _LOOSE_NUMBER = re.compile(rf"[-+]?[.,]?[0-9][0-9.,{GROUPING}]*+(?:[eE][-+]?[0-9]+)?")
+_CLOCK_TIME = re.compile(
+    r"(?:0 days )?(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]{1,9})?)"
+)
+
+
+def looks_like_clock(cell: str) -> bool:
+    """Tell whether a cell is written as hh:mm:ss or mm:ss."""
+    return _CLOCK_TIME.fullmatch(cell) is not None
+
+
+def parse_clock(cells: Sequence[str]) -> Floats:
+    """Return times such as 01:02:03.4 in the unit of their last part; NaN for other cells."""
+    values = np.full(len(cells), np.nan)
+    for place, cell in enumerate(cells):
+        if found := _CLOCK_TIME.fullmatch(cell.strip()):
+            minutes = 60 * int(found[1] or 0) + int(found[2])
+            values[place] = 60 * minutes + float(found[3].replace(",", "."))
+    return values
 
 
 def looks_numeric(cell: str) -> bool:
@@ -21,7 +39,7 @@ def looks_numeric(cell: str) -> bool:
     return _LOOSE_NUMBER.fullmatch(cell) is not None
 
 
-def decimal_mark(text: str, columns: Sequence[Sequence[str]], separator: str) -> str | None:
+def decimal_mark(text: str, columns: Sequence[Sequence[str]]) -> str | None:
     """Return "." or ",", or None where every mark could also be grouping thousands.
 
     `text` holds all cells that may have a mark; `columns` is a sample of them.
@@ -37,10 +55,15 @@ def decimal_mark(text: str, columns: Sequence[Sequence[str]], separator: str) ->
     (mark,) = present
     if re.search(rf"\{mark}[0-9]{{3}}\{mark}", text):
         return "," if mark == "." else "."
+    return None
+
+
+def likely_mark(text: str, columns: Sequence[Sequence[str]], separator: str) -> str | None:
+    """Return the mark of numbers that all have three decimals, if it is usual for the separator."""
+    mark, other = ",." if separator == ";" else ".,"
     # Three fixed decimals put a mark in every cell of a column; grouping only in the large ones.
     marked = [{mark in cell for cell in column} for column in columns]
-    is_fixed = {True} in marked and {True, False} not in marked
-    return mark if is_fixed and (mark == ",") == (separator == ";") else None
+    return mark if {True} in marked and {True, False} not in marked and other not in text else None
 
 
 def parse_cells(cells: Sequence[str], mark: str) -> tuple[Floats, int | None]:

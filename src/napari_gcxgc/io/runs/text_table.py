@@ -1,6 +1,5 @@
 """Finding the table of numbers in a text export, among its titles and footers."""
 
-import csv
 import io
 import re
 import warnings
@@ -11,14 +10,18 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.io.runs.recording import MAX_CHANNELS, Recording
-from napari_gcxgc.io.runs.tables import Table
+from napari_gcxgc.io.runs.columns import ClockTimes, Table, is_time_name, refuse_other_tables
+from napari_gcxgc.io.runs.recording import MAX_CHANNELS, MAX_SCANS, Recording
+from napari_gcxgc.io.runs.text_headings import SPACES, headings, is_heading_of_numbers, split_cells
 from napari_gcxgc.io.runs.text_numbers import (
     GROUPING,
     MISSING_WORDS,
     decimal_mark,
+    likely_mark,
+    looks_like_clock,
     looks_numeric,
     parse_cells,
+    parse_clock,
 )
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
@@ -30,12 +33,12 @@ _SAMPLED_CHARACTERS = 200_000
 _MAX_TEXT_LINES = 10_000
 _CHECKED_COLUMNS = 3
 _LEAST_BLOCK_ROWS = 5
-_SPACES = " "
+_MOST_LYING_ROWS = 3
+_LEAST_LYING_CELLS = 32
 _NO_SEPARATOR = "\x1f"
 _ONE_NUMBER_WITH_COMMAS = re.compile(
     r"[-+]?(?:[0-9.]+(?:,[0-9]+)?|[0-9]{1,3}(?:,[0-9]{3}){1,3}(?:\.[0-9]+)?)(?:[eE][-+]?[0-9]+)?"
 )
-_OTHER_TABLE_NAME = re.compile(r"axis-\d|rt_?2|2nd dim|\barea\b|\bvolume\b", re.I)
 _WIDE_OR_MINUS = re.compile("[\\uff0b-\\uff19−]")
 _NO_TABLE = "holds no table of numbers, so it is not a run in any format that can be read."
 
@@ -46,30 +49,48 @@ def parse_table(text: str, recording: Recording) -> Table:
         raise GcxgcError("is not text, nor a run in any other format that can be read.")
     if not text.isascii():
         text = _WIDE_OR_MINUS.sub(lambda found: normalize("NFKC", found[0]).replace("−", "-"), text)
+    text = _stood_up(text)
     lines = _sample_lines(text)
     separator = _separator(lines, text, recording.settings.decimal_mark)
-    rows = [_split(line, separator) for line in lines]
+    rows = [split_cells(line, separator) for line in lines]
     ((width, _),) = Counter(map(len, rows)).most_common(1)
-    sampled, has_text_columns = _numeric_columns(rows, width)
+    sampled, worded = _numeric_columns(rows, width)
     places = sorted(sampled)
     start, stop = _find_block(text, separator, places, recording)
-    body, titles = text[start:stop], [line for line in text[:start].split("\n") if line.strip()]
+    first, second = _first_rows(text, start, stop)
+    titles = [line for line in text[:start].split("\n") if line.strip()]
+    is_headed = any(map(is_time_name, headings(titles, second, separator, places)))
+    if (not is_headed or '"' in first) and is_heading_of_numbers(first, second, separator):
+        titles.append(first)
+        start, first = text.index(first, start) + len(first), second
+    body = text[start:stop]
     if (body.count("\n") + 1) * len(places) > MAX_CELLS:
         raise GcxgcError(f"has more than {MAX_CELLS:,} numbers, the limit for text.")
 
-    names = _headings(titles, separator, places)
-    if other := next(filter(_OTHER_TABLE_NAME.search, names), None):
-        raise GcxgcError(f"is a table of peaks or points (it has a column {other!r}), not a run.")
+    names = headings(titles, first, separator, places)
     columns = [sampled[place] for place in places]
-    mark = _decimal_mark(body, columns, separator, has_text_columns, recording)
-    values = _parse_body(body, separator, mark, places)
+    if separator == "," and titles and not any(names):
+        _require_whole_numbers(titles[-1], columns)
+    try:
+        mark = _decimal_mark(body, columns, separator, bool(worded), recording)
+        values = _parse_body(body, separator, mark, places)
+    except GcxgcError:
+        refuse_other_tables(names)  # The better reason, where it holds.
+        raise
+    clock = _clock_times(body, separator, worded, titles)
+    if width == 1:
+        values = _without_label(values, first, second, recording)
     if number := _overlong_line(text, start, stop, separator, width):
         recording.notes.append(
             f"Its line {number} has more numbers than the others, and only the first are read. "
             "Is one of them split by a separator?"
         )
-    if len(places) > 1:
-        values = values[~np.isnan(values).all(axis=1)]
+    if len(places) > 1 or clock:
+        is_filled = ~np.isnan(values).all(axis=1)
+        if clock:
+            is_filled |= ~np.isnan(clock.values)
+            clock = clock._replace(values=clock.values[is_filled])
+        values = values[is_filled]
     elif 0 < len(re.findall(r"\n[ \t,;]*(?=\n)", body.strip())) < len(values) - 1:
         recording.notes.append(
             "It has empty lines among its values. They are skipped: if they stand for lost "
@@ -77,7 +98,76 @@ def parse_table(text: str, recording: Recording) -> Table:
         )
     if not values.size:
         raise GcxgcError(_NO_TABLE)
-    return Table(values, names, [place + 1 for place in places], titles, has_text_columns)
+    has_text = len(worded) > bool(clock)
+    return Table(values, names, [place + 1 for place in places], titles, has_text, clock)
+
+
+def _stood_up(text: str) -> str:
+    """Turn a signal that is written as one long row, with or without a row of times, upright."""
+    lines = text.strip().split("\n", _MOST_LYING_ROWS)
+    if len(lines) > _MOST_LYING_ROWS:
+        return text
+    separator = next((mark for mark in ("\t", ";", ", ", " ") if mark in lines[0][-100:]), ",")
+    if lines[0].count(separator) > MAX_SCANS:
+        return text
+    rows = [split_cells(line, separator.strip(" ") or SPACES) for line in lines]
+    if len(set(map(len, rows))) > 1 or len(rows[0]) < _LEAST_LYING_CELLS:
+        return text
+    # A second row of numbers in a file with commas must not turn into decimals.
+    between = ", " if "," in separator else separator
+    return "\n".join(map(between.join, zip(*rows, strict=True)))
+
+
+def _first_rows(text: str, start: int, stop: int) -> tuple[str, str]:
+    rows = re.compile(r"^[ \t,;]*+[^ \t,;\n].*", re.MULTILINE).finditer(text, start, stop)
+    first, second = (row[0] if (row := next(rows, None)) else "" for _ in range(2))
+    return first, second
+
+
+def _require_whole_numbers(heading: str, columns: list[list[str]]) -> None:
+    """Refuse a table in which commas both separate the cells and stand within the numbers."""
+    names = [name for name in split_cells(heading, ",") if name]
+    if not (1 < len(names) < len(columns) <= 2 * len(names) and is_time_name(names[0])):
+        return
+    if any(all(re.fullmatch("-?[0-9]{1,3}", cell) for cell in cells) for cells in columns[:2]):
+        raise GcxgcError(
+            f"has {len(names)} headings but {len(columns)} numbers a row, so its commas seem to "
+            "stand within numbers too. Export it with tabs or semicolons between the columns."
+        )
+
+
+def _without_label(values: Floats, first: str, second: str, recording: Recording) -> Floats:
+    """Deal with a whole number above a lone signal that is unlike it: a count, or a heading."""
+    near = values[1:33, 0]
+    if not (first.strip().isdigit() and near.size == 32):
+        return values
+    if not abs(values[0, 0] - near[0]) > 10 * np.ptp(near) > 0:
+        return values
+    # pandas heads an unnamed column with 0, and would write a true zero as 0.0.
+    if values[0, 0] == len(values) - 1 or (first.strip() == "0" and "." in second):
+        recording.notes.append(f"Its first number, {first.strip()}, is taken for a heading.")
+        return values[1:]
+    recording.notes.append(
+        f"Its first value, {first.strip()}, is unlike those after it. If it is a heading, remove "
+        "it: it makes all times one point late."
+    )
+    return values
+
+
+def _clock_times(
+    body: str, separator: str, worded: dict[int, list[str]], titles: list[str]
+) -> ClockTimes | None:
+    """Return the first column that is written as hh:mm:ss or mm:ss, and is not constant."""
+    for place, cells in worded.items():
+        stamps = list(filter(looks_like_clock, cells))
+        if 2 * len(stamps) > len(cells) and len(set(stamps)) > 1:
+            column = _frame(body, separator, [place], dtype=str, keep_default_na=False)
+            values = parse_clock(column.iloc[:, 0].fillna("").tolist())
+            has_hours = stamps[0].count(":") == 2
+            is_stated = any("mm:ss" in line.lower() for line in titles[-2:])
+            in_seconds = has_hours or is_stated or bool((values % 1 > 0).any())
+            return ClockTimes(values, "s" if in_seconds else None)
+    return None
 
 
 def _sample_lines(text: str) -> list[str]:
@@ -106,7 +196,7 @@ def _separator(lines: list[str], text: str, stated_mark: str | None) -> str:
             return separator
     if mostly("[0-9.] +[-+.0-9]") and not mostly(r", |,.*:|,[^-+.0-9]"):
         is_grouped = all(re.fullmatch(r"-?\d{1,3}( \d{3})*([.,]\d+)?", line) for line in bare)
-        return _NO_SEPARATOR if is_grouped and not _count_up(bare) else _SPACES
+        return _NO_SEPARATOR if is_grouped and not _count_up(bare) else SPACES
     if not mostly(","):
         return _NO_SEPARATOR
     # "12,5" is one number, unless what stands before the commas counts up as time does.
@@ -133,41 +223,31 @@ def _leading_steps(lines: list[str]) -> Floats:
         return np.empty(0)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        cells = line.split(None if separator == _SPACES else separator)
-    else:
-        try:
-            line = line.strip() if separator == _SPACES else line
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    return [cell.strip() for cell in cells]
-
-
-def _numeric_columns(rows: list[list[str]], width: int) -> tuple[dict[int, list[str]], bool]:
-    """Return the sampled numbers of each column that holds numbers, and whether any holds text."""
+def _numeric_columns(
+    rows: list[list[str]], width: int
+) -> tuple[dict[int, list[str]], dict[int, list[str]]]:
+    """Return by their places the sampled cells of the columns of numbers, and of those of text."""
     if width > MAX_CHANNELS:
         raise GcxgcError(
             f"has {width:,} columns; the limit is {MAX_CHANNELS:,}. "
             "A signal must be written as a column, not as a row."
         )
-    numeric, has_text = {}, False
+    numeric, worded = {}, {}
     for place, cells in enumerate(zip(*(row for row in rows if len(row) == width), strict=True)):
         filled = [cell for cell in cells if cell and cell not in MISSING_WORDS]
         numbers = [cell for cell in filled if looks_numeric(cell)]
         if 2 * len(numbers) > len(filled) and 10 * len(numbers) > len(cells):
             numeric[place] = numbers
         elif 2 * len(filled) > len(cells):
-            has_text = True
+            worded[place] = filled
     if not numeric:
         raise GcxgcError(_NO_TABLE)
-    return numeric, has_text
+    return numeric, worded
 
 
 def _row_pattern(separator: str, places: list[int]) -> str:
     """Return a regular expression for the start of a row of the table."""
-    is_spaced = separator == _SPACES
+    is_spaced = separator == SPACES
     between = r"[ \t]++" if is_spaced else re.escape(separator)
     within = "".join(c for c in ".," + GROUPING if c != separator)
     exponent = r"(?:[eE][-+]?[0-9]++)?"
@@ -218,7 +298,7 @@ def _find_block(
 
 
 def _overlong_line(text: str, start: int, stop: int, separator: str, width: int) -> int | None:
-    if separator == _SPACES:
+    if separator == SPACES:
         cell = r"[ \t]*+[^ \t\n]++[ \t]++"
     else:
         between = re.escape(separator)
@@ -228,7 +308,7 @@ def _overlong_line(text: str, start: int, stop: int, separator: str, width: int)
 
 
 def _width(line: str, separator: str) -> int:
-    return sum(map(bool, _split(line, separator)))
+    return sum(map(bool, split_cells(line, separator)))
 
 
 def _decimal_mark(
@@ -242,33 +322,42 @@ def _decimal_mark(
         body = " ".join(re.findall(r'"([^"\n]*)"', body)) + body.replace(",", " ")
     if stated := recording.settings.decimal_mark:
         return "." if stated == "point" else ","
-    mark = decimal_mark(body, columns, separator)
+    mark = decimal_mark(body, columns)
     if mark is None and (example := re.search(r"[0-9]{1,3}[.,][0-9]{3}", body)):
-        recording.require(f"has numbers such as {example[0]} that read two ways", "decimal_mark")
+        if not (mark := likely_mark(body, columns, separator)):
+            reason = f"has numbers such as {example[0]} that read two ways"
+            recording.require(reason, "decimal_mark")
+        # Beside commas, or in the times of the first column, the mark hardly groups thousands.
+        elif separator != "," and (len(columns) == 1 or mark not in columns[0][0]):
+            recording.notes.append(
+                f"Its numbers such as {example[0]} are read as having three decimals. If they "
+                f"are thousands, give --decimal-mark {'comma' if mark == '.' else 'point'}."
+            )
     return mark or "."
 
 
-def _parse_body(body: str, separator: str, mark: str, places: list[int]) -> Floats:
-    def frame(columns: list[int], **options: object) -> pd.DataFrame:
-        try:
-            return pd.read_csv(
-                io.BytesIO(content),
-                sep=r"\s+" if separator == _SPACES else separator,
-                header=0,
-                usecols=columns,
-                index_col=False,
-                skipinitialspace=True,
-                **options,
-            )
-        except ValueError as error:
-            raise GcxgcError(f"is not a regular table ({str(error).strip()}).") from error
-
+def _frame(body: str, separator: str, places: list[int], **options: object) -> pd.DataFrame:
     # A heading of our own tells pandas the width, whatever the first row looks like.
     heading = separator.join(f"c{place}" for place in range(places[-1] + 1))
-    content = f"{heading}\n{body}".encode(errors="replace")
+    try:
+        return pd.read_csv(
+            io.BytesIO(f"{heading}\n{body}".encode(errors="replace")),
+            sep=r"\s+" if separator == SPACES else separator,
+            header=0,
+            usecols=places,
+            index_col=False,
+            skipinitialspace=True,
+            **options,
+        )
+    except ValueError as error:
+        raise GcxgcError(f"is not a regular table ({str(error).strip()}).") from error
+
+
+def _parse_body(body: str, separator: str, mark: str, places: list[int]) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        table = frame(places, decimal=mark if mark != separator else ".", na_values=MISSING_WORDS)
+        decimal = mark if mark != separator else "."
+        table = _frame(body, separator, places, decimal=decimal, na_values=MISSING_WORDS)
     values = np.empty(table.shape)
     is_read = [dtype.kind in "iuf" for dtype in table.dtypes]
     values[:, is_read] = table.loc[:, is_read].to_numpy(dtype=np.float64)
@@ -276,7 +365,8 @@ def _parse_body(body: str, separator: str, mark: str, places: list[int]) -> Floa
     if mark == separator:
         awkward = list(range(len(places)))
     if awkward:
-        cells = frame([places[column] for column in awkward], dtype=str, keep_default_na=False)
+        wanted = [places[column] for column in awkward]
+        cells = _frame(body, separator, wanted, dtype=str, keep_default_na=False)
         for column, (_, series) in zip(awkward, cells.fillna("").items(), strict=True):
             values[:, column], bad = parse_cells(series.tolist(), mark)
             if bad is not None:
@@ -285,24 +375,3 @@ def _parse_body(body: str, separator: str, mark: str, places: list[int]) -> Floa
                     f"of its table, is not a number with {mark!r} as the decimal mark."
                 )
     return values
-
-
-def _headings(titles: list[str], separator: str, places: list[int]) -> list[str]:
-    """Return each column's heading, with the unit if that has a row of its own."""
-    rows: list[list[str]] = []
-    for line in reversed(titles[-2:]):
-        if separator == _SPACES:
-            line = re.sub(r" +(?=[(\[/])|(?<=/) +", "", line.lstrip("#% "))
-        cells = _split(line, separator)
-        fits = len(cells) == places[-1] + 1 if separator == _SPACES else len(cells) > places[-1]
-        names = [cells[place].lstrip("# ") for place in places] if fits else []
-        if not names or not all(names[1:]) or (rows and not _are_units(rows[0])):
-            break
-        rows.append(names)
-    if len(rows) == 2:
-        return [f"{name} ({unit.strip('()[]')})" for unit, name in zip(*rows, strict=True)]
-    return rows[0] if rows else [""] * len(places)
-
-
-def _are_units(names: list[str]) -> bool:
-    return re.fullmatch(r"[(\[]?(ms|s|sec|seconds|min|minutes)[)\]]?", names[0], re.I) is not None

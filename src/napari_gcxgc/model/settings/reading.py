@@ -51,7 +51,7 @@ class ReadSettings(Settings):
         None,
         "Signal",
         "Which signal to read where there are several: a table's column (name or number), "
-        "a variable of a .mat file, or a file in a .D folder.",
+        "a chromatogram's title, a variable of a .mat file, or a file in a .D folder.",
     )
     decimal_mark: Literal["point", "comma"] | None = setting(
         None,
