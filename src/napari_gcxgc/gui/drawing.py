@@ -1,11 +1,14 @@
 """Regions as shapes that the user can draw, move and delete."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Shapes
+from napari.utils.triangulation_backend import get_backend, set_backend
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
@@ -54,6 +57,10 @@ def shape_of(region: Region, scale: MapScale, phase_s: float) -> tuple[Floats, s
 
 def _warm_up(progress: object) -> None:
     """The first shapes make napari compile its triangulation, which takes seconds."""
+    with suppress(ImportError):
+        # napari compiles a quarter as much if this is loaded when it chooses its backend.
+        import_module("bermuda")
+        set_backend(get_backend())
     box = np.array([(0, 0), (0, 9), (9, 9), (9, 0)], dtype=float)
     concave = np.array([(0, 0), (0, 9), (3, 3), (9, 0), (4, -2)], dtype=float)
     # A polygon is a path until it has three corners.
@@ -148,10 +155,14 @@ class RegionDrawing:
         if chrom is None or not session.maps.is_shown:
             self.remove()
             return
+        if not RegionDrawing._is_warm:
+            # Begun when the tools come on show, so that it is over by the time one is chosen.
+            if not session.jobs.is_running(self):
+                session.jobs.start("Preparing to draw", _warm_up, self._on_warm, key=self)
+            return
         if self.layer is None:
-            if (self._regions or self._mode) and self._add_layer():
-                # Adding and filling the layer in one turn would freeze the window.
-                session.pacer.add(self._write)
+            if self._regions or self._mode:
+                session.pacer.add(self._add_layer, key=self)
             return
         layer: Any = self._layer
         state = (self._regions, session.view.scale, chrom.phase_s)
@@ -173,12 +184,10 @@ class RegionDrawing:
             layer.mode, self._mode = self._mode, None
             session.canvas.setFocus()
 
-    def _add_layer(self) -> bool:
+    def _add_layer(self) -> None:
         session = self._session
-        if not RegionDrawing._is_warm:
-            if not session.jobs.is_running(self):
-                session.jobs.start("Preparing to draw", _warm_up, self._on_warm, key=self)
-            return False
+        if self.layer is not None or not (self._regions or self._mode):
+            return
         self._layer = layer = Shapes(
             ndim=2, name=self._name, opacity=1.0, blending="translucent_no_depth"
         )
@@ -187,7 +196,8 @@ class RegionDrawing:
         layer.events.data.connect(self._on_data)
         self._shown = ()
         session.maps.insert(layer, on_top=True)
-        return True
+        # Adding and filling the layer in one turn would freeze the window.
+        session.pacer.add(self._write)
 
     def _width(self) -> float:
         return _OUTLINE_PX * self._session.view.world_per_px
