@@ -5,7 +5,6 @@ import math
 import threading
 import warnings
 from bisect import bisect_left, bisect_right
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -28,9 +27,6 @@ from napari_gcxgc.model.progress import Progress, no_progress
 SMALL_RUN_POINTS = 2**22
 
 _SAMPLED_SCANS = 200
-_PAGE_CELLS = 2**14
-_KEPT_PAGES = 384
-_PAGES_A_READ = 8
 # Building the index costs about as much as this many passes.
 _PASSES_BEFORE_INDEXING = 2
 # Single precision stores 57.7 as a little more or a little less; both are on the boundary.
@@ -52,8 +48,7 @@ class UnitMassSpectra:
     ) -> None:
         self._points, self._raw, self._stated_range = points, raw, stated_range
         self._shift_mz = 1 - boundary + _BOUNDARY_SLACK_MZ
-        self._pages: OrderedDict[int, Floats] = OrderedDict()
-        self._pages_lock, self._index_lock = threading.Lock(), threading.Lock()
+        self._index_lock = threading.Lock()
         self._index: IonIndex | None = None
         self._is_small = points.total <= SMALL_RUN_POINTS
         self._passes = 0
@@ -74,15 +69,16 @@ class UnitMassSpectra:
         return channels
 
     def read(self, start: int, stop: int) -> Floats:
-        page_scans = max(1, _PAGE_CELLS // self.channels.size)
-        first_page, last_page = start // page_scans, (stop - 1) // page_scans
-        if stop == start or last_page - first_page >= _PAGES_A_READ:
-            return self._binned(start, stop)
-        parts = [
-            self._page(n, page_scans)[max(start - n * page_scans, 0) : stop - n * page_scans]
-            for n in range(first_page, last_page + 1)
-        ]
-        return np.concatenate(parts)
+        width, edges = self.channels.size, self._points.block_edges
+        binned = np.empty((stop - start, width))
+        inner = edges[bisect_right(edges, start) : bisect_left(edges, stop)]
+        for first, last in pairwise([start, *inner, stop]):
+            block, channel = self._with_channels(first, last)
+            sums = np.bincount(
+                block.scan * width + channel, block.intensity, (last - first) * width
+            )
+            binned[first - start : last - start] = sums.reshape(-1, width)
+        return binned
 
     def recorded(self, scan: int) -> tuple[Floats, Floats]:
         """Return the m/z and intensities of one scan as they are stored, without binning."""
@@ -175,31 +171,6 @@ class UnitMassSpectra:
         channel = shifted.astype(np.intp)
         channel -= int(channels[0])
         return block, channel
-
-    def _binned(self, start: int, stop: int) -> Floats:
-        width, edges = self.channels.size, self._points.block_edges
-        binned = np.empty((stop - start, width))
-        inner = edges[bisect_right(edges, start) : bisect_left(edges, stop)]
-        for first, last in pairwise([start, *inner, stop]):
-            block, channel = self._with_channels(first, last)
-            sums = np.bincount(
-                block.scan * width + channel, block.intensity, (last - first) * width
-            )
-            binned[first - start : last - start] = sums.reshape(-1, width)
-        return binned
-
-    def _page(self, number: int, page_scans: int) -> Floats:
-        with self._pages_lock:
-            if number in self._pages:
-                self._pages.move_to_end(number)
-                return self._pages[number]
-        start = number * page_scans
-        page = self._binned(start, min(start + page_scans, self._points.count.size))
-        with self._pages_lock:
-            self._pages[number] = page
-            if len(self._pages) > _KEPT_PAGES:
-                self._pages.popitem(last=False)
-        return page
 
     def _scan_for(self, wanted: np.ndarray, progress: Progress) -> Iterator[Block]:
         for start, stop in self._points.spans(progress, "Reading the ions"):
