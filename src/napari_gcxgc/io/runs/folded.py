@@ -1,5 +1,7 @@
 """Matrices that were folded elsewhere, unfolded again into a run."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_gcxgc.io.runs.recording import SECONDS_IN, Recording
@@ -64,9 +66,16 @@ def is_listed(first: Floats, second: Floats) -> bool:
 
 
 def from_list(
-    first: Floats, second: Floats, signal: Floats, first_unit: str | None, recording: Recording
+    first: Floats,
+    second: Floats,
+    signal: Callable[[], Floats],
+    first_unit: str | None,
+    recording: Recording,
 ) -> Run | None:
-    """Unfold points listed, in any order, by both retention times; None if they are not that."""
+    """Unfold points listed, in any order, by both retention times; None if they are not that.
+
+    `signal` may ask the user, so it is called only once the times fit.
+    """
     axis, modulation, counts = np.unique(first, return_inverse=True, return_counts=True)
     span = np.ptp(second) + np.median(np.diff(np.sort(second[modulation == 1])))
     if not (timing := _timing(axis, second.min(), span, counts[1], first_unit, recording)):
@@ -76,7 +85,7 @@ def from_list(
     second_unit_s = min(second_unit_s, period_s / span) if np.ptp(counts) == 0 else second_unit_s
     times_s = start_s + modulation * period_s + second * second_unit_s
     order = np.argsort(times_s)
-    return _unfolded(times_s[order], signal[order], start_s, period_s, recording)
+    return _unfolded(times_s[order], signal()[order], start_s, period_s, recording)
 
 
 def _timing(

@@ -153,7 +153,10 @@ def _from_list(table: Table, recording: Recording) -> Run | None:
     others = [c for c in range(len(table.names)) if c not in pair and not is_aside(table, c)]
     if not others:
         return None
-    signal = table.values[:, _signal_column(table, others, recording)]
+
+    def signal() -> Floats:
+        return table.values[:, _signal_column(table, others, recording)]
+
     for a, b in (pair, pair[::-1]):
         first, second, unit = table.values[:, a], table.values[:, b], time_unit_in(table.names[a])
         if folded.is_listed(first, second) and (
