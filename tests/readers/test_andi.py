@@ -238,3 +238,33 @@ def test_missing_signal_values_are_bridged_with_a_warning(path):
 def test_a_misspelt_keyword_is_named(path):
     with pytest.raises(gc.GcxgcError, match="Did you mean 'rate_hz'"):
         gc.read(path, rate=100)
+
+
+@pytest.mark.parametrize("last", [0, 10 - 2**31])
+def test_a_tic_that_stops_or_overflows_is_summed_again(path, last):
+    write_netcdf(path, ms_variables(total_intensity=np.array([35.0, 7, 0, last])))
+    with pytest.warns(gc.GcxgcWarning, match="summed from the spectra"):
+        assert_array_equal(gc.read(path).signal, [35, 7, 0, 10])
+
+
+def test_scan_times_that_were_never_filled_in_are_asked_for(path):
+    write_netcdf(path, ms_variables(scan_acquisition_time=np.zeros(4)))
+    with pytest.raises(gc.GcxgcError, match="--rate"):
+        gc.read(path)
+
+
+def test_the_null_value_is_no_signal_unless_the_signal_goes_there(path):
+    times = (np.arange(5.0), {"units": "min"})
+    write_netcdf(path, {"ordinate_values": [1.0, 2, -9999, 4, 5], "raw_data_retention": times})
+    with pytest.warns(gc.GcxgcWarning, match="1 of its 5 signal values"):
+        run = gc.read(path)
+    assert_array_equal([run.times, run.signal], [60 * np.arange(5), np.arange(1, 6)])
+    dip = [0.0, -9000, -9999, -9000, 0]
+    write_netcdf(path, {"ordinate_values": dip, "raw_data_retention": times})
+    assert_array_equal(gc.read(path).signal, dip)
+
+
+def test_minutes_that_make_a_run_of_days_are_doubted(path):
+    trace = {"ordinate_values": np.ones(5), "raw_data_retention": 900.0 * np.arange(5)}
+    with pytest.warns(gc.GcxgcWarning, match="60.0 hours.*--time-unit s"):
+        gc.read(write_netcdf(path, trace, retention_unit="minutes"))

@@ -25,6 +25,8 @@ _METADATA = {
 }
 _MS_VARIABLES = ("total_intensity", "intensity_values")
 _POINTS_PER_READ = 2**20
+_LONGEST_USUAL_RUN_MIN = 360
+_CHECKED_SCANS = 20
 
 
 def recognises(path: Path) -> bool:
@@ -63,11 +65,21 @@ def _read_chromatography(file: NetcdfFile, recording: Recording) -> Run:
     signal = file.values("ordinate_values")
     if (signal == ANDI_NULL).all():
         raise GcxgcError("holds no signal: all its ordinate_values are the null value.")
-    times = _without_nulls(file.values("raw_data_retention"))
+    # A signal that comes nowhere near -9999 does not reach it for single points.
+    if (signal[signal < ANDI_NULL / 2] == ANDI_NULL).all():
+        signal = _without_nulls(signal)
+    times, variable = _without_nulls(file.values("raw_data_retention")), "raw_data_retention"
     if not (np.diff(times) > 0).any():
-        times = _regular_times(file, recording, signal.size)
+        times, variable = _regular_times(file, recording, signal.size), "actual_sampling_interval"
     if times.size:
         unit = time_unit_in(file.text("retention_unit") or file.text("retention_units"))
+        unit = unit or time_unit_in(file.text("units", variable))
+        is_too_long = unit == "min" and times[-1] > _LONGEST_USUAL_RUN_MIN
+        if is_too_long and recording.settings.time_unit is None:
+            recording.notes.append(
+                f"It states minutes, so the run ends after {times[-1] / 60:.1f} hours. If that is "
+                "only the unit of its peak table, give --time-unit s."
+            )
         if unit is None and recording.settings.time_unit is None:
             unit = "s"
             recording.notes.append(
@@ -96,7 +108,7 @@ def _read_ms(file: NetcdfFile, recording: Recording, progress: Progress) -> Run:
     times = _without_nulls(file.values("scan_acquisition_time"))
     signal = _without_nulls(file.values("total_intensity"))
     scans = times.size or signal.size or file.size("point_count") or file.size("scan_index")
-    if np.isfinite(times).any():
+    if np.isfinite(times).any() and (times.any() or scans == 1):
         unit = time_unit_in(file.text("units", "scan_acquisition_time"))
         times_s = recording.in_seconds(times, unit or "s")
     else:
@@ -111,6 +123,12 @@ def _read_ms(file: NetcdfFile, recording: Recording, progress: Progress) -> Run:
         is_missing = np.isnan(signal)
         if signal.size != scans or not signal[~is_missing].any():
             signal = points.sums(progress)
+        elif _lacks_ions(signal, points):
+            recording.notes.append(
+                "Its total_intensity is zero or negative for scans that hold ions, so the TIC is "
+                "summed from the spectra."
+            )
+            signal = points.sums(progress)
         elif is_missing.any():
             signal = np.where(is_missing, points.sums(progress), signal)
     elif not signal.size:
@@ -120,6 +138,16 @@ def _read_ms(file: NetcdfFile, recording: Recording, progress: Progress) -> Run:
     return recording.finish(
         times_s, signal, source, signal_unit="" if is_arbitrary else signal_unit
     )
+
+
+def _lacks_ions(total: Floats, points: Points) -> bool:
+    """Tell from a few scans whether a stored TIC stops early, or has overflowed."""
+    doubtful = np.flatnonzero((total <= 0) & (points.count > 0))
+    for scan in doubtful[:: 1 + doubtful.size // _CHECKED_SCANS].tolist():
+        intensity = points.block(scan, scan + 1).intensity
+        if intensity.sum() > max(1, 0.5 * np.abs(intensity).sum()):
+            return True
+    return False
 
 
 def _points(file: NetcdfFile, recording: Recording, scans: int) -> Points | None:
