@@ -1,5 +1,7 @@
 """One run as vendors' software, R, pandas and MATLAB write it, and as people rearrange it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,7 +58,7 @@ def labsolutions(channel, multiplier=0.001):
     return (
         f"[LC Chromatogram(Detector {channel})]\nInterval(msec)\t100\n# of Points\t480\n"
         f"Intensity Units\tmV\nIntensity Multiplier\t{multiplier}\nR.Time (min)\tIntensity\n"
-        + rows("{min:.5f}\t{milli:.0f}")
+        + rows("{min:.5f}\t{y}")
     )
 
 
@@ -64,12 +66,12 @@ ACROSS = np.arange(480).reshape(12, 40).T.ravel()
 PAIRS = pd.DataFrame(np.column_stack([TIMES_S / 60, SIGNAL]))
 EXPORTS = {
     "LabSolutions": (labsolutions("A"), {}),
-    "LabSolutions, German": (labsolutions("A").replace("0.", "0,").replace("7.", "7,"), {}),
+    "LabSolutions, German": (re.sub(r"(\d)\.", r"\1,", labsolutions("A")), {}),
     "LabSolutions MS": (
         "Ret.Time\tAbsolute Intensity\tRelative Intensity\n" + rows("{min:.5f}\t{y}\t{n}"),
         MINUTES,
     ),
-    "EZChrom": ("Y Axis Multiplier:\t0.001\n" + rows("{milli:.0f}"), UNTIMED),
+    "EZChrom": ("Y Axis Multiplier:\t0.001\n" + rows("{y}"), UNTIMED),
     "Empower": ('"Injection"\t"Vial"\n"1"\t"12"\n' + rows("{min:.6f}\t{y}"), MINUTES),
     "a setting above": ("Equilibration time (s),30\n" + rows("{min:.6f},{y}"), MINUTES),
     "MS is no unit": ("MS Time,TIC\n" + rows("{min:.6f},{y}"), MINUTES),
@@ -148,7 +150,7 @@ def test_one_of_several_chromatograms_is_asked_for(saved):
     assert looks_like_run(path)
     run = answered(path, {"signal": "LC Chromatogram(Detector B)"})
     assert_is_the_run(run)
-    assert run.signal_unit == "mV"
+    assert run.signal_unit == "× 0.001 mV"
 
 
 @pytest.mark.parametrize(

@@ -83,11 +83,11 @@ def run_from_table(table: Table, recording: Recording) -> Run:
         table = _without_untimed_end(table, table.values[:, time_column], column, recording)
     elif table.clock and not recording.settings.rate_hz:
         table = _without_untimed_end(table, table.clock.values, column, recording)
-    factor, unit = text_titles.signal_scale(table.titles)
+    unit = text_titles.signal_unit(table.titles)
     if in_heading := re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", table.names[column]):
         unit = in_heading[1]
     times_s = _times_s(table, time_column, recording)
-    return recording.finish(times_s, factor * table.values[:, column], signal_unit=unit)
+    return recording.finish(times_s, table.values[:, column], signal_unit=unit)
 
 
 def looks_like_chromatogram(table: Table) -> bool:

@@ -24,10 +24,11 @@ def time_unit(titles: Sequence[str]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
-def signal_scale(titles: Sequence[str]) -> tuple[float, str]:
-    """Return the factor that takes the listed numbers to the signal's unit, and that unit."""
+def signal_unit(titles: Sequence[str]) -> str:
+    """Return the unit of the numbers as they are listed, such as "× 0.001 mV"."""
     factor = _number(titles, _MULTIPLIER)
-    return factor or 1.0, _stated(titles, _SIGNAL_UNIT, r"[^\t,;\"]{1,20}") or ""
+    unit = _stated(titles, _SIGNAL_UNIT, r"[^\t,;\"]{1,20}") or ""
+    return f"× {factor:g} {unit}".strip() if factor and factor != 1 else unit
 
 
 def first_wavelength_nm(titles: Sequence[str]) -> float | None:
