@@ -122,15 +122,16 @@ def test_a_project_never_replaces_its_raw_file(saved):
 
 
 _STALLING_SAVE = """
-import sys, time, numpy
+import sys, time
 from napari_gcxgc.io.project_file import read_project, write_project
-write_array = numpy.lib.format.write_array
-def stall(stream, array, **options):
-    write_array(stream, array, **options)
-    if array.size > 10_000:
+from napari_gcxgc.io.records import ArrayPool
+write_row = ArrayPool.write_row
+def stall(pool, name, stream):
+    write_row(pool, name, stream)
+    if name == "float64":
         print("half written", flush=True)
         time.sleep(60)
-numpy.lib.format.write_array = stall
+ArrayPool.write_row = stall
 write_project(read_project(sys.argv[1]), sys.argv[1])
 """
 
@@ -144,3 +145,17 @@ def test_killing_a_save_leaves_the_previous_project_whole(afternoon, saved):
     assert said.strip() == b"half written"
     assert saved.read_bytes() == before
     assert open_project(saved).curated.table.equals(afternoon.curated.table)
+
+
+@pytest.mark.parametrize("what", ["times", "intensities"])
+def test_peaks_from_a_misreading_are_not_kept(saved, afternoon, monkeypatch, what):
+    run = afternoon.chrom.run
+    change = {"times": run.times + 60} if what == "times" else {"signal": 2 * run.signal}
+    monkeypatch.setattr(projects, "read_run", lambda *_: replace(run, **change))
+    with pytest.warns(GcxgcWarning) as warned:
+        opened = open_project(saved)
+    assert f"reads other {what}" in str(warned[0].message)
+    trace = opened.detected.trace
+    assert np.allclose(trace.times_s, opened.chrom.run.times)
+    assert np.allclose(trace.corrected + trace.baseline, opened.chrom.run.signal)
+    assert opened.project.annotations == afternoon.project.annotations

@@ -47,9 +47,9 @@ def write_archive(
         zipfile.ZipFile(temporary, "w", packing, compresslevel=1) as archive,
     ):
         archive.writestr(f"{what}.json", json.dumps(document))
-        for name, array in arrays.rows():
+        for name in arrays.names:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
-                np.lib.format.write_array(stream, array, allow_pickle=False)
+                arrays.write_row(name, stream)
 
 
 def read_archive(path: str | Path, kind: type[Content], what: str, newest: int) -> Content:

@@ -5,11 +5,11 @@ field's name is thereby part of the project format, and a field added later need
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import IO, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -33,8 +33,17 @@ class ArrayPool:
         self._sizes[name] = start + array.size
         return {_ARRAY: name, "start": start, "shape": array.shape}
 
-    def rows(self) -> Iterator[tuple[str, np.ndarray]]:
-        return ((name, np.concatenate(parts)) for name, parts in self._parts.items())
+    @property
+    def names(self) -> list[str]:
+        return list(self._parts)
+
+    def write_row(self, name: str, stream: IO[bytes]) -> None:
+        """Write one row as a .npy file, part by part, as a long run's row is hundreds of MB."""
+        dtype = np.dtype(name)
+        header = {"descr": dtype.str, "fortran_order": False, "shape": (self._sizes[name],)}
+        np.lib.format.write_array_header_1_0(stream, header)
+        for part in self._parts[name]:
+            stream.write(part.astype(dtype, copy=False).view(np.uint8).data)
 
 
 Rows = Mapping[str, np.ndarray]

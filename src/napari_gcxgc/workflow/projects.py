@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from napari_gcxgc.io.fingerprint import fingerprint
@@ -17,6 +18,7 @@ from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.run import Run
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks, curate
@@ -142,11 +144,33 @@ def open_project(
         file, saved = changed.path, for_changed_raw(saved)
     method = saved.project.method
     run = read_run(file, method, part_of(progress, 0.0, 0.4))
+    saved = for_run_as_read(saved, run)
     chrom = fold(run, saved.period_s or method.fold.period_s, method.fold.phase_s)
     detected = None if redetect else saved.detected
     if detected is None:
         detected = find_peaks(chrom, method, part_of(progress, 0.4, 1.0))
     return Analysis(chrom, detected, saved.project)
+
+
+def for_run_as_read(saved: SavedProject, run: Run) -> SavedProject:
+    """Return a project without numbers that rest on a misreading which has since been corrected."""
+    if saved.detected is None:
+        return saved
+    trace, clock = saved.detected.trace, run.clock
+    has_same_times = trace.times_s.size == clock.grid_s.size and np.allclose(
+        trace.times_s[[0, -1]], clock.grid_s[[0, -1]], rtol=0, atol=clock.interval_s / 10
+    )
+    if has_same_times:
+        difference = np.abs(trace.corrected + trace.baseline - clock.on_grid(run.signal)).max()
+        if saved.project.method.peaks.ions or difference <= 1e-6 * np.abs(run.signal).max():
+            return saved
+    warnings.warn(
+        f"{run.name}: this version reads other {'intensities' if has_same_times else 'times'} "
+        "from it than the one that saved the project, so its peaks are detected again.",
+        GcxgcWarning,
+        stacklevel=2,
+    )
+    return replace(saved, detected=None) if has_same_times else for_changed_raw(saved)
 
 
 def for_changed_raw(saved: SavedProject) -> SavedProject:

@@ -13,7 +13,13 @@ from napari_gcxgc.io.project_file import SavedProject, read_project
 from napari_gcxgc.model.errors import Cancelled
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.workflow.pipeline import read_run
-from napari_gcxgc.workflow.projects import RawFileChanged, RawFileMissing, find_raw, for_changed_raw
+from napari_gcxgc.workflow.projects import (
+    RawFileChanged,
+    RawFileMissing,
+    find_raw,
+    for_changed_raw,
+    for_run_as_read,
+)
 
 FIND, USE_CHANGED, CANCEL = "Find the raw file…", "Use this file", "Cancel"
 _CONSEQUENCE = (
@@ -65,8 +71,9 @@ def _ask_for(recorded: Path, folder: Path, parent: QWidget | None) -> Path | Non
 
 
 def _document(saved: SavedProject, raw: Path, progress: Progress) -> Document:
+    run, had_peaks = read_run(raw, saved.project.method, progress), saved.detected is not None
+    saved = for_run_as_read(saved, run)
     project, method = saved.project, saved.project.method
-    run = read_run(raw, method, progress)
     document = Document(run, project)
     period_s = None if document.chrom is None else document.chrom.period_s
     if saved.period_s is not None and period_s != saved.period_s:
@@ -76,5 +83,5 @@ def _document(saved: SavedProject, raw: Path, progress: Progress) -> Document:
     if saved.detected is not None:
         document.offer_peaks(saved.detected, document.detection_key)
     has_work = bool(project.edits or project.annotations or project.groups or project.regions)
-    document.request_peaks(saved.detected is not None or has_work)
+    document.request_peaks(had_peaks or has_work)
     return document
