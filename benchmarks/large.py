@@ -88,7 +88,7 @@ def read_with_netcdf4(path):
                 file[name][start : start + piece]
 
 
-def view(path, _):
+def view(path, _, *, goes_on=False):
     import napari
     from qtpy.QtWidgets import QApplication
 
@@ -107,7 +107,21 @@ def view(path, _):
         session.maps.pick_ions([mz])
         end = time.perf_counter() + 0.2
         show_until(lambda end=end: time.perf_counter() > end)
+    if goes_on:
+        document = session.active
+        document.request_peaks()
+        show_until(lambda: document.peaks is not None and session.is_idle)
+        session.marks.go_to([int(document.peaks.ids[len(document.peaks) // 2])])
+        dock = session.show_dock("Deconvolve")
+        show_until(lambda: session.is_idle)
+        dock.start.click()
+        show_until(lambda: session.is_idle)
+        assert dock.result is not None
     napari.Viewer.close_all()
+
+
+def work_in_one_window(path, _):
+    view(path, _, goes_on=True)
 
 
 def detect(path, _):
@@ -121,11 +135,15 @@ def deconvolve(path, elutions):
         gc.deconvolve(chrom, gc.Region.rectangle(rt1_min, elution.rt2_s + np.array([-0.3, 0.3])))
 
 
+def status_mb(name):
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return int(status.split(f"{name}:")[1].split()[0]) * 1024 / 1e6
+
+
 def peak_memory_mb():
     """The most memory this process has held, its code and libraries included."""
     if sys.platform == "linux":
-        status = Path("/proc/self/status").read_text(encoding="utf-8")
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        return status_mb("VmHWM")
     if sys.platform == "win32":
         import psutil
 
@@ -138,7 +156,8 @@ def peak_memory_mb():
 def measured(task, *arguments):
     start = time.perf_counter()
     task(*arguments)
-    return peak_memory_mb(), time.perf_counter() - start
+    mapped_mb = status_mb("RssFile") if sys.platform == "linux" else 0
+    return peak_memory_mb(), mapped_mb, time.perf_counter() - start
 
 
 def report_speed(path, true_ion, label):
@@ -165,14 +184,15 @@ def report_speed(path, true_ion, label):
 
 def report_memory(path, elutions, label):
     has_display = sys.platform != "linux" or "DISPLAY" in os.environ
-    for what, task in (("viewing", view), ("detecting", detect), ("deconvolving", deconvolve)):
-        if task is view and not has_display:
+    tasks = {"viewing": view, "detecting": detect, "deconvolving": deconvolve}
+    for what, task in {**tasks, "all three in one window": work_in_one_window}.items():
+        if task in (view, work_in_one_window) and not has_display:
             row(f"{label}: memory, {what}", "not measured: no display")
             continue
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            memory_mb, time_s = fresh.submit(measured, task, path, elutions).result()
-        ours, met = f"{memory_mb:.0f} MB (in {time_s:.0f} s)", memory_mb < MEMORY_TARGET_MB
-        row(f"{label}: memory, {what}", ours, target="< 1 GB", met=met)
+            memory_mb, mapped_mb, time_s = fresh.submit(measured, task, path, elutions).result()
+        ours = f"{memory_mb:.0f} MB, {mapped_mb:.0f} MB of it mapped libraries (in {time_s:.0f} s)"
+        row(f"{label}: memory, {what}", ours, target="< 1 GB", met=memory_mb < MEMORY_TARGET_MB)
 
 
 def main(arguments=()):
