@@ -28,6 +28,7 @@ MASSES = np.arange(35, 435, dtype=np.float32)
 PERIOD_S, RATE_HZ, PEAKS_AN_HOUR = 6.0, 100.0, 900
 SCANS_PER_BLOCK = 10_000
 MEMORY_TARGET_MB = 1000
+DISK_BYTES_AN_HOUR = 2.1e9
 
 
 def write_run(path, hours):
@@ -200,6 +201,8 @@ def main(arguments=()):
     parser.add_argument("--ten-times", action="store_true", help="a run of 600 min")
     hours = 10 if parser.parse_args(arguments).ten_times else 1
     with tempfile.TemporaryDirectory() as folder:
+        if shutil.disk_usage(folder).free < hours * DISK_BYTES_AN_HOUR:
+            sys.exit(f"{folder} needs {hours * DISK_BYTES_AN_HOUR / 1e9:.0f} GB of free disk.")
         path, cache = Path(folder) / "large.cdf", Path(folder) / "cache"
         with patch.dict(os.environ, GCXGC_CACHE_DIR=str(cache), GCXGC_STATE_DIR=folder):
             true_ion, elutions = write_run(path, hours)
