@@ -7,8 +7,8 @@ import pandas as pd
 
 from napari_gcxgc.model.annotations import Overlay
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import times_at
 from napari_gcxgc.model.peaks import Peaks
-from napari_gcxgc.peaks.anchoring import times_at
 
 _PLACEHOLDER = re.compile(r"((unknown|unidentified|analyte|peak|blob)\W*\d*)?", re.IGNORECASE)
 

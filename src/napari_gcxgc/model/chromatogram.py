@@ -23,6 +23,12 @@ def retention_times(times_s: ArrayLike, period_s: float, phase_s: float) -> tupl
     return start_s / 60, np.maximum(times - start_s, 0.0)
 
 
+def times_at(rt1_min: ArrayLike, rt2_s: ArrayLike, period_s: float, phase_s: float) -> Floats:
+    """Return the seconds since injection of points, each taken in the nearest modulation."""
+    modulation = np.rint((np.multiply(rt1_min, 60) - phase_s) / period_s)
+    return phase_s + modulation * period_s + np.asarray(rt2_s)
+
+
 @dataclass(frozen=True, eq=False)
 class Chromatogram:
     """A folded run. Modulation k starts at `phase_s + k * period_s` after injection.
@@ -86,5 +92,4 @@ class Chromatogram:
 
     def time_at(self, rt1_min: float, rt2_s: float) -> float:
         """Return the seconds since injection of a point, taken in the nearest modulation."""
-        modulation = round((rt1_min * 60 - self.phase_s) / self.period_s)
-        return self.phase_s + modulation * self.period_s + rt2_s
+        return float(times_at(rt1_min, rt2_s, self.period_s, self.phase_s))

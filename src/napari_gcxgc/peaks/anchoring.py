@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.edits import Anchor
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks
@@ -13,11 +13,6 @@ _ANCHOR_IONS = 10
 _SAME_SPECTRUM_COSINE = 0.85
 # Two modulations of nearly equal height can swap the apex; a lower one is another peak's flank.
 _LEAST_SHARE_OF_APEX = 0.6
-
-
-def times_at(rt1_min: Floats, rt2_s: Floats, period_s: float, phase_s: float) -> Floats:
-    """Return the seconds since injection of points, each taken in the nearest modulation."""
-    return phase_s + np.rint((rt1_min * 60 - phase_s) / period_s) * period_s + rt2_s
 
 
 def tallest_member(peaks: Peaks, peak_id: int) -> int:

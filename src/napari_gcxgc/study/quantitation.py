@@ -11,14 +11,13 @@ from napari_gcxgc.deconvolution.joint import Absent, JointDeconvolution, deconvo
 from napari_gcxgc.io.msp import write_msp
 from napari_gcxgc.io.outputs import output_folder
 from napari_gcxgc.io.tables import write_table
-from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
+from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.peaks.anchoring import times_at
 from napari_gcxgc.study.calibration import (
     CALIBRATION_FILES,
     Calibration,
