@@ -37,6 +37,7 @@ class NoFlashing(QObject):
         QCoreApplication.instance().removeEventFilter(self)
         for widget in self._hidden:
             widget.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen, False)
+            QCoreApplication.removePostedEvents(widget, QEvent.Type.UpdateRequest)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         is_shown = event.type() == QEvent.Type.Show and isinstance(watched, QWidget)
@@ -67,7 +68,7 @@ class Pacer(QObject):
         """Queue a step. It takes the place of a waiting one with the same key."""
         if not self._is_closed:
             self._steps[object() if key is None else key] = step
-            if not (self._timer.isActive() or self._listening.isActive()):
+            if not any(t.isActive() for t in (self._timer, self._listening, self._resting)):
                 self._timer.start()
 
     def drop(self, key: Hashable) -> None:
@@ -79,6 +80,8 @@ class Pacer(QObject):
         Qt would draw first, and a new layer's first frame takes as long as adding it.
         """
         if not self._is_closed and not self._resting.isActive():
+            self._timer.stop()
+            self._listening.stop()
             self._resting.start()
 
     def close(self) -> None:
@@ -103,7 +106,7 @@ class Pacer(QObject):
 
     def _run_next(self) -> None:
         try:
-            if self._steps and not self._resting.isActive():
+            if self._steps:
                 self._steps.pop(next(iter(self._steps)))()
         finally:
             self.rest()
