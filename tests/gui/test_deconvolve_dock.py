@@ -9,6 +9,7 @@ import napari_gcxgc as gc
 from napari_gcxgc.gui.deconvolve import constraints
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.io.msp import write_msp
+from napari_gcxgc.workflow.exporting import export
 from napari_gcxgc.workflow.projects import Analysis, open_project, save_project
 
 BLOB = (7.42, 1.95), (7.95, 2.55)
@@ -128,3 +129,22 @@ def test_whole_run_and_refusals(dock, session, detected, simulation, drag, settl
     session.add(Document(gc.Run(simulation.run.times, simulation.run.signal)))
     settle()
     assert "single channel" in dock.placeholder.text()
+
+
+def test_a_cut_neighbour_is_said_to_stay_out_of_the_table(dock, detected, drag, settle, tmp_path):
+    draw(dock, drag, settle, ((6.4, 1.42), (6.95, 2.0)))
+    press(dock.start, settle)
+    assert [compound.is_cut for compound in dock.result.compounds] == [True, False]
+    assert dock.picked_row == 2 and "Accept leaves out compound 1," in dock.left_out.text()
+
+    press(dock.accept, settle)
+    assert (detected.curated.table.origin == "deconvolved").sum() == 1
+    assert dock.left_out.text() == "The peak table does not list compound 1."
+    analysis = Analysis(detected.chrom, detected.detected, detected.project)
+    save_project(analysis, tmp_path / "kept.gcxgc")
+    export(open_project(tmp_path / "kept.gcxgc"), tmp_path / "report.html")
+    assert dock.left_out.text() in (tmp_path / "report.html").read_text("utf-8")
+
+    draw(dock, drag, settle)
+    press(dock.start, settle)
+    assert not dock.left_out.text()

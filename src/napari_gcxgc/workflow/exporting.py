@@ -22,6 +22,7 @@ from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.workflow.cut_compounds import unlisted_compounds
 from napari_gcxgc.workflow.projects import Analysis
 
 if TYPE_CHECKING:
@@ -224,4 +225,6 @@ class Results:
                 f"{min(rt2_s):.2f} to {max(rt2_s):.2f} s, by its own numbering"
             )
             notes += [f"{where}: {text}" for text in result.warnings]
+            if names := unlisted_compounds(self.analysis.curated.peaks, result):
+                notes.append(f"{where}: The peak table does not list {names}.")
         write_report(path, chrom.run.name, self.facts(), notes, figure, tables)

@@ -19,6 +19,7 @@ from napari_gcxgc.gui.deconvolve.diagnostics import DiagnosticTabs
 from napari_gcxgc.gui.deconvolve.layers import CompoundLayers, compound_color
 from napari_gcxgc.gui.deconvolve.summary import (
     COLUMNS,
+    left_out_text,
     region_title,
     result_rows,
     shortened,
@@ -96,7 +97,7 @@ class DeconvolveDock(Dock):
         self.export = button(
             "Export…", "Write components.csv, spectra.msp and a figure to a folder.", self._export
         )
-        self.summary, self.warnings = Note(), Note()
+        self.summary, self.warnings, self.left_out = Note(), Note(), Note()
         self.table = Table(COLUMNS)
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(110)
@@ -111,6 +112,7 @@ class DeconvolveDock(Dock):
         for widget in (tools, row(self.start, self.whole_run), self._region_row, self.summary):
             self.body.addWidget(widget)
         self.body.addWidget(self.warnings)
+        self.body.addWidget(self.left_out)
         self.body.addWidget(self.table, 2)
         self.body.addWidget(self.tabs, 3)
         self.body.addWidget(self._result_row)
@@ -153,6 +155,7 @@ class DeconvolveDock(Dock):
         self.start.setEnabled(bool(chosen) or (kept is not None and not _is_whole_run(kept)))
         self.accept.setText("Take back" if kept and kept.accepted else "Accept")
         self.summary.say(summary_text(kept))
+        self.left_out.say(left_out_text(kept, document.peaks))
         self.layers.show(result)
         if (document.chrom, result) != self._shown:
             self._shown = (document.chrom, result)
@@ -199,7 +202,8 @@ class DeconvolveDock(Dock):
         self.accept.setEnabled(bool(result.compounds))
         self.table.select([])
         self.table.set_frame(result_rows(result, chrom))
-        self._show_row(1)
+        # A cut compound is mostly a neighbour, and not what the region was made for.
+        self._show_row(next((n for n, c in enumerate(result.compounds, 1) if not c.is_cut), 1))
 
     def _show_row(self, number: int) -> None:
         result, self.picked_row = self.result, number

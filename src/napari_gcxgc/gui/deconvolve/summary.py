@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.deconvolution.accept import replace_peaks
 from napari_gcxgc.gui.peak_table import amount_text
 from napari_gcxgc.gui.table import Column
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.deconvolution import Deconvolution
+from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import KeptRegion
+from napari_gcxgc.workflow.cut_compounds import unlisted_compounds
 
 COLUMNS = {
     "id": Column("#", "The number of the compound. What was set aside follows."),
@@ -48,6 +51,20 @@ def summary_text(kept: KeptRegion | None) -> str:
     if fit.explained_variance == fit.unconstrained_variance:
         return f"{text}."
     return f"{text}; {fit.unconstrained_variance:.2%} without the constraints."
+
+
+def left_out_text(kept: KeptRegion | None, peaks: Peaks | None) -> str:
+    """Say which cut compounds do not reach the peak table, whose volumes thus do no harm."""
+    result = kept.result if kept else None
+    if kept is None or result is None or peaks is None or result.is_whole_run:
+        return ""
+    if kept.accepted:
+        names = unlisted_compounds(peaks, result)
+        return names and f"The peak table does not list {names}."
+    if not any(compound.is_cut for compound in result.compounds):
+        return ""
+    names = unlisted_compounds(replace_peaks(peaks, [result]), result)
+    return names and f"Accept leaves out {names}, and keeps what was detected there."
 
 
 def shortened(warnings: tuple[str, ...]) -> str:
