@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from napari_gcxgc.io.atomic import write_text
-from napari_gcxgc.model.settings.resolution import RESOLVED_ABOVE_V
+from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V, RESOLVED_ABOVE_V
 
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1c2330; margin: 2em auto; max-width: 90em;
@@ -32,17 +32,25 @@ th { position: sticky; top: 0; background: #eef1f6; vertical-align: bottom; }
 """
 _CAPTIONS = {
     "Groups": "A peak counts in each group whose polygon holds its apex. Shares are of all peaks.",
-    "Peaks": "Volumes are in signal × seconds, above the baseline.",
-    "Pairs": "Neighbouring peaks, the least resolved first.",
+    "Peaks": "Volumes are in signal × seconds, above the baseline. V is the valley-to-peak ratio "
+    "to a neighbour: 1 is separation down to the baseline, and 0 is no valley. A volume is "
+    f"doubtful if the worst V is under {DOUBTFUL_BELOW_V}. The product of a peak's V counts "
+    "resolved neighbours as 1 (resolved_above in the settings).",
+    "Pairs": "Neighbouring peaks by their numbers, the least resolved first.",
     "Comparison": "The imported peak table, each row with the peak that lies nearest.",
     "Without a peak": "These edits and names are in the project but found no peak.",
 }
 _HEADINGS = {
+    "id": "#",
     "rt1_min": "¹t (min)",
     "rt2_s": "²t (s)",
     "saddle_rt1_min": "saddle ¹t (min)",
     "saddle_rt2_s": "saddle ²t (s)",
     "snr": "S/N",
+    "n_modulations": "slices",
+    "n_neighbours": "neighbours",
+    "min_valley_to_peak": "worst V",
+    "product_valley_to_peak": "product of V",
     "cas": "CAS",
     "ri": "RI",
     "ri_extrapolated": "RI beyond ladder",
