@@ -53,11 +53,14 @@ class Plot(pg.PlotWidget):
         del self.clear
         self._axes = axes
         self._texts: list[pg.TextItem] = []
+        self._spectra: list[tuple[Floats, Floats]] = []
+        self._ion_labels: list[pg.TextItem] = []
         self._ink = QColor(GREY)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMinimumHeight(110)
         self.setToolTip("Drag to pan, scroll to zoom, double-click to see all.")
         self.plotItem.hideButtons()
+        self.plotItem.vb.sigRangeChangedManually.connect(self._label_visible_ions)
         self.plotItem.layout.setContentsMargins(0, 4, 8, 6)
         for axis in axes.values():
             axis.enableAutoSIPrefix(False)
@@ -79,6 +82,8 @@ class Plot(pg.PlotWidget):
     def clear(self) -> None:
         self.plotItem.clear()
         self._texts.clear()
+        self._spectra.clear()
+        self._ion_labels.clear()
         # Or an empty plot, or a flat line, would keep the scale of what was there before.
         self.plotItem.vb.setRange(xRange=(0, 1), yRange=(0, 1))
         self.plotItem.enableAutoRange()
@@ -136,8 +141,8 @@ class Plot(pg.PlotWidget):
         y = -height if down else height
         ends = np.column_stack([np.zeros_like(y), y]).ravel()
         self.plotItem.plot(np.repeat(x, 2), ends, connect="pairs", pen=pg.mkPen(color, width=1))
-        for index in _labelled(x, height):
-            self.label(f"{x[index]:.7g}", x[index], y[index], anchor=(0.5, 0.15 if down else 0.85))
+        self._spectra.append((x, y))
+        self._label_ions()
         # Unseen points leave room for the labels, and give a lone ion an axis of whole masses.
         ends_mz = [x.min() - _STICK_MARGIN_MZ, x.max() + _STICK_MARGIN_MZ]
         self.dots(ends_mz, [1.15 * y[height.argmax()]] * 2, (0, 0, 0, 0))
@@ -160,11 +165,32 @@ class Plot(pg.PlotWidget):
 
     def mouseDoubleClickEvent(self, event: Any) -> None:
         self.plotItem.enableAutoRange()
+        self._label_ions()
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange and "_ink" in vars(self):
             self._follow_theme()
+
+    def _label_visible_ions(self, _: object) -> None:
+        self._label_ions(self.plotItem.vb.viewRange())
+
+    def _label_ions(self, ranges: list[list[float]] | None = None) -> None:
+        """Label the main ions, or those whose tips are in view: zooming in names small ones."""
+        while self._ion_labels:
+            self._texts.remove(label := self._ion_labels.pop())
+            self.plotItem.removeItem(label)
+        for mz, y in self._spectra:
+            is_seen, span_mz = np.ones(mz.size, dtype=bool), float(np.ptp(mz))
+            if ranges is not None:
+                (left, right), (bottom, top) = ranges
+                is_seen = (left <= mz) & (mz <= right) & (bottom <= y) & (y <= top)
+                span_mz = right - left
+            seen_mz, seen_y = mz[is_seen], y[is_seen]
+            for index in _labelled(seen_mz, np.abs(seen_y), span_mz):
+                at_mz, tip = seen_mz[index], seen_y[index]
+                anchor = (0.5, 0.15 if tip < 0 else 0.85)
+                self._ion_labels.append(self.label(f"{at_mz:.7g}", at_mz, tip, anchor))
 
     def _follow_theme(self) -> None:
         self._ink = self.palette().color(QPalette.ColorRole.Text)
@@ -184,11 +210,11 @@ class Plot(pg.PlotWidget):
         return escape(name) if name else None
 
 
-def _labelled(mz: Floats, height: Floats) -> list[int]:
+def _labelled(mz: Floats, height: Floats, span_mz: float) -> list[int]:
     """Return the tallest ions that are far enough apart for their labels."""
     chosen: list[int] = []
     # Accurate masses make labels of eight characters.
-    apart_mz = np.ptp(mz) * (0.07 if np.allclose(mz, mz.round(1), rtol=1e-6) else 0.16)
+    apart_mz = span_mz * (0.07 if np.allclose(mz, mz.round(1), rtol=1e-6) else 0.16)
     for index in np.argsort(-height)[:100]:
         is_clear = all(abs(mz[index] - mz[other]) > apart_mz for other in chosen)
         if is_clear and height[index] > 0.04 * height.max():

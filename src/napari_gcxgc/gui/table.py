@@ -15,7 +15,7 @@ from qtpy.QtCore import (
     QSize,
     Qt,
 )
-from qtpy.QtGui import QColor, QKeyEvent, QKeySequence
+from qtpy.QtGui import QColor, QKeyEvent, QKeySequence, QResizeEvent
 from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
 
 from napari_gcxgc.gui.controls import tip
@@ -67,6 +67,8 @@ class _FrameModel(QAbstractTableModel):
     def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
         if role in (_Role.DisplayRole, _Role.EditRole):
             return self.text(index.row(), index.column())
+        if role == _Role.ToolTipRole and self.values[index.column()].dtype.kind == "O":
+            return tip(self.text(index.row(), index.column()))
         if role == _Role.TextAlignmentRole:
             return _RIGHT if self.values[index.column()].dtype.kind in "iuf" else None
         if role == _Role.ForegroundRole and (color_of := self.columns[index.column()].color):
@@ -182,6 +184,16 @@ class Table(QTableView):
             self.selectionModel().setCurrentIndex(first, flags.NoUpdate)
             self.scrollTo(first)
         self._is_selecting = False
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Keep the chosen row in sight when text that appears beside the table takes its room."""
+        row = self.currentIndex().row()
+        was_in_sight = row >= 0 and 0 <= self.rowViewportPosition(row) < event.oldSize().height()
+        super().resizeEvent(event)
+        if was_in_sight and event.size().height() < event.oldSize().height():
+            sideways = self.horizontalScrollBar().value()
+            self.scrollTo(self.currentIndex())
+            self.horizontalScrollBar().setValue(sideways)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
