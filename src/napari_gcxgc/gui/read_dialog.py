@@ -79,7 +79,7 @@ class ReadDialog(QDialog):
         if not choices:
             line = QLineEdit()
             if info.name == "start_s":
-                line.setPlaceholderText("0 if recorded from the injection")
+                line.setPlaceholderText("type 0 if it starts at the injection")
             line.textChanged.connect(self._allow_opening)
             return line
         box = QComboBox()

@@ -84,6 +84,7 @@ class MapBar(QWidget):
         )  # fmt: skip
         self.signal = choice({}, "The signal that the map shows.", session.maps.set_mode)
         self.signal.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.signal.activated.connect(self._offer_typing)
         self.ions = self._entry("Ions to show, such as 57, 71, 85, or an exact mass.", 170)
         self.tolerance = self._entry(
             "For accurate mass: take all within this distance of each ion. Empty: its unit mass.",
@@ -140,6 +141,13 @@ class MapBar(QWidget):
     def _step(self, direction: str) -> None:
         if self._session.active is not None:
             getattr(self._session.active, direction)()
+
+    def _offer_typing(self, _: int) -> None:
+        """What is typed next replaces the ions from last time, which may be another run's."""
+        self._refresh()
+        if not self.ions.isHidden():
+            self.ions.setFocus()
+            self.ions.selectAll()
 
     def _take_ions(self) -> None:
         maps = self._session.maps
@@ -210,14 +218,12 @@ class MapBar(QWidget):
             (self.tolerance, tolerance, f"± {unit}"),
             (self.ions, maps.ions.chosen, f"{unit}, e.g. 57, 91"),
         ):
-            if not entry.hasFocus():
-                sign = "± " if entry is self.tolerance else ""
-                entry.setText(", ".join(f"{sign}{value:.10g}" for value in values))
+            sign = "± " if entry is self.tolerance else ""
+            text = ", ".join(f"{sign}{value:.10g}" for value in values)
+            if not entry.hasFocus() and text != entry.text():
+                entry.setText(text)
             entry.setPlaceholderText(placeholder)
-            is_new = is_typed and entry.isHidden()
             entry.setVisible(is_typed)
-            if is_new and entry is self.ions and not values:
-                entry.setFocus()
 
 
 def _fill(box: QComboBox, items: Sequence[tuple[str, str | None]], current: int) -> None:
