@@ -18,9 +18,17 @@ def progress_bar() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield no_progress
         return
-    from rich.console import Console
+    from rich.console import Console, RenderableType
     from rich.markup import escape
-    from rich.progress import Progress as Bar
+    from rich.progress import Progress as PlainBar
+
+    from napari_gcxgc.gui.interpreter import compiler
+
+    class Bar(PlainBar):
+        def get_renderables(self) -> Iterator[RenderableType]:
+            yield from super().get_renderables()
+            if compiler.is_busy:
+                yield "Compiling for this computer, only the first time."
 
     with Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=1.0)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from napari_gcxgc.cli.options import method_options
+from napari_gcxgc.cli.terminal import say
 from napari_gcxgc.io.samples import sample_path
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
@@ -30,6 +31,7 @@ def view(
             "There is no display to open a window on. For a peak table and a map without one, "
             "run: gcxgc peaks FILE -o peaks.csv --figure map.png"
         )
+    say("Opening the window. The first start after an install can take a minute.")
     try:
         from napari_gcxgc.gui.launch import launch
     except ImportError as error:
