@@ -10,6 +10,7 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
 
 _MEASURED_ABOVE_SNR = 20
+_HELD_ABOVE_SHARE = 0.05
 
 
 def _sigmas(peaks: Peaks) -> tuple[Floats, Floats]:
@@ -38,9 +39,22 @@ def region_around(peaks: Peaks, ids: list[int]) -> Region:
     rt2_s = apex_s - first_start_s - modulation * period_s
     typical = typical_widths(peaks)
     first, second = (np.maximum(s[rows], t) for s, t in zip(_sigmas(peaks), typical, strict=True))
-    reach = np.ceil(3.2 * np.minimum(first, 4 * typical[0])) + 0.45
+    most_reach = 3.2 * 4 * typical[0]
+    reach = np.ceil(np.minimum(3.2 * first, most_reach)) + 0.45
     ends = np.array([(modulation - reach).min(), (modulation + reach).max()])
     low_s, high_s = (rt2_s - 5 * second).min(), (rt2_s + 6 * second).max()
+    # A peak that tails in the first dimension reaches further than its σ says.
+    members = peaks.members
+    for row, centre, sigma2_s in zip(rows, modulation, second, strict=True):
+        own = np.flatnonzero(peaks.member_rows == row)
+        own = own[members.height[own] >= _HELD_ABOVE_SHARE * members.height[own].max()]
+        steps = np.rint((members.apex_s[own] - peaks.apex_s[row]) / period_s)
+        is_near = np.abs(steps) < most_reach
+        places = centre + steps[is_near]
+        slices_s = members.apex_s[own[is_near]] - first_start_s - places * period_s
+        ends = np.array([min(ends[0], places.min() - 1.45), max(ends[1], places.max() + 1.45)])
+        low_s = min(low_s, slices_s.min() - 3 * sigma2_s)
+        high_s = max(high_s, slices_s.max() + 4 * sigma2_s)
     excess_s = max(high_s - low_s - period_s, 0.0) / 2
     left, right = (first_start_s + ends * period_s) / 60
     return Region.rectangle((left, right), (low_s + excess_s, high_s - excess_s), peaks.phase_s)

@@ -202,8 +202,9 @@ class DeconvolveDock(Dock):
         self.accept.setEnabled(bool(result.compounds))
         self.table.select([])
         self.table.set_frame(result_rows(result, chrom))
-        # A cut compound is mostly a neighbour, and not what the region was made for.
-        self._show_row(next((n for n, c in enumerate(result.compounds, 1) if not c.is_cut), 1))
+        # The first compound is often a neighbour that the region cuts.
+        ranks = [(not compound.is_cut, compound.volume) for compound in result.compounds]
+        self._show_row(ranks.index(max(ranks)) + 1 if ranks else 1)
 
     def _show_row(self, number: int) -> None:
         result, self.picked_row = self.result, number
