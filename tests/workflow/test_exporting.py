@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from openpyxl import load_workbook
 from planted_run import AWKWARD_NAMES, COMPOUNDS
 
@@ -12,6 +13,7 @@ from napari_gcxgc.io import figure
 from napari_gcxgc.io.method_file import read_method
 from napari_gcxgc.io.msp import read_library
 from napari_gcxgc.io.peak_tables import read_peak_table
+from napari_gcxgc.io.report import write_report
 from napari_gcxgc.workflow.projects import save_project
 
 
@@ -75,6 +77,13 @@ def test_the_report_is_self_contained_and_shows_names_as_text(exported):
     }
     assert "img" in tags and not tags & {"b", "i", "script", "link"}
     assert all(source.startswith(("data:image/png", "#")) for source in sources)
+
+
+def test_the_report_gives_rs_no_more_precision_than_it_has(tmp_path):
+    pairs = pd.DataFrame({"valley_to_peak": [0, 0.76, 0.99], "resolution": [0.5887, 1.0297, 1.63]})
+    write_report(tmp_path / "report.html", "run", {}, [], Figure(), {"Pairs": pairs})
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert all(f"<td>{cell}</td>" in text for cell in ("&lt; 0.6", "1.03", "≥ 1.5"))
 
 
 def test_figures_carry_axes_and_names(exported, monkeypatch):

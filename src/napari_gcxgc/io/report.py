@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from napari_gcxgc.io.atomic import write_text
-from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V, RESOLVED_ABOVE_V
+from napari_gcxgc.model.separation import resolution_text
+from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
 
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1c2330; margin: 2em auto; max-width: 90em;
@@ -21,7 +22,7 @@ nav a { margin-right: 1.2em; }
 dl { display: grid; grid-template-columns: max-content auto; gap: 0.1em 1.5em; }
 dt { color: #586174; }
 dd { margin: 0; }
-.rows { max-height: 75vh; overflow: auto; }
+.rows { max-height: 75vh; width: fit-content; max-width: 100%; overflow: auto; }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2em 0.6em; text-align: right; border-bottom: 1px solid #dde1e8; }
 th { position: sticky; top: 0; background: #eef1f6; vertical-align: bottom; }
@@ -47,7 +48,7 @@ _HEADINGS = {
     "saddle_rt1_min": "saddle ¹t (min)",
     "saddle_rt2_s": "saddle ²t (s)",
     "snr": "S/N",
-    "n_modulations": "slices",
+    "n_modulations": "modulations",
     "n_neighbours": "neighbours",
     "min_valley_to_peak": "worst V",
     "product_valley_to_peak": "product of V",
@@ -90,8 +91,7 @@ def write_report(
 def _table_html(table: pd.DataFrame) -> str:
     cells = {name: [_text(value, name) for value in table[name]] for name in table.columns}
     if "resolution" in cells:
-        pairs = zip(cells["resolution"], table["valley_to_peak"], strict=True)
-        cells["resolution"] = ["≥ 1.5" if v > RESOLVED_ABOVE_V else text for text, v in pairs]
+        cells["resolution"] = [resolution_text(v) for v in table["valley_to_peak"]]
         cells.pop("resolution_is_lower_bound", None)
     cells = {name: texts for name, texts in cells.items() if any(texts)}
     styles = ["" if pd.api.types.is_numeric_dtype(table[n]) else ' class="text"' for n in cells]
