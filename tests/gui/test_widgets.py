@@ -37,8 +37,12 @@ def test_zooming_into_a_spectrum_labels_its_small_ions(qtbot):
     plot.sticks([204.1234, 325.0012, 341.0178], [1, 20, 100])
     assert labels() == {"341.0178"}
     view = plot.plotItem.vb
-    view.setRange(xRange=(320, 330), yRange=(0, 30))
+    view.setRange(xRange=(320, 330), yRange=(50, 60))
     view.sigRangeChangedManually.emit([True, True])
-    assert labels() == {"325.0012"}
+    bottom, top = view.viewRange()[1]
+    assert labels() == {"325.0012"} and bottom <= 0 and 20 < top < 30
+    view.setXRange(250, 260)
+    view.sigRangeChangedManually.emit([True, True])
+    assert not labels()
     QTest.mouseDClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=QPoint(100, 50))
     assert labels() == {"341.0178"}

@@ -19,6 +19,7 @@ GREY = COLORS[-1]
 
 _MOST_STICK_LABELS = 7
 _STICK_MARGIN_MZ = 4
+_ROOM_FOR_LABELS = 1.15
 _DOWNSAMPLE_ABOVE = 5000
 _COUNTED = ("Run", "Components")
 
@@ -60,7 +61,7 @@ class Plot(pg.PlotWidget):
         self.setMinimumHeight(110)
         self.setToolTip("Drag to pan, scroll to zoom, double-click to see all.")
         self.plotItem.hideButtons()
-        self.plotItem.vb.sigRangeChangedManually.connect(self._label_visible_ions)
+        self.plotItem.vb.sigRangeChangedManually.connect(self._fit_visible_ions)
         self.plotItem.layout.setContentsMargins(0, 4, 8, 6)
         for axis in axes.values():
             axis.enableAutoSIPrefix(False)
@@ -145,7 +146,7 @@ class Plot(pg.PlotWidget):
         self._label_ions()
         # Unseen points leave room for the labels, and give a lone ion an axis of whole masses.
         ends_mz = [x.min() - _STICK_MARGIN_MZ, x.max() + _STICK_MARGIN_MZ]
-        self.dots(ends_mz, [1.15 * y[height.argmax()]] * 2, (0, 0, 0, 0))
+        self.dots(ends_mz, [_ROOM_FOR_LABELS * y[height.argmax()]] * 2, (0, 0, 0, 0))
 
     def mark(self, x: float | None = None, y: float | None = None, color: Any = GREY) -> None:
         """Draw a dashed line across the plot, at an x or at a y."""
@@ -172,25 +173,27 @@ class Plot(pg.PlotWidget):
         if event.type() == QEvent.Type.PaletteChange and "_ink" in vars(self):
             self._follow_theme()
 
-    def _label_visible_ions(self, _: object) -> None:
-        self._label_ions(self.plotItem.vb.viewRange())
+    def _fit_visible_ions(self, _: object) -> None:
+        """A spectrum zooms in m/z only; its heights and labels follow the ions in view."""
+        if not self._spectra:
+            return
+        view = self.plotItem.vb
+        left, right = view.viewRange()[0]
+        tips = np.concatenate([y[(left <= mz) & (mz <= right)] for mz, y in self._spectra])
+        tips = _ROOM_FOR_LABELS * (tips if tips.size else np.ones(1))
+        view.setYRange(tips.min(initial=0), tips.max(initial=0))
+        self._label_ions((left, right))
 
-    def _label_ions(self, ranges: list[list[float]] | None = None) -> None:
-        """Label the main ions, or those whose tips are in view: zooming in names small ones."""
+    def _label_ions(self, range_mz: tuple[float, float] | None = None) -> None:
         while self._ion_labels:
             self._texts.remove(label := self._ion_labels.pop())
             self.plotItem.removeItem(label)
         for mz, y in self._spectra:
-            is_seen, span_mz = np.ones(mz.size, dtype=bool), float(np.ptp(mz))
-            if ranges is not None:
-                (left, right), (bottom, top) = ranges
-                is_seen = (left <= mz) & (mz <= right) & (bottom <= y) & (y <= top)
-                span_mz = right - left
-            seen_mz, seen_y = mz[is_seen], y[is_seen]
-            for index in _labelled(seen_mz, np.abs(seen_y), span_mz):
-                at_mz, tip = seen_mz[index], seen_y[index]
-                anchor = (0.5, 0.15 if tip < 0 else 0.85)
-                self._ion_labels.append(self.label(f"{at_mz:.7g}", at_mz, tip, anchor))
+            left, right = range_mz or (mz.min(), mz.max())
+            seen = np.flatnonzero((left <= mz) & (mz <= right))
+            for index in seen[_labelled(mz[seen], np.abs(y[seen]), right - left)]:
+                anchor = (0.5, 0.15 if y[index] < 0 else 0.85)
+                self._ion_labels.append(self.label(f"{mz[index]:.7g}", mz[index], y[index], anchor))
 
     def _follow_theme(self) -> None:
         self._ink = self.palette().color(QPalette.ColorRole.Text)
