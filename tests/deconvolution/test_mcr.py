@@ -97,7 +97,9 @@ def test_noise_gives_no_compound(kind, seed):
 def test_a_given_count_is_kept(scheme, count):
     fit = gc.mcr(MIXTURE.x, count, ROWS, settings=McrSettings(scheme=scheme))
     assert fit.profiles.shape == (len(MIXTURE.x), count)
-    assert cosines(MIXTURE.spectra[0], fit.spectra).max() > 0.95
+    has_ions = fit.spectra.any(axis=1)
+    assert cosines(MIXTURE.spectra[0], fit.spectra[has_ions]).max() > 0.95
+    assert not fit.profiles[:, ~has_ions].any()
 
 
 def test_the_papers_scheme_counts_plain_data():
@@ -136,7 +138,9 @@ def test_too_few_scans_across_a_peak():
     x = measured(profiles, sparse_spectra(2, rng), rng).x
     with pytest.warns(gc.GcxgcWarning, match="too few scans.*Give the number"):
         gc.mcr(x)
-    assert gc.mcr(x, 2).profiles.argmax(axis=0).tolist() == [20, 22]
+    found = gc.mcr(x, 2).profiles
+    assert found.argmax(axis=0).tolist() == [20, 22]
+    np.testing.assert_allclose(found.sum(axis=0), profiles.sum(axis=0), rtol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -226,6 +226,30 @@ def test_separated_isomers_keep_their_own_volumes():
         assert found.volume[nearest] == pytest.approx(volume, rel=0.02)
 
 
+def test_the_flank_of_a_third_isomer_moves_no_volume_between_two():
+    chrom = gc.fold(gc.read(gc.sample_path()), 4.0, 0.0)
+    truth = pd.read_csv(gc.sample_path().with_name(f"{gc.sample_path().stem}_truth.csv"))
+    isomers = truth[truth.name.isin([f"alkylnaphthalene C13 isomer {n}" for n in (1, 2)])]
+    found = gc.deconvolve(chrom, "14.437:15.097,3.206:4.078").to_frame()
+    assert list(found.volume) == pytest.approx(list(isomers.volume), rel=0.02)
+
+
+@pytest.mark.parametrize("count", [4, 6])
+def test_too_high_a_count_invents_no_volume(count):
+    chrom = gc.fold(gc.read(gc.sample_path()), 4.0, 0.0)
+    result = gc.deconvolve(chrom, "5.8:6.4,1.5:2.0", McrSettings(n_components=count))
+    # The region holds a ketone of 1,431, and a flank.
+    assert 1300 < result.to_frame().volume.sum() < 1900
+
+
+def test_a_sliver_of_a_peak_is_doubted_and_the_peak_is_not():
+    chrom = gc.fold(gc.read(gc.sample_path()), 4.0, 0.0)
+    found = gc.deconvolve(chrom, "5.745:6.434,1.335:2.27").to_frame()
+    # The truth has two compounds here.
+    doubted = found.warning.str.contains("may be only a part of compound 2")
+    assert list(found.warning[~doubted]) == ["", ""]
+
+
 def test_the_region_round_a_peak_holds_its_first_dimension_tail():
     times_s = np.arange(0, 80 * PERIOD_S, 0.01)
     steps = np.arange(-2, 12)

@@ -24,6 +24,16 @@ def is_alike(part: Part, other: Part) -> bool:
     )
 
 
+def is_sliver(part: Part, other: Part) -> bool:
+    """Whether it could be the other's misfit: tiny, within it, and with no ion of its own."""
+    own, others = (p.amount * np.abs(p.spectrum) for p in (part, other))
+    return (
+        part.amount < 0.03 * other.amount
+        and cosine(part.profile, other.profile) > 0.7
+        and bool((own <= others)[own >= 0.2 * own.max()].all())
+    )
+
+
 def compound_notes(solution: Solution) -> list[str]:
     """Return what to doubt about each compound, as words that follow its name."""
     notes = []
@@ -34,6 +44,9 @@ def compound_notes(solution: Solution) -> list[str]:
             if other is not part and is_alike(part, other)
         ]
         doubts = [f"can hardly be told from compound {' and '.join(twins)}"] if twins else []
+        wholes = [n for n, other in enumerate(solution.compounds, 1) if is_sliver(part, other)]
+        if wholes and not twins:
+            doubts.append(f"may be only a part of compound {wholes[0]}")
         if any(is_alike(part, p) for p in solution.parts if p.reason in _PEAKS_SET_ASIDE):
             doubts.append("can hardly be told from a component that was set aside")
         if sorting.edge_share(part.profile, solution.data.layout) > sorting.CUT_ABOVE_SHARE:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from napari_gcxgc.deconvolution.matrices import cosines, ridge_inverses, solve_symmetric
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Bools, Floats
 
 # A misfit is smooth, so it acts like this few independent errors, however many scans it spans.
 _MISFIT_FREEDOM = 4.0
@@ -85,18 +85,20 @@ def departures(
 
 
 def exchange_covariance(
-    slopes: Floats, others: Floats, spectra: Floats, noise: Floats, departure: Floats
+    slopes: Floats, others: Floats, noise: Floats, departure: Floats, is_peak: Bools
 ) -> Floats:
     """Return, for each profile, how much of the others could hide in it and leave it a peak.
 
     `slopes` is k × parameters × scans, and `others` holds the k profiles and then the baseline.
+    A shape that is no peak is hard to tell from the baseline, and exchanges nothing.
     The result is k covariance matrices, k × k.
     """
     count = len(slopes)
     covariances = np.zeros((count, count, count))
-    # Taking one isomer's spectrum from another's makes zeros too, but they are not one peak.
-    likeness, overlap = (np.abs(cosines(rows, rows)) for rows in (spectra, others[:count]))
-    most = np.where(likeness > 0.75, 1.5 * overlap + 0.001, np.inf)
+    # Taking one isomer's spectrum from another's makes zeros too. So however badly a shape
+    # fits, it may take up another only as far as the two overlap.
+    overlap = np.abs(cosines(others[:count], others[:count]))
+    most = 1.5 * overlap * np.outer(is_peak, is_peak) + 0.001
     for i in range(count):
         scale = noise[i] ** -0.5
         misfit = ((departure[i] * scale) ** 2).sum() / _MISFIT_FREEDOM

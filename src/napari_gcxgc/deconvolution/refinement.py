@@ -7,7 +7,7 @@ import numpy as np
 from napari_gcxgc.deconvolution import polishing
 from napari_gcxgc.deconvolution.noise import Weighted, noise_variance
 from napari_gcxgc.deconvolution.pursuit import Pursuit, baseline_rows
-from napari_gcxgc.deconvolution.shapes import ShapeFit, ShapeProblem
+from napari_gcxgc.deconvolution.shapes import LOG_WIDTH2, ShapeFit, ShapeProblem
 from napari_gcxgc.deconvolution.simplisma import purest_channels
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.progress import Progress
@@ -52,7 +52,8 @@ def resolve_with_shapes(
             return None
         progress(1.0, "Refining profiles and spectra")
         factors = _polished(data, *_sharpened(*found, scores[:, :rank]))
-        if not _peaks_cancel(factors, data) or rank <= least_peaks:
+        # Too high a given count leaves some cancelling, which is borne while the volumes add up.
+        if not _peaks_cancel(factors, data) or (rank <= least_peaks and _volumes_add_up(factors)):
             return replace(factors, n_left_out=scores.shape[1] - rank)
         if rank <= lowest:
             return None
@@ -119,12 +120,20 @@ def _polished(data: Weighted, problem: ShapeProblem, fit: ShapeFit) -> Factors:
     profiles[:count] += departure
     if count > 1:
         slopes = problem.slopes(fit.shapes) / rows
-        leeway = polishing.exchange_covariance(slopes, shapes, rough[:count], noise, departure)
+        is_peak = np.exp(fit.shapes[:, LOG_WIDTH2]) < data.layout.shape[1] / 2
+        leeway = polishing.exchange_covariance(slopes, shapes, noise, departure, is_peak)
         mixing = polishing.sparsest_mixing(polishing.fit_spectra(x, weights, profiles), leeway)
         profiles[:count] = mixing.T @ profiles[:count]
     spectra = polishing.fit_spectra(data.x, all_weights, profiles)
     values = polishing.significant_ions(spectra, count, signed=True)
     return Factors(profiles, values, len(shapes) - count)
+
+
+def _volumes_add_up(factors: Factors) -> bool:
+    """Whether the peaks, each without its negative parts, hold about as much as they fit."""
+    profiles, spectra = factors.profiles[: factors.n_peaks], factors.spectra[: factors.n_peaks]
+    apart = np.maximum(profiles, 0).sum(axis=1) @ np.maximum(spectra, 0).sum(axis=1)
+    return bool(apart <= 1.2 * np.maximum(profiles.T @ spectra, 0).sum())
 
 
 def _peaks_cancel(factors: Factors, data: Weighted) -> bool:

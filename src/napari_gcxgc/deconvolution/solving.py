@@ -198,8 +198,8 @@ def _tidied(parts: list[Part], data: Weighted) -> list[Part]:
         if not part.reason:
             profile = np.maximum(profile, 0) * _kept_sum(profile)
             spectrum = spectrum if data.is_signed else np.maximum(spectrum, 0)
-        size = np.abs(spectrum).sum() or 1.0
-        tidy.append(Part(profile * size, spectrum / size, part.reason))
+        size = np.abs(spectrum).sum()
+        tidy.append(Part(profile * size, spectrum / (size or 1.0), part.reason))
     return sorted(tidy, key=lambda part: (bool(part.reason), part.profile.argmax()))
 
 

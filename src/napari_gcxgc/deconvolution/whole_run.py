@@ -126,6 +126,8 @@ def _solve_tile(
         notes = ["may be cut short"] if edge_share > sorting.CUT_ABOVE_SHARE else []
         if any(doubts.is_alike(part, p) for p in solution.compounds if p is not part):
             notes.append("can hardly be told from its neighbour")
+        elif any(doubts.is_sliver(part, other) for other in solution.compounds):
+            notes.append("may be only a part of its neighbour")
         if solving.NO_SHAPES in solution.warnings:
             notes.append("was fitted without a peak shape")
         compound = _trimmed(component_of(part, solution, scans, ", and ".join(notes)))
