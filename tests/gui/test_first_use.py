@@ -8,6 +8,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
+from numba.core import event as numba_events
 from pyqtgraph import TextItem
 from qtpy.QtCore import QEvent, QMimeData, QObject, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
@@ -145,6 +146,7 @@ def test_a_dropped_csv_opens_without_a_choice_of_readers(
     drop(session.canvas if target == "canvas" else session.show_dock("Peaks"), path)
     settle()
     assert np.allclose(session.active.run.signal, run.signal)
+    assert "Alt" not in str(session.viewer.status)
 
 
 def test_a_dropped_picture_is_left_to_napari(viewer, session, settle, tmp_path):
@@ -187,6 +189,22 @@ def test_no_window_flashes_up_when_lines_are_drawn(session, document, settle):
     settle()
     QApplication.instance().removeEventFilter(watcher)
     assert len(session.overlays.layer("Line").data) == 1 and not flashed
+
+
+@pytest.mark.parametrize("kind", ["ellipse", "rectangle"])
+def test_nothing_is_compiled_in_the_middle_of_a_drag(session, document, settle, drag, kind):
+    drawing = session.show_dock("Deconvolve").drawing
+    drawing.start(kind)
+    settle()
+    with numba_events.install_recorder("numba:compile") as compiled:
+        drag((5.8, 2.5), (6.2, 3.1))
+    assert drawing.layer.nshapes == 1 and not compiled.buffer
+
+
+def test_the_total_is_named_where_it_stands_in_for_ions(session, document, settle):
+    session.maps.set_mode("sum")
+    settle()
+    assert [text for text, _ in session.maps.captions] == ["Total signal"]
 
 
 def test_the_spectrum_shows_masses_as_recorded(session, run_path, settle, tmp_path):

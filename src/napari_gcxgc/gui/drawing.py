@@ -1,14 +1,12 @@
 """Regions as shapes that the user can draw, move and delete."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Shapes
-from napari.utils.triangulation_backend import get_backend, set_backend
+from napari.utils.triangulation_backend import TriangulationBackend, get_backend, set_backend
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
@@ -57,10 +55,9 @@ def shape_of(region: Region, scale: MapScale, phase_s: float) -> tuple[Floats, s
 
 def _warm_up(progress: object) -> None:
     """The first shapes make napari compile its triangulation, which takes seconds."""
-    with suppress(ImportError):
-        # napari compiles a quarter as much if this is loaded when it chooses its backend.
-        import_module("bermuda")
-        set_backend(get_backend())
+    if get_backend() == TriangulationBackend.fastest_available:
+        # The others compile again for each new kind of array, in the middle of a drag.
+        set_backend(TriangulationBackend.pure_python)
     box = np.array([(0, 0), (0, 9), (9, 9), (9, 0)], dtype=float)
     concave = np.array([(0, 0), (0, 9), (3, 3), (9, 0), (4, -2)], dtype=float)
     # A polygon is a path until it has three corners.

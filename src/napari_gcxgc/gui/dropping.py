@@ -41,6 +41,8 @@ class DropWatcher(QObject):
         if is_napari_listening and (wants_choice or not _are_ours(paths)):
             return False
         event.accept()
+        # napari's hint about the Alt key would stay, as it sees no drop.
+        self._session.viewer.status = ""
         # Later, as the program that the files came from waits until this returns.
         QTimer.singleShot(0, partial(self._open, paths))
         return True

@@ -10,8 +10,8 @@ from napari_gcxgc.gui.controls import PROBLEM, ask_save_path, button, row, tip
 from napari_gcxgc.gui.dock import Dock
 from napari_gcxgc.gui.document import Document
 from napari_gcxgc.gui.table import Column, Table
+from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables import write_table
-from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
 from napari_gcxgc.workflow.corrections import annotate
 from napari_gcxgc.workflow.curation import TEXT_COLUMNS
@@ -71,11 +71,10 @@ def export_table(dock: Dock, table: pd.DataFrame, what: str) -> None:
     path = ask_save_path(dock, f"Export the {what}", suggested, "CSV (*.csv);;Excel (*.xlsx)")
     if path is None:
         return
+    runs = [each.run.path for each in dock.session.documents]
 
     def write(progress: object) -> None:
-        for run in (each.run for each in list(dock.session.documents)):
-            if run.path and run.path.exists() and path.exists() and path.samefile(run.path):
-                raise GcxgcError(f"{path.name}: is the run itself. Choose another name.")
+        require_not_input(runs, [path], "the run itself")
         write_table(table, path)
 
     dock.run(

@@ -83,7 +83,8 @@ def map_figure(
         for wrap_s in (-chrom.period_s, 0, chrom.period_s):
             shifted = corners + np.array([wrap_s / 60, -wrap_s])
             axes.fill(*shifted.T, fill=False, edgecolor="white", linewidth=0.8)
-        labels.append((name, *corners[corners[:, 1].argmax()]))
+        rt1_min, rt2_s = corners[corners[:, 1].argmax()]
+        labels.append((name, rt1_min, rt2_s))
     if table is not None:
         axes.scatter(table["rt1_min"], table["rt2_s"], 9, "red", edgecolors="white", linewidths=0.3)
         if "name" in table:

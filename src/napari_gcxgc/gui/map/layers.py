@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -101,7 +101,7 @@ class Maps:
         layers = self.shown_layers
         if layers[0] is self.slider.layer:
             return self.slider.image
-        return (layers[0].data if len(layers) == 1 else sum(each.data for each in layers))[::-1]
+        return reduce(np.add, (each.data for each in layers))[::-1]
 
     @property
     def captions(self) -> list[tuple[str, str]]:
@@ -111,6 +111,8 @@ class Maps:
             return []
         if self._cover:
             return self._cover_captions
+        if layers[0] is self.layer and self.mode not in ("total", "corrected"):
+            return [("Total signal", "white")]
         if layers[0] is self.layer:
             return [("Baseline subtracted", "white")] if self._drawn[document][1] else []
         return [(self.slider.caption, "white")] if self.mode == "slider" else self.ions.captions
