@@ -204,7 +204,7 @@ def main():
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         os.environ["GCXGC_CACHE_DIR"] = os.environ["GCXGC_STATE_DIR"] = folder
         if "--cold" in sys.argv:
-            os.environ["NUMBA_CACHE_DIR"] = folder
+            os.environ["NUMBA_CACHE_DIR"] = os.environ["MESA_SHADER_CACHE_DIR"] = folder
         _write_crowded_run(Path(folder) / "crowded.cdf")
         from napari_gcxgc.gui.launch import open_window
         from napari_gcxgc.gui.session import session_for

@@ -201,6 +201,15 @@ def test_nothing_is_compiled_in_the_middle_of_a_drag(session, document, settle, 
     assert drawing.layer.nshapes == 1 and not compiled.buffer
 
 
+def test_text_is_drawn_only_where_there_are_labels(session, document, settle):
+    for labels in (None, ["first"], None, ["second"]):
+        session.overlays.points("Marks", [6.0], [2.0], labels=labels)
+        settle()
+        visual = session.window._qt_viewer.canvas.layer_to_visual[session.overlays.layer("Marks")]
+        assert visual.node.text.visible == bool(labels)
+        assert list(visual.node.text.text) == (labels or [""])
+
+
 def test_the_total_is_named_where_it_stands_in_for_ions(session, document, settle):
     session.maps.set_mode("sum")
     settle()

@@ -188,6 +188,7 @@ class RegionDrawing:
         self._layer = layer = Shapes(
             ndim=2, name=self._name, opacity=1.0, blending="translucent_no_depth"
         )
+        layer.text.visible = False
         layer.current_edge_color, layer.current_face_color = self._color, "#ffffff14"
         layer.current_edge_width = self._width()
         layer.events.data.connect(self._on_data)

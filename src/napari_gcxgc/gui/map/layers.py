@@ -20,7 +20,7 @@ from napari_gcxgc.gui.map.pictures import (
     place,
 )
 from napari_gcxgc.gui.mapping import upright
-from napari_gcxgc.gui.pacing import undrawn
+from napari_gcxgc.gui.pacing import draw_text_only_if_visible, undrawn
 from napari_gcxgc.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -180,6 +180,7 @@ class Maps:
             # napari's list of layers loses count when one is inserted below the top.
             self._append(layer)
             self._layers.move(len(self._layers) - 1, index)
+            draw_text_only_if_visible(self._session.window, layer)
         self._session.pacer.rest()
 
     def discard(self, layer: Any) -> None:

@@ -206,7 +206,8 @@ def _empty_layer(name: str, marks: _Marks) -> Any:
     if marks.are_lines:
         options = {"vector_style": "line", "opacity": 1.0, "blending": "translucent_no_depth"}
         return Vectors(np.empty((0, 2, 2)), name=name, **options)
-    return Points(ndim=2, name=name, blending="translucent_no_depth")
+    text = {"visible": marks.labels is not None}
+    return Points(ndim=2, name=name, blending="translucent_no_depth", text=text)
 
 
 @contextmanager
