@@ -7,6 +7,7 @@ import numpy as np
 from pymcr.mcr import McrAR
 from pymcr.regressors import NNLS
 from scipy.optimize import linear_sum_assignment
+from threadpoolctl import threadpool_limits
 
 import napari_gcxgc as gc
 from benchmarks.report import SHARED_DATA, row
@@ -70,8 +71,10 @@ def score(mixture, profiles, spectra):
 
 def cpu_time_s(function, mixtures):
     start = time.process_time()
-    for mixture in mixtures:
-        function(mixture.x)
+    # An idling second thread would double the peer's processor time.
+    with threadpool_limits(1):
+        for mixture in mixtures:
+            function(mixture.x)
     return (time.process_time() - start) / len(mixtures)
 
 

@@ -21,6 +21,7 @@ from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parafac2 import parafac2_model
 from napari_gcxgc.deconvolution.parafac2_model import FreeFit, with_signs_of_data
 from napari_gcxgc.deconvolution.scans import region_scans
+from napari_gcxgc.deconvolution.threads import one_blas_thread
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.errors import GcxgcError
@@ -107,6 +108,7 @@ class _Stack:
         )
 
 
+@one_blas_thread()
 def deconvolve_runs(
     runs: Mapping[str, Chromatogram] | Iterable[tuple[str, Chromatogram]],
     region: Region | Mapping[str, Region],

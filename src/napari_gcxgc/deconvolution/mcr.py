@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from napari_gcxgc.deconvolution.doubts import all_warnings
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.solving import TOO_FEW_SCANS, Knowledge, solve
+from napari_gcxgc.deconvolution.threads import one_blas_thread
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.deconvolution import Diagnostics
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
@@ -53,6 +54,7 @@ class McrFit:
         return self.diagnostics.explained_variance
 
 
+@one_blas_thread()
 def mcr(
     x: ArrayLike,
     n_components: int | None = None,

@@ -16,6 +16,7 @@ from napari_gcxgc.deconvolution.joint_fit import (
 )
 from napari_gcxgc.deconvolution.joint_slabs import Slabs, prepare
 from napari_gcxgc.deconvolution.parafac2_model import FreeFit, fit_parafac2
+from napari_gcxgc.deconvolution.threads import one_blas_thread
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress, no_progress
@@ -56,6 +57,7 @@ class Parafac2Fit:
         return len(self.spectra)
 
 
+@one_blas_thread()
 def parafac2(
     slabs: Iterable[ArrayLike],
     n_components: int | None = None,

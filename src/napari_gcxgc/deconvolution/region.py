@@ -10,6 +10,7 @@ from napari_gcxgc.deconvolution.doubts import all_warnings, compound_notes
 from napari_gcxgc.deconvolution.mcr import require_room
 from napari_gcxgc.deconvolution.scans import Scans, region_scans
 from napari_gcxgc.deconvolution.solving import TOO_FEW_SCANS, Knowledge, solve
+from napari_gcxgc.deconvolution.threads import one_blas_thread
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.deconvolution import Deconvolution, ZeroWindow
@@ -66,6 +67,7 @@ def deconvolve(
     return result
 
 
+@one_blas_thread()
 def fit_region(
     chrom: Chromatogram,
     region: Region,

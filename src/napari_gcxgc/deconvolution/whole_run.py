@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from threading import Event
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from napari_gcxgc.deconvolution import doubts, solving, sorting
 from napari_gcxgc.deconvolution.accept import spectral_cosine
 from napari_gcxgc.deconvolution.components import component_of
 from napari_gcxgc.deconvolution.scans import TooSmall, fitted_channels, region_scans
+from napari_gcxgc.deconvolution.threads import one_blas_thread
 from napari_gcxgc.deconvolution.tiling import Tile, tiles, typical_widths
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.deconvolution import Component, Deconvolution
@@ -76,7 +76,7 @@ def deconvolve_run(
     found: list[_Found] = []
     problems: list[str] = []
     workers = max(1, min(os.cpu_count() or 1, affordable))
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
         futures = [pool.submit(_solve_tile, chrom, tile, settings, check) for tile in todo]
         try:
             for done, future in enumerate(futures):
