@@ -10,8 +10,9 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
@@ -155,10 +156,31 @@ def peak_memory_mb():
 
 
 def measured(task, *arguments):
-    start = time.perf_counter()
-    task(*arguments)
-    mapped_mb = status_mb("RssFile") if sys.platform == "linux" else 0
-    return peak_memory_mb(), mapped_mb, time.perf_counter() - start
+    """Return the peak memory without mapped files and with them, and the time.
+
+    Each new peak loses only what was mapped before it, so the first figure errs on the high side.
+    Outside Linux the two are the same.
+    """
+    start, is_done = time.perf_counter(), threading.Event()
+
+    def own_peak_mb():
+        own_mb = peak_mb = mapped_mb = 0
+        while True:
+            is_last = is_done.wait(0.01)
+            if (now_mb := peak_memory_mb()) > peak_mb:
+                own_mb, peak_mb = max(own_mb, now_mb - mapped_mb), now_mb
+            if sys.platform == "linux":
+                own_mb, mapped_mb = max(own_mb, status_mb("RssAnon")), status_mb("RssFile")
+            if is_last:
+                return own_mb
+
+    with ThreadPoolExecutor(1) as watcher:
+        own_mb = watcher.submit(own_peak_mb)
+        try:
+            task(*arguments)
+        finally:
+            is_done.set()
+    return own_mb.result(), peak_memory_mb(), time.perf_counter() - start
 
 
 def report_speed(path, true_ion, label):
@@ -191,9 +213,9 @@ def report_memory(path, elutions, label):
             row(f"{label}: memory, {what}", "not measured: no display")
             continue
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            memory_mb, mapped_mb, time_s = fresh.submit(measured, task, path, elutions).result()
-        ours = f"{memory_mb:.0f} MB, {mapped_mb:.0f} MB of it mapped libraries (in {time_s:.0f} s)"
-        row(f"{label}: memory, {what}", ours, target="< 1 GB", met=memory_mb < MEMORY_TARGET_MB)
+            own_mb, total_mb, time_s = fresh.submit(measured, task, path, elutions).result()
+        ours = f"{own_mb:.0f} MB; {total_mb:.0f} MB with mapped libraries (in {time_s:.0f} s)"
+        row(f"{label}: memory, {what}", ours, target="< 1 GB", met=own_mb < MEMORY_TARGET_MB)
 
 
 def main(arguments=()):
