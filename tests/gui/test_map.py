@@ -105,7 +105,7 @@ def test_ions_by_slider_summed_and_as_colours(viewer, session, document, simulat
     gui_helpers.type_into(bar.ions, "999")
     settle()
     assert "999 was not recorded" in session.frame.banner.text()
-    assert maps.layer.visible and not session.frame.caption.isVisible()
+    assert maps.layer.visible and ">Total signal<" in session.frame.caption.text()
 
 
 def test_contours_and_surface_never_read_the_whole_stack(

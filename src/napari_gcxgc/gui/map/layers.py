@@ -105,7 +105,7 @@ class Maps:
 
     @property
     def captions(self) -> list[tuple[str, str]]:
-        """What is on screen, as pairs of text and colour; nothing for the total signal."""
+        """What is on screen, as pairs of text and colour; nothing if the total was chosen."""
         layers, document = self.shown_layers, self._session.active
         if not layers or document is None:
             return []
