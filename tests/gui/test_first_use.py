@@ -32,6 +32,7 @@ from napari_gcxgc.gui.annotate.dialogs import suggested_path
 from napari_gcxgc.gui.annotate.marks import marks_of
 from napari_gcxgc.gui.docks import DOCKS
 from napari_gcxgc.gui.document import load_document
+from napari_gcxgc.gui.map.empty_text import texts_of
 from napari_gcxgc.gui.plots import Plot
 
 CONTROLS = (
@@ -202,12 +203,12 @@ def test_nothing_is_compiled_in_the_middle_of_a_drag(session, document, settle, 
 
 
 def test_text_is_drawn_only_where_there_are_labels(session, document, settle):
+    others = texts_of(session.canvas)
     for labels in (None, ["first"], None, ["second"]):
         session.overlays.points("Marks", [6.0], [2.0], labels=labels)
         settle()
-        visual = session.window._qt_viewer.canvas.layer_to_visual[session.overlays.layer("Marks")]
-        assert visual.node.text.visible == bool(labels)
-        assert list(visual.node.text.text) == (labels or [""])
+        (text,) = texts_of(session.canvas) - others
+        assert text.visible == bool(labels) and list(text.text) == (labels or [""])
 
 
 def test_the_total_is_named_where_it_stands_in_for_ions(session, document, settle):

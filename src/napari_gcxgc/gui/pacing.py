@@ -1,8 +1,7 @@
 """Spreading slow steps on the UI thread over turns of the event loop."""
 
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
 from qtpy.QtWidgets import QWidget
@@ -22,17 +21,6 @@ def undrawn(canvas: QWidget) -> Iterator[None]:
         yield
     finally:
         canvas.setUpdatesEnabled(was_enabled)
-
-
-def draw_text_only_if_visible(window: Any, layer: Any) -> None:
-    """napari draws an empty text for each points and shapes layer, with its slowest shader.
-
-    There is no public way to prevent it, so this does nothing if napari's insides change.
-    """
-    with suppress(AttributeError, KeyError):
-        node = window._qt_viewer.canvas.layer_to_visual[layer].node.text
-        node.visible = layer.text.visible
-        layer.text.events.visible.connect(lambda event: setattr(node, "visible", event.value))
 
 
 class NoFlashing(QObject):

@@ -11,6 +11,7 @@ from psygnal import Signal
 
 from napari_gcxgc.gui.controls import deferred
 from napari_gcxgc.gui.document import Document
+from napari_gcxgc.gui.map.empty_text import text_only_if_visible
 from napari_gcxgc.gui.map.ions import IonLayers, IonSlider
 from napari_gcxgc.gui.map.pictures import (
     DOCUMENT_KEY,
@@ -20,7 +21,7 @@ from napari_gcxgc.gui.map.pictures import (
     place,
 )
 from napari_gcxgc.gui.mapping import upright
-from napari_gcxgc.gui.pacing import draw_text_only_if_visible, undrawn
+from napari_gcxgc.gui.pacing import undrawn
 from napari_gcxgc.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -176,11 +177,10 @@ class Maps:
         above = [i for i, other in enumerate(self._layers) if isinstance(other, Image)]
         index = len(self._layers) if on_top else max(above, default=-1) + 1
         layer.events.mode.connect(_keep_in_place)
-        with self._keeping_selection():
+        with self._keeping_selection(), text_only_if_visible(self._session.canvas, layer):
             # napari's list of layers loses count when one is inserted below the top.
             self._append(layer)
             self._layers.move(len(self._layers) - 1, index)
-            draw_text_only_if_visible(self._session.window, layer)
         self._session.pacer.rest()
 
     def discard(self, layer: Any) -> None:
