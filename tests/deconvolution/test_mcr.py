@@ -138,7 +138,9 @@ def test_too_few_scans_across_a_peak():
     x = measured(profiles, sparse_spectra(2, rng), rng).x
     with pytest.warns(gc.GcxgcWarning, match="too few scans.*Give the number"):
         gc.mcr(x)
-    found = gc.mcr(x, 2).profiles
+    fit = gc.mcr(x, 2)
+    found = fit.profiles
+    assert "to be sure of the volumes" in fit.warnings[0]
     assert found.argmax(axis=0).tolist() == [20, 22]
     np.testing.assert_allclose(found.sum(axis=0), profiles.sum(axis=0), rtol=0.05)
 

@@ -262,3 +262,9 @@ def test_the_region_round_a_peak_holds_its_first_dimension_tail():
     region = region_around(peaks, peaks.ids[[peaks.volumes.argmax()]].tolist())
     for flank_s in (-0.12, 0.12):
         assert region.contains(apexes_s[heights > 60] + flank_s, PERIOD_S, 0.0).all()
+
+
+def test_ions_under_the_storage_threshold_are_no_narrow_peaks(shared_data):
+    chrom = gc.fold(gc.read(shared_data / "gcxgc" / "hrtof_reference.cdf"))
+    result = gc.deconvolve(chrom, "31.55:32.9,-0.42:1.76")
+    assert not any("too few scans" in warning for warning in result.warnings)

@@ -119,10 +119,12 @@ def undersampled_count(x: Floats, layout: Layout) -> int:
     count = int((values > max(5 * np.median(values), 1e-3 * values[0])).sum())
     # One channel alone is a spike, and a profile that is nowhere quiet is common noise.
     is_peak = np.sum(spectrum**4) < 0.9 and np.abs(profile).max() > 20 * np.median(np.abs(profile))
-    # Narrow peaks side by side add up to a smooth first profile; the next ones show them.
     leading = centred @ spectra[:, : min(max(count, 1), 3)]
     steps = np.diff(leading, axis=0)[np.diff(layout.stretch) == 0]
-    is_smooth = np.vdot(steps, steps) <= 0.7 * np.vdot(leading, leading)
+    rough, whole = (steps**2).sum(axis=0), (leading**2).sum(axis=0)
+    # Narrow peaks side by side add up to a fairly smooth first profile, and the next ones show
+    # them. Behind a very smooth one, the next are ions that drop under a storage threshold.
+    is_smooth = rough[0] <= 0.5 * whole[0] or rough.sum() <= 0.7 * whole.sum()
     is_sparse = (x[:, strongest] != 0).sum() < 3 * len(x) and count > 5
     return min(count, PAPER_MOST_COMPONENTS) if is_peak and not (is_smooth or is_sparse) else 0
 

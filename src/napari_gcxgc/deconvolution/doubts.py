@@ -10,6 +10,7 @@ from napari_gcxgc.deconvolution.sorting import Part
 CUT = "is cut by the region's edge, so its volume is too low; draw a larger region"
 NO_COMPOUND = "No compound was found: the region holds only noise or background."
 
+_NARROW = "There are too few scans across a peak to be sure of the volumes of overlapping ones."
 _PEAKS_SET_ASIDE = (sorting.FLANK, sorting.SURPLUS, sorting.ARTEFACT)
 _ALIKE_PROFILES = 0.97
 _ALIKE_SPECTRA = 0.95
@@ -60,8 +61,8 @@ def all_warnings(solution: Solution, is_count_given: bool) -> tuple[str, ...]:
     messages = list(solution.warnings)
     if not solution.compounds:
         messages.append(NO_COMPOUND)
-    elif not is_count_given and _scans_at_half_height(solution) < _LEAST_SCANS_AT_HALF_HEIGHT:
-        messages.append(TOO_FEW_SCANS)
+    elif _scans_at_half_height(solution) < _LEAST_SCANS_AT_HALF_HEIGHT:
+        messages.append(_NARROW if is_count_given else TOO_FEW_SCANS)
     notes = dict(enumerate(compound_notes(solution), 1))
     cut = [number for number, note in notes.items() if note == CUT]
     if len(cut) > 1:
