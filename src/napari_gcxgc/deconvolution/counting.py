@@ -115,11 +115,11 @@ def undersampled_count(x: Floats, layout: Layout) -> int:
     strongest = np.sort(np.argsort(-np.ptp(x, axis=0), kind="stable")[:40])
     centred = x[:, strongest] - np.median(x[:, strongest], axis=0)
     values, spectra = leading_spectra(centred, strongest.size)
-    profile, spectrum = centred @ spectra[:, 0], spectra[:, 0]
     count = int((values > max(5 * np.median(values), 1e-3 * values[0])).sum())
+    leading = centred @ spectra[:, : min(max(count, 1), 3)]
+    profile, spectrum = leading[:, 0], spectra[:, 0]
     # One channel alone is a spike, and a profile that is nowhere quiet is common noise.
     is_peak = np.sum(spectrum**4) < 0.9 and np.abs(profile).max() > 20 * np.median(np.abs(profile))
-    leading = centred @ spectra[:, : min(max(count, 1), 3)]
     steps = np.diff(leading, axis=0)[np.diff(layout.stretch) == 0]
     rough, whole = (steps**2).sum(axis=0), (leading**2).sum(axis=0)
     # Narrow peaks side by side add up to a fairly smooth first profile, and the next ones show

@@ -112,9 +112,9 @@ class Maps:
             return []
         if self._cover:
             return self._cover_captions
-        if layers[0] is self.layer and self.mode not in ("total", "corrected"):
-            return [("Total signal", "white")]
         if layers[0] is self.layer:
+            if self.mode not in ("total", "corrected"):
+                return [("Total signal", "white")]
             return [("Baseline subtracted", "white")] if self._drawn[document][1] else []
         return [(self.slider.caption, "white")] if self.mode == "slider" else self.ions.captions
 
