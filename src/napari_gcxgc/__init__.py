@@ -8,7 +8,8 @@ __version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = attach_stub(__name__, __file__)
 
-# `resolution` names both a function and a package. Python binds a package's name when it first
-# loads it, so load this one now, which costs nothing, and free the name for the function.
-import_module(f"{__name__}.resolution")
-globals().pop("resolution", None)
+# These name both a function and a package. Python binds a package's name when it first loads
+# it, so load them now, which costs nothing, and free the names for the functions.
+for _name in ("quantify", "resolution"):
+    import_module(f"{__name__}.{_name}")
+    globals().pop(_name, None)

@@ -25,10 +25,11 @@ from scipy.io import savemat
 
 import napari_gcxgc as gc
 from helpers import planted_run, run_files
-from napari_gcxgc.io.project.project_file import read_project
 from napari_gcxgc.io.runs.reading import looks_like_run
+from napari_gcxgc.io.stored.project_file import read_project
 from napari_gcxgc.io.tables.peak_tables import read_peak_table
-from napari_gcxgc.model.annotations import Group, Ladder
+from napari_gcxgc.model.annotations import Ladder
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.project import KeptRegion, Project
 from napari_gcxgc.model.settings.reading import MissingSettings
 from napari_gcxgc.workflow import corrections

@@ -8,7 +8,7 @@ import pytest
 from helpers.stored import assert_as_stored, assert_method_is_read_whole
 
 import napari_gcxgc as gc
-from napari_gcxgc.io.project.method_file import read_method
+from napari_gcxgc.io.stored.method_file import read_method
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.workflow.projects import open_project
 

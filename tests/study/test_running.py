@@ -187,11 +187,11 @@ def test_a_study_moves_with_its_raw_files_and_notices_a_changed_one(study, tmp_p
 
 
 def test_a_damaged_study_gives_a_clear_error(study, tmp_path):
-    from napari_gcxgc.io.project.archive import write_archive
+    from napari_gcxgc.io.stored.archive import write_archive
 
     (tmp_path / "study.npz").write_bytes((study.folder / "study.npz").read_bytes()[:900])
     with pytest.raises(GcxgcError, match=r"study\.npz: .*damaged"):
         open_study(tmp_path)
-    write_archive(replace(study, runs=study.runs[1:]), tmp_path / "study.npz", "study", 1)
+    write_archive(replace(study, runs=study.runs[1:]), tmp_path / "study.npz", "study")
     with pytest.raises(GcxgcError, match="does not fit"):
         open_study(tmp_path)

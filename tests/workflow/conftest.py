@@ -4,7 +4,8 @@ import pytest
 from helpers.planted_run import AWKWARD_NAMES, PERIOD_S, chromatogram, deconvolution, peak_id
 
 from napari_gcxgc.io.runs.andi.writer import write_andi
-from napari_gcxgc.model.annotations import Group, ImportedPeak, Ladder, Overlay
+from napari_gcxgc.model.annotations import ImportedPeak, Ladder, Overlay
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.project import KeptRegion, Project
 from napari_gcxgc.model.region import Region

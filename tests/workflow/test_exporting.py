@@ -11,8 +11,8 @@ from openpyxl import load_workbook
 from napari_gcxgc import __version__
 from napari_gcxgc.figures.report import write_report
 from napari_gcxgc.identify.search import LibraryIndex
-from napari_gcxgc.io.project.method_file import read_method
 from napari_gcxgc.io.spectra.msp import read_library
+from napari_gcxgc.io.stored.method_file import read_method
 from napari_gcxgc.io.tables.peak_tables import read_peak_table
 from napari_gcxgc.workflow.projects import save_project
 

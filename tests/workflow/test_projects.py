@@ -13,7 +13,7 @@ import pytest
 from helpers.planted_run import deconvolution
 
 import napari_gcxgc as gc
-from napari_gcxgc.io.project.project_file import SavedProject, read_project, write_project
+from napari_gcxgc.io.stored.project_file import SavedProject, read_project, write_project
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.project import KeptRegion, Project
 from napari_gcxgc.model.run import Revised
@@ -128,8 +128,8 @@ def test_a_project_never_replaces_its_raw_file(saved):
 
 _STALLING_SAVE = """
 import sys, time
-from napari_gcxgc.io.project.project_file import read_project, write_project
-from napari_gcxgc.io.project.records import ArrayPool
+from napari_gcxgc.io.stored.project_file import read_project, write_project
+from napari_gcxgc.io.stored.records import ArrayPool
 write_row = ArrayPool.write_row
 def stall(pool, name, stream):
     write_row(pool, name, stream)

@@ -41,7 +41,7 @@ def method_options(*sections: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_method(method_file: Path | None, **arguments: Any) -> None:
-            from napari_gcxgc.io.project.method_file import read_method
+            from napari_gcxgc.io.stored.method_file import read_method
 
             given: dict[str, dict[str, Any]] = {}
             for key, (section, info) in settings.items():

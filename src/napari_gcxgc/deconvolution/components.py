@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_gcxgc.deconvolution.classification import signal_to_noise
-from napari_gcxgc.deconvolution.doubts import Doubt
+from napari_gcxgc.deconvolution.flags import Doubt
 from napari_gcxgc.deconvolution.parts import Part
 from napari_gcxgc.deconvolution.scans import Scans
 from napari_gcxgc.deconvolution.solving import Solution

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.deconvolution.doubts import all_warnings, doubt_about
+from napari_gcxgc.deconvolution.flags import all_warnings, doubt_about
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parts import stacked
 from napari_gcxgc.deconvolution.solving import Knowledge, Problem, solve

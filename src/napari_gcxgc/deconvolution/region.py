@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gcxgc.deconvolution.components import component_of
-from napari_gcxgc.deconvolution.doubts import all_warnings, doubt_about
+from napari_gcxgc.deconvolution.flags import all_warnings, doubt_about
 from napari_gcxgc.deconvolution.margins import fit_with_margin
 from napari_gcxgc.deconvolution.matrix import require_room
 from napari_gcxgc.deconvolution.scans import Scans, region_scans, run_limits

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.accept import spectral_cosine
 from napari_gcxgc.deconvolution.components import component_of
-from napari_gcxgc.deconvolution.doubts import doubt_about, fit_problems
+from napari_gcxgc.deconvolution.flags import doubt_about, fit_problems
 from napari_gcxgc.deconvolution.margins import fit_with_margin
 from napari_gcxgc.deconvolution.scans import Scans, TooSmall, fitted_channels, run_limits
 from napari_gcxgc.deconvolution.solving import Knowledge, Problem, Solution, solve

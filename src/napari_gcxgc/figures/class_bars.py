@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from napari_gcxgc.identify.groups import class_table
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.quantify.groups import class_table
 
 CLASS_COLORS = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from napari_gcxgc.figures.class_bars import CLASS_COLORS, MEASURES, bars
 from napari_gcxgc.figures.saving import new_figure
-from napari_gcxgc.identify.groups import class_measure
+from napari_gcxgc.quantify.groups import class_measure
 
 _MOST_COLUMNS = 3
 

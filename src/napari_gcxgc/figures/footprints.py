@@ -12,7 +12,7 @@ from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.peaks.territories import Territories, territories
+from napari_gcxgc.peaks.outlines import Territories, territories
 
 # Light, as outlines run through the dark feet of peaks.
 _COLOURS = ("#ffffffc0", "#ff8ad8d0", "#ffe14dd0", "#7dffc9d0", "#ffab70d0", "#c9b0ffd0")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.model.annotations import Group
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.zones import Zone
 

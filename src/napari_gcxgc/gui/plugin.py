@@ -58,7 +58,7 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]
     """Save the project behind the layers, or export what the file's suffix names."""
     from napari_gcxgc.gui.app.jobs import wait_for
     from napari_gcxgc.gui.docks.annotate.exports import analysis_of
-    from napari_gcxgc.gui.files.keeper import save_document
+    from napari_gcxgc.gui.files.autosave import save_document
     from napari_gcxgc.gui.map.pictures import document_of
     from napari_gcxgc.workflow.exporting import export
 
@@ -70,7 +70,7 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]
         raise GcxgcError(f"{file.name}: select the layers of one GC×GC run to save it.")
     if is_project(file):
         session = _current_session()
-        save_document(document, file, session.keeper.kept.get(document) if session else None)
+        save_document(document, file, session.autosaver.kept.get(document) if session else None)
     else:
         analysis = analysis_of(document)
         wait_for(f"Writing {file.name}", lambda progress: export(analysis, file, progress=progress))

@@ -1,55 +1,15 @@
-"""What a user knows about peaks: names, groups, a retention-index ladder, another table."""
+"""What a user knows about peaks: names, a retention-index ladder, another table."""
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from napari_gcxgc.model.edits import Anchor
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.model.region import Region
-from napari_gcxgc.model.response import fid_response_factor, is_series
+from napari_gcxgc.model.target import Target
 
 TEXT_FIELDS = ("name", "compound_class", "cas", "comment")
-UNGROUPED = "(in no group)"
-
-
-@dataclass(frozen=True)
-class Target:
-    """How a named peak is quantified and confirmed.
-
-    Attributes
-    ----------
-    quantifier_mz : float, optional
-        The ion that is integrated. None takes the peak's volume, as for an FID.
-    qualifiers : tuple of (float, float), default ()
-        Further ions, each as its m/z and its expected ratio to the quantifier.
-    tolerance_percent : float, default 30
-        How far a ratio may lie from the expected one, in percent of the expected one.
-    internal_standard : str, default ""
-        The name of the peak whose volume this one's is divided by.
-
-    Examples
-    --------
-    >>> gc.Target(128, qualifiers=((127, 0.13), (102, 0.08))).tolerance_percent
-    30.0
-    """
-
-    quantifier_mz: float | None = None
-    qualifiers: tuple[tuple[float, float], ...] = ()
-    tolerance_percent: float = 30.0
-    internal_standard: str = ""
-
-    def __post_init__(self) -> None:
-        pairs = tuple((float(mz), float(ratio)) for mz, ratio in self.qualifiers)
-        object.__setattr__(self, "qualifiers", pairs)
-        if pairs and self.quantifier_mz is None:
-            raise GcxgcError("Qualifier ions need a quantifier ion.")
-        ions = [] if self.quantifier_mz is None else [self.quantifier_mz]
-        numbers = [*ions, self.tolerance_percent, *(value for pair in pairs for value in pair)]
-        if not all(0 < value < math.inf for value in numbers):
-            raise GcxgcError("A target's ions, ratios and tolerance must be numbers above 0.")
 
 
 @dataclass(frozen=True)
@@ -72,70 +32,6 @@ def is_valid_cas(text: str) -> bool:
         return False
     check, *digits = (int(digit) for digit in reversed(text.replace("-", "")))
     return sum(place * digit for place, digit in enumerate(digits, start=1)) % 10 == check
-
-
-@dataclass(frozen=True)
-class Group:
-    """A named shape on the map. Shapes that share a name make one group.
-
-    Attributes
-    ----------
-    name : str
-        The name in tables.
-    region : Region
-        The shape.
-    compound_class : str, default ""
-        Its column in the class × carbon-number table.
-    carbon_number : int, optional
-        Its row in that table.
-    response_factor : float, optional
-        The mass behind one unit of signal, relative to n-heptane. It wins over the formula.
-    formula : str, default ""
-        A formula such as "C7H8" or "CnH2n-6", from which the FID factor follows.
-    ecn_correction : float, optional
-        What functional groups add to the formula's effective carbon number.
-
-    Examples
-    --------
-    >>> region = gc.Region.rectangle((6.5, 7.5), (2.0, 2.8))
-    >>> round(gc.Group("C7", region, "aromatics", 7, formula="CnH2n-6").factor, 3)
-    0.92
-    """
-
-    name: str
-    region: Region
-    compound_class: str = ""
-    carbon_number: int | None = None
-    response_factor: float | None = None
-    formula: str = ""
-    ecn_correction: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.carbon_number is not None and not 1 <= self.carbon_number <= 200:
-            raise GcxgcError(f"The carbon number of {self.name!r} must be from 1 to 200.")
-        if self.factor is not None and not 0 < self.factor < math.inf:
-            raise GcxgcError(f"The response factor of {self.name!r} must be a number above 0.")
-
-    @property
-    def factor(self) -> float | None:
-        """The response factor in force. A series has none until it gets a carbon number."""
-        if self.response_factor is not None or not self.formula:
-            return self.response_factor
-        if self.carbon_number is None and is_series(self.formula):
-            return None
-        return fid_response_factor(self.formula, self.carbon_number, self.ecn_correction)
-
-
-def require_consistent(groups: Iterable[Group]) -> None:
-    """Raise an error if shapes of one name differ in anything but their outline."""
-    firsts: dict[str, Group] = {}
-    for group in groups:
-        if group.name == UNGROUPED:
-            raise GcxgcError(f"No group can be called {UNGROUPED!r}.")
-        if replace(firsts.setdefault(group.name, group), region=group.region) != group:
-            raise GcxgcError(
-                f"The shapes of {group.name!r} differ in class, carbon number, formula or factor."
-            )
 
 
 @dataclass(frozen=True)

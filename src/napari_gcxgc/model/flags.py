@@ -12,6 +12,10 @@ class Flag(IntFlag):
     ON_BACKGROUND = 4
     CUT = 8
     OVERLAPPED = 16
+    FAILED_RATIO = 32
+    OUTSIDE_THE_RUN = 64
+    MISSED_MODULATION = 128
+    BREAKTHROUGH = 256
 
 
 def flag_words(flags: int) -> str:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from napari_gcxgc.model.annotations import Annotation, Group, Ladder, Overlay
+from napari_gcxgc.model.annotations import Annotation, Ladder, Overlay
 from napari_gcxgc.model.deconvolution import Deconvolution
 from napari_gcxgc.model.edits import Edit
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.template import Applied, Blank

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from napari_gcxgc.model.annotations import Group, Target, require_consistent
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import Group, require_consistent
+from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.zones import Zone
 
 Ions = tuple[tuple[float, float], ...]

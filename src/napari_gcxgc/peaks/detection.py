@@ -8,13 +8,13 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.detection import BaselineSettings, PeakSettings
-from napari_gcxgc.peaks.contacts import contacts_of, prominent_tops
 from napari_gcxgc.peaks.integration import Slices, shared_slices, whole_slices
 from napari_gcxgc.peaks.measuring import measured
 from napari_gcxgc.peaks.merging import facing_pairs, is_near, merge, overlaps
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
-from napari_gcxgc.peaks.sharing import share_scans
+from napari_gcxgc.peaks.prominence import contacts_of, prominent_tops
 from napari_gcxgc.peaks.skimming import skim_tails
+from napari_gcxgc.peaks.soft_watershed import share_scans
 from napari_gcxgc.peaks.spectral_links import spectra_agree
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal, correct_baseline
 from napari_gcxgc.processing.baseline.floor import floor_under

@@ -10,7 +10,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.peaks.editing import delete_peaks, divide_peak
-from napari_gcxgc.peaks.territories import territories
+from napari_gcxgc.peaks.outlines import territories
 
 # What a peak whose apex was drawn round has outside stays a peak only from this share on.
 _LEAST_REMAINING_SHARE = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks
-from napari_gcxgc.peaks.sharing import Shares
+from napari_gcxgc.peaks.soft_watershed import Shares
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal
 
 _MOST_PEAKS_A_STRETCH = 6

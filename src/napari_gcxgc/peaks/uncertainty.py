@@ -11,7 +11,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.numerics.compiling import kernel
-from napari_gcxgc.peaks.sharing import FOOT_SHARE
+from napari_gcxgc.peaks.soft_watershed import FOOT_SHARE
 from napari_gcxgc.processing.smoothing import between_scans
 
 # The baseline is a mean over about this many times fewer values than there are under a peak.

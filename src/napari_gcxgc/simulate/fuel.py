@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from napari_gcxgc.model.annotations import Group
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.simulate.shapes import streak

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_gcxgc.io import samples
 from napari_gcxgc.io.outputs import output_folder
-from napari_gcxgc.io.project.group_template import write_template
 from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.io.spectra.msp import write_msp
+from napari_gcxgc.io.stored.template_file import write_template
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.spectrum import Spectrum

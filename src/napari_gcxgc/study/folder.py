@@ -11,15 +11,14 @@ import numpy as np
 
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.outputs import is_input, reading
-from napari_gcxgc.io.project.archive import read_archive, relative_path, write_archive
-from napari_gcxgc.io.project.method_file import read_method, write_method
 from napari_gcxgc.io.spectra.msp import write_msp
+from napari_gcxgc.io.stored.archive import read_archive, relative_path, write_archive
+from napari_gcxgc.io.stored.method_file import read_method, write_method
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
+from napari_gcxgc.quantify.calibration import CALIBRATION_FILES
 from napari_gcxgc.study.batch.store import MEASUREMENTS, is_measurement
 from napari_gcxgc.study.ownership import locked, require_replaceable
-from napari_gcxgc.study.quantitation.calibration import CALIBRATION_FILES
 from napari_gcxgc.study.reporting import export_study, study_tables
 from napari_gcxgc.study.result import Study, StudyRun
 
@@ -63,7 +62,7 @@ def open_study(folder: str | Path) -> Study:
     if not (place / STUDY_FILE).is_file():
         hint = " If it was interrupted, run it again to finish it." * _has_measurements(place)
         raise GcxgcError(f"{place}: holds no finished study, as {STUDY_FILE} is missing.{hint}")
-    study = read_archive(place / STUDY_FILE, Study, "study", FORMAT_VERSION)
+    study = read_archive(place / STUDY_FILE, Study, "study")
     table = study.table
     shapes = {part.shape for part in (table.peak_ids, table.volumes, table.heights, table.marks)}
     if shapes != {(len(table), len(study.runs))} or study.reference not in study.run_names:
@@ -138,9 +137,7 @@ def write_study(study: Study, own: frozenset[str], *, report: bool) -> Study:
     )
     with all_or_nothing():
         # First, so that after a kill the folder says which files are the study's.
-        write_archive(
-            replace(study, runs=runs, changes=()), folder / STUDY_FILE, "study", FORMAT_VERSION
-        )
+        write_archive(replace(study, runs=runs, changes=()), folder / STUDY_FILE, "study")
         for name, write in writers.items():
             write(folder / name)
     for path in outdated:

@@ -11,7 +11,7 @@ from napari_gcxgc.io.tables.writing import write_workbook
 from napari_gcxgc.model.design import Role
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.screening import Pca
-from napari_gcxgc.study.quantitation.calibration import Calibration, calibrate, has_standards
+from napari_gcxgc.quantify.calibration import Calibration, calibrate, has_standards
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.screening.pca import pca
 from napari_gcxgc.study.screening.ranking import screen

@@ -20,6 +20,13 @@ from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.quantify.calibration import (
+    CALIBRATION_FILES,
+    Weighting,
+    check_standards,
+    check_weighting,
+    has_standards,
+)
 from napari_gcxgc.study.batch.naming import find_run, run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
 from napari_gcxgc.study.batch.processing import measure_runs
@@ -39,13 +46,6 @@ from napari_gcxgc.study.folder import (
     write_study,
 )
 from napari_gcxgc.study.ownership import clear_leftovers, locked, require_replaceable
-from napari_gcxgc.study.quantitation.calibration import (
-    CALIBRATION_FILES,
-    Weighting,
-    check_standards,
-    check_weighting,
-    has_standards,
-)
 from napari_gcxgc.study.result import TEMPLATE_DROPPED, Study
 from napari_gcxgc.study.resuming import carried_names, kept_version_1, shares_runs
 from napari_gcxgc.workflow.pipeline import read_run

@@ -9,8 +9,6 @@ from typing import Literal
 import pandas as pd
 
 from napari_gcxgc.figures.footprints import footprints
-from napari_gcxgc.identify.groups import class_table
-from napari_gcxgc.model.annotations import Target
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
@@ -18,6 +16,8 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.target import Target
+from napari_gcxgc.quantify.groups import class_table
 from napari_gcxgc.workflow import corrections, targets
 from napari_gcxgc.workflow.curation import CuratedPeaks, curate
 from napari_gcxgc.workflow.pipeline import find_peaks, open_run

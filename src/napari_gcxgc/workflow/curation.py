@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify.groups import group_members, group_table, net_signal
 from napari_gcxgc.identify.retention_index import peak_indices
 from napari_gcxgc.model.annotations import Annotation
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.peaks import Peaks, measures_last
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.peaks.measuring import measured
+from napari_gcxgc.quantify.groups import group_members, group_table, net_signal
 from napari_gcxgc.workflow.replay import Lost, Replay, replay
 
 TEXT_COLUMNS = {"name": "name", "class": "compound_class", "cas": "cas", "comment": "comment"}

@@ -15,8 +15,8 @@ from napari_gcxgc.identify.overlay import compare
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.project.method_file import write_method
 from napari_gcxgc.io.spectra.msp import write_msp
+from napari_gcxgc.io.stored.method_file import write_method
 from napari_gcxgc.io.tables.writing import write_table, write_workbook
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.peaks import measures_last

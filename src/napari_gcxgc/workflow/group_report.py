@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from napari_gcxgc.identify.groups import class_measure, group_notes
+from napari_gcxgc.quantify.groups import class_measure, group_notes
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.targets import has_targets, target_notes
 

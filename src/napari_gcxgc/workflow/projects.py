@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gcxgc.io.project.fingerprint import fingerprint
-from napari_gcxgc.io.project.project_file import (
+from napari_gcxgc.io.stored.fingerprint import fingerprint
+from napari_gcxgc.io.stored.project_file import (
     READING_VERSION,
     SavedProject,
     read_project,

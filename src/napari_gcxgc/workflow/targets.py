@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify import ions
-from napari_gcxgc.model.annotations import Target
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Found, Missing
+from napari_gcxgc.quantify import ion_areas as ions
 from napari_gcxgc.workflow.curation import CuratedPeaks
 
 PASSED, FAILED = "passed", "failed"

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.identify.tiles import warped
-from napari_gcxgc.model.annotations import Group
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks
@@ -21,6 +20,7 @@ from napari_gcxgc.model.template import Aligned, Applied, Blank, Found, Missing,
 from napari_gcxgc.model.zones import Zone, in_zones
 from napari_gcxgc.processing.baseline.floor import estimate_floor
 from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
 from napari_gcxgc.registration.alignment import LANDMARKS
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks

@@ -5,8 +5,8 @@ from helpers import gui
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtTest import QTest
 
-from napari_gcxgc.io.project.project_file import read_project
 from napari_gcxgc.io.runs.andi.writer import write_andi
+from napari_gcxgc.io.stored.project_file import read_project
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
 

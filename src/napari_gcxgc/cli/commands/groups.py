@@ -59,7 +59,7 @@ def groups(
 ) -> None:
     """Warp a template onto each run, and sum its groups and targets."""
     from napari_gcxgc.io.atomic import all_or_nothing
-    from napari_gcxgc.io.project.group_template import read_template
+    from napari_gcxgc.io.stored.template_file import read_template
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.writing import csv_text, require_table_name, write_table
     from napari_gcxgc.study.batch.naming import run_paths

@@ -32,7 +32,7 @@ def quality(
 ) -> None:
     """Compare methods by the spikes recovered and the false positives in control pairs."""
     from napari_gcxgc.io.atomic import all_or_nothing
-    from napari_gcxgc.io.project.method_file import read_method
+    from napari_gcxgc.io.stored.method_file import read_method
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.spikes import read_spikes
     from napari_gcxgc.io.tables.writing import csv_text, write_table

@@ -77,7 +77,7 @@ def study(
 
     Run it again to resume: only runs whose file or method changed are read again.
     """
-    from napari_gcxgc.io.project.group_template import read_template
+    from napari_gcxgc.io.stored.template_file import read_template
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.ladder import read_ladder
     from napari_gcxgc.study.batch.naming import run_names, run_paths

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.deconvolution.doubts import CUT_ABOVE_SHARE
+from napari_gcxgc.deconvolution.flags import CUT_ABOVE_SHARE
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.mcr.als import Constraints, als
 from napari_gcxgc.deconvolution.multirun.fit import (

@@ -9,8 +9,8 @@ from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.identify.naming import mass_range, search_peaks
 from napari_gcxgc.identify.search import Hit, LibraryIndex
 from napari_gcxgc.io import samples
-from napari_gcxgc.io.project.state import remember_libraries, remembered_libraries
 from napari_gcxgc.io.spectra.msp import read_library
+from napari_gcxgc.io.stored.state import remember_libraries, remembered_libraries
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.run import Run

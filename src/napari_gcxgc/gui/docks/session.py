@@ -9,8 +9,8 @@ from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.app.jobs import plain_message
 from napari_gcxgc.gui.docks.map_menu import MapMenu
 from napari_gcxgc.gui.docks.tabs import DockTabs
+from napari_gcxgc.gui.files.autosave import Autosaver
 from napari_gcxgc.gui.files.dropping import DropWatcher
-from napari_gcxgc.gui.files.keeper import Keeper
 from napari_gcxgc.gui.files.opening import load_project, load_run
 from napari_gcxgc.gui.files.recognising import is_project, study_folder
 from napari_gcxgc.gui.map.frame import Frame
@@ -29,9 +29,9 @@ class ViewerSession(MapSession):
         super().__init__(viewer)
         self.frame = Frame(self)
         self.docks = DockTabs(self)
-        self.keeper = Keeper(self)
+        self.autosaver = Autosaver(self)
         self.menu = MapMenu(self, self.show_dock)
-        self.layers.override_key("Ctrl+S", lambda: self.active and self.keeper.save(self.active))
+        self.layers.override_key("Ctrl+S", lambda: self.active and self.autosaver.save(self.active))
         self._drops = DropWatcher(self, self.open)
         self._compiling = precompiling.start()
 

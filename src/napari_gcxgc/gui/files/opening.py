@@ -12,7 +12,7 @@ from napari_gcxgc.gui.app.document import Document, load_document
 from napari_gcxgc.gui.app.jobs import wait_for
 from napari_gcxgc.gui.files.read_dialog import ask_read_settings
 from napari_gcxgc.gui.widgets import dialogs
-from napari_gcxgc.io.project.project_file import SavedProject, read_project
+from napari_gcxgc.io.stored.project_file import SavedProject, read_project
 from napari_gcxgc.model.errors import Cancelled
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress

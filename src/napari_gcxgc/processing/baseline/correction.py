@@ -10,8 +10,8 @@ from napari_gcxgc.model.settings.detection import BaselineSettings
 from napari_gcxgc.processing import noise as noises
 from napari_gcxgc.processing.baseline.fastchrom import fastchrom_baseline
 from napari_gcxgc.processing.baseline.floor import lower_envelope
-from napari_gcxgc.processing.baseline.ridges import steady_ridges
-from napari_gcxgc.processing.baseline.wander import wander
+from napari_gcxgc.processing.baseline.residual_drift import wander
+from napari_gcxgc.processing.baseline.streaks import steady_ridges
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, Widths, measure_widths

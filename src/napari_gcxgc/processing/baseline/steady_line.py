@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.numerics.compiling import unchecked_kernel
-from napari_gcxgc.processing.baseline.courses import ABSENT
+from napari_gcxgc.processing.baseline.streak_slopes import ABSENT
 
 _ITERATIONS = 3
 # Tukey's biweight reaches 0 this many deviations above and below the line.

@@ -11,6 +11,7 @@ import numpy as np
 from napari_gcxgc import __version__
 from napari_gcxgc.identify.naming import mass_range
 from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.io.stored.schema import VERSIONS
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks1D
@@ -20,8 +21,8 @@ from napari_gcxgc.processing.period import period_estimate
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
 
-FORMAT_VERSION = 2
-"""Of studies and their measurements. Those of format 1 came from another detection."""
+FORMAT_VERSION = VERSIONS["measurement"]
+"""Measurements of an earlier format came from another detection."""
 
 
 @dataclass(frozen=True, eq=False)

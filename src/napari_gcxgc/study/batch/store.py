@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_gcxgc.io.project.archive import read_archive, write_archive
-from napari_gcxgc.io.project.fingerprint import fingerprint
+from napari_gcxgc.io.stored.archive import read_archive, write_archive
+from napari_gcxgc.io.stored.fingerprint import fingerprint
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.registration.peak_list import PeakList
-from napari_gcxgc.study.batch.measuring import FORMAT_VERSION, Measurement, PackedSpectra, Signal
+from napari_gcxgc.study.batch.measuring import Measurement, PackedSpectra, Signal
 
 MEASUREMENTS = "runs"
 _OWN_NAME = re.compile(r"[0-9a-f]{24}\.npz")
@@ -75,11 +75,11 @@ def save_measurement(folder: Path, name: str, measurement: Measurement) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise GcxgcError(f"{folder}: cannot be written ({error.strerror}).") from error
-    write_archive(measurement, file, "measurement", FORMAT_VERSION, compress=False)
+    write_archive(measurement, file, "measurement", compress=False)
 
 
 def load_measurement(folder: Path, name: str) -> Measurement:
-    return read_archive(_file(folder, name), Measurement, "measurement", FORMAT_VERSION)
+    return read_archive(_file(folder, name), Measurement, "measurement")
 
 
 def load_peaks(folder: Path, name: str) -> tuple[PeakList, Signal, PackedSpectra | None]:

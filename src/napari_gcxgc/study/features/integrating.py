@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify.ions import background_windows_s, channel_of, ion_volumes
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.zones import in_zones
+from napari_gcxgc.quantify.ion_areas import background_windows_s, channel_of, ion_volumes
 from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import Signal
 from napari_gcxgc.study.features.footprints import Footprints

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from napari_gcxgc.identify.ions import selectivity
 from napari_gcxgc.identify.search import MassRange
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.quantify.ion_areas import selectivity
 from napari_gcxgc.registration.peak_list import cosines
 from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.batch.measuring import PackedSpectra

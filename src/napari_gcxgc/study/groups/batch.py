@@ -6,20 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_gcxgc.identify.groups import group_notes
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.template import Blank, Template
+from napari_gcxgc.quantify.calibration import Weighting
+from napari_gcxgc.quantify.groups import group_notes
 from napari_gcxgc.study.batch.naming import run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
 from napari_gcxgc.study.batch.processing import failure_of
 from napari_gcxgc.study.groups.concentrations import check_design, with_concentrations
 from napari_gcxgc.study.groups.opening import analysis_for, load_template
 from napari_gcxgc.study.groups.results import GroupResults
-from napari_gcxgc.study.quantitation.calibration import Weighting
 from napari_gcxgc.workflow.targets import target_notes
 from napari_gcxgc.workflow.templates import accepted, fit_template, read_blank
 

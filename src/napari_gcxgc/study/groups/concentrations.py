@@ -8,13 +8,13 @@ from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.template import Template
-from napari_gcxgc.study.groups.results import GroupResults
-from napari_gcxgc.study.quantitation.calibration import (
+from napari_gcxgc.quantify.calibration import (
     Weighting,
     calibrate,
     check_standards,
     has_standards,
 )
+from napari_gcxgc.study.groups.results import GroupResults
 
 
 def check_design(design: Design, template: Template) -> Design | None:

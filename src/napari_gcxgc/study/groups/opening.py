@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_gcxgc.io.project.group_template import read_template
+from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import warned

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_gcxgc.identify.groups import class_measure, class_table
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table, write_workbook
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.quantify.groups import class_measure, class_table
 
 _MOST_CHARTS = 60
 

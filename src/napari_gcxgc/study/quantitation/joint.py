@@ -18,7 +18,7 @@ from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.study.quantitation.calibration import (
+from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
     Calibration,
     calibrate,

@@ -17,7 +17,7 @@ from napari_gcxgc.gui.docks.annotate.targets import TargetsPanel
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.widgets import dialogs
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, button, column, row, tip
-from napari_gcxgc.io.project.project_file import SUFFIX
+from napari_gcxgc.io.stored.project_file import SUFFIX
 
 
 class AnnotateDock(Dock):
@@ -104,7 +104,7 @@ class AnnotateDock(Dock):
     def _save(self, *, ask_where: bool = False) -> None:
         if self.document is not None:
             self.edit.left()
-            self.session.keeper.save(self.document, ask_where=ask_where)
+            self.session.autosaver.save(self.document, ask_where=ask_where)
 
     def _open(self) -> None:
         folder = dialogs.suggested_path(self.document)

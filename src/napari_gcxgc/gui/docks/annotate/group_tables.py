@@ -10,8 +10,8 @@ from napari_gcxgc.gui.docks.peak_table import amount_text
 from napari_gcxgc.gui.widgets.controls import Box, Note, Tabs
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
-from napari_gcxgc.identify.groups import class_measure, class_table
-from napari_gcxgc.model.annotations import Group
+from napari_gcxgc.model.group import Group
+from napari_gcxgc.quantify.groups import class_measure, class_table
 
 EDITABLE = {
     "group": "name",

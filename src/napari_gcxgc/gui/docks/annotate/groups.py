@@ -24,15 +24,15 @@ from napari_gcxgc.gui.widgets import controls
 from napari_gcxgc.gui.widgets.controls import Box, Choice, Folded, Note, button, check, entry, row
 from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
 from napari_gcxgc.gui.widgets.forms import parse_number
-from napari_gcxgc.identify import tiles
-from napari_gcxgc.identify.groups import group_notes
 from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.project.group_template import write_template
-from napari_gcxgc.model.annotations import UNGROUPED, Group, require_consistent
+from napari_gcxgc.io.stored.template_file import write_template
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import UNGROUPED, Group, require_consistent
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.quantify import tiles
+from napari_gcxgc.quantify.groups import group_notes
 from napari_gcxgc.workflow.curation import CuratedPeaks
 from napari_gcxgc.workflow.templates import make_template, read_blank
 

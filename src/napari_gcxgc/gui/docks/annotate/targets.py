@@ -16,11 +16,11 @@ from napari_gcxgc.gui.docks.peak_table import amount_text
 from napari_gcxgc.gui.widgets.controls import PROBLEM, Choice, Note, aligned, button, entry, row
 from napari_gcxgc.gui.widgets.forms import parse_number
 from napari_gcxgc.gui.widgets.table import Column, Table
-from napari_gcxgc.model.annotations import Target
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Found
 from napari_gcxgc.workflow import corrections, targets
 from napari_gcxgc.workflow.curation import CuratedPeaks

@@ -12,7 +12,7 @@ from napari_gcxgc.gui.docks.annotate.panel import Panel
 from napari_gcxgc.gui.map.handles import Handles
 from napari_gcxgc.gui.widgets.controls import Box, Note, button, row
 from napari_gcxgc.gui.widgets.plots import GREY, Plot
-from napari_gcxgc.io.project.group_template import read_template
+from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.template import Aligned, Missing

@@ -19,7 +19,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.study.quantitation.calibration import check_standards, has_standards
+from napari_gcxgc.quantify.calibration import check_standards, has_standards
 
 if TYPE_CHECKING:
     from napari_gcxgc.study.result import Study

@@ -15,8 +15,8 @@ from napari_gcxgc.gui.widgets.controls import Box, Folded, Note, button, row
 from napari_gcxgc.gui.widgets.dialogs import ask, ask_folder, ask_open_path
 from napari_gcxgc.gui.widgets.forms import SettingsForm
 from napari_gcxgc.io.outputs import reading
-from napari_gcxgc.io.project.method_file import read_method
 from napari_gcxgc.io.runs.reading import FILE_PATTERNS
+from napari_gcxgc.io.stored.method_file import read_method
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.io.tables.ladder import read_ladder
 from napari_gcxgc.model.annotations import Ladder

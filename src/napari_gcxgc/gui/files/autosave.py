@@ -15,9 +15,9 @@ from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.app.session import Session
 from napari_gcxgc.gui.files.opening import load_project
 from napari_gcxgc.gui.widgets import dialogs
-from napari_gcxgc.io.project.fingerprint import fingerprint
-from napari_gcxgc.io.project.project_file import SUFFIX, SavedProject, write_project
-from napari_gcxgc.io.project.state import Autosave
+from napari_gcxgc.io.stored.fingerprint import fingerprint
+from napari_gcxgc.io.stored.project_file import SUFFIX, SavedProject, write_project
+from napari_gcxgc.io.stored.state import Autosave
 from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.project import Project
@@ -84,7 +84,7 @@ def _fingerprint(raw: Path, kept: _Kept, progress: Progress | None = None) -> st
     return kept.fingerprint
 
 
-class Keeper:
+class Autosaver:
     """Watches all documents of one window."""
 
     def __init__(self, session: Session) -> None:

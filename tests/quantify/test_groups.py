@@ -5,10 +5,10 @@ import pytest
 from helpers.planted_run import chromatogram, detected
 
 import napari_gcxgc as gc
-from napari_gcxgc.identify.groups import class_table, group_notes, group_scans, group_table
-from napari_gcxgc.model.annotations import UNGROUPED, Group
+from napari_gcxgc.model.group import UNGROUPED, Group
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.quantify.groups import class_table, group_notes, group_scans, group_table
 from napari_gcxgc.workflow.curation import curate
 
 EARLY = Group("(+)-α, early", Region.rectangle((2.1, 3.6), (0.5, 3.0), 0.0))

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 from shapely import ops
 
-from napari_gcxgc.model.annotations import Group
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
 
 Point = tuple[float, float]

@@ -1,5 +1,6 @@
 """Method files: TOML, one section a step."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ import tomli_w
 
 from napari_gcxgc.io.atomic import write_text
 from napari_gcxgc.io.decoding import read_text
+from napari_gcxgc.io.stored import schema
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 
-FORMAT_VERSION = 2
 _MAX_BYTES = 2**20
+# tomllib needs memory by the square of a dotted key's length. No key of ours has over three parts.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^[ \t]*+\[{{0,2}}|[{{,])(?:{_KEY_PART}\.){{32}}", re.MULTILINE)
 
 
 def read_method(path: str | Path) -> Method:
@@ -35,7 +39,10 @@ def read_method(path: str | Path) -> Method:
     >>> gc.read_method("method.toml").fold.period_s
     6.0
     """
-    sections = read_versioned_toml(path, "method", FORMAT_VERSION)
+    sections, version = read_versioned_toml(path, "method")
+    for section, record in schema.RECORDS["Method"].items():
+        if isinstance(values := sections.get(section, {}), dict):
+            sections[section] = schema.migrated(record, values, "method", version)
     try:
         return Method().updated(sections)
     except GcxgcError as error:
@@ -43,10 +50,13 @@ def read_method(path: str | Path) -> Method:
 
 
 def read_versioned_toml(
-    path: str | Path, kind: str, newest: int, max_bytes: int = _MAX_BYTES
-) -> dict[str, Any]:
-    """Return a TOML file's content without its `format_version`, unless that is too new."""
-    name, text = Path(path).name, read_text(path, max_bytes)
+    path: str | Path, kind: str, max_bytes: int = _MAX_BYTES
+) -> tuple[dict[str, Any], int]:
+    """Return a TOML file's content and its `format_version`, unless that is too new."""
+    name, text, newest = Path(path).name, read_text(path, max_bytes), schema.VERSIONS[kind]
+    if long_key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long_key.start()) + 1
+        raise GcxgcError(f"{name}: is no {kind}, since line {line} has a key of over 32 parts.")
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -56,7 +66,7 @@ def read_versioned_toml(
         raise GcxgcError(f"{name}: format_version must be a whole number from 1, not {version!r}.")
     if version > newest:
         raise GcxgcError(f"{name}: has {kind} format {version}, which needs a newer napari-gcxgc.")
-    return content
+    return content, version
 
 
 def write_method(method: Method, path: str | Path) -> None:
@@ -75,4 +85,5 @@ def write_method(method: Method, path: str | Path) -> None:
     >>> gc.read_method("defaults.toml") == gc.Method()
     True
     """
-    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **method.to_dict()}))
+    content = {"format_version": schema.VERSIONS["method"], **method.to_dict()}
+    write_text(path, tomli_w.dumps(content))

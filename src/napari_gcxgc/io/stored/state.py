@@ -13,7 +13,7 @@ from typing import Any
 from platformdirs import user_state_path
 
 from napari_gcxgc.io.atomic import write_text
-from napari_gcxgc.io.project.project_file import SUFFIX, SavedProject, write_project
+from napari_gcxgc.io.stored.project_file import SUFFIX, SavedProject, write_project
 from napari_gcxgc.model.errors import GcxgcError
 
 

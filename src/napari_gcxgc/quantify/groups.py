@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.model.annotations import UNGROUPED, Group
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.group import UNGROUPED, Group
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project

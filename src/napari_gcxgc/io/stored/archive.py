@@ -12,7 +12,8 @@ import numpy as np
 
 from napari_gcxgc import __version__
 from napari_gcxgc.io.atomic import atomic_path
-from napari_gcxgc.io.project.records import ArrayPool, from_record, to_record
+from napari_gcxgc.io.stored.records import ArrayPool, Source, from_record, to_record
+from napari_gcxgc.io.stored.schema import VERSIONS
 from napari_gcxgc.model.errors import GcxgcError
 
 Content = TypeVar("Content")
@@ -40,13 +41,11 @@ class _TooLarge(GcxgcError):
     """An archive is past a limit, which is no sign of damage."""
 
 
-def write_archive(
-    content: Any, path: str | Path, what: str, version: int, *, compress: bool = True
-) -> None:
-    """Write atomically. `what` names the kind of file, such as "project"."""
+def write_archive(content: Any, path: str | Path, what: str, *, compress: bool = True) -> None:
+    """Write atomically. `what` names the format, such as "project"."""
     arrays = ArrayPool()
     record = to_record(content, arrays)
-    document = {"format_version": version, "written_by": __version__, "content": record}
+    document = {"format_version": VERSIONS[what], "written_by": __version__, "content": record}
     with atomic_path(path) as temporary:
         # What packs too well to be opened again is stored as it is.
         for packing in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED)[not compress :]:
@@ -60,7 +59,7 @@ def write_archive(
         raise GcxgcError(f"{Path(path).name}: cannot be saved, since it {excess}.")
 
 
-def read_archive(path: str | Path, kind: type[Content], what: str, newest: int) -> Content:
+def read_archive(path: str | Path, kind: type[Content], what: str) -> Content:
     """Read what `write_archive` wrote. Nothing in the file is ever run."""
     file = Path(path)
     written_by = __version__
@@ -72,10 +71,11 @@ def read_archive(path: str | Path, kind: type[Content], what: str, newest: int) 
                 # Given a size, it unpacks no further than that.
                 document = json.loads(stream.read(archive.getinfo(f"{what}.json").file_size))
             version, written_by = document["format_version"], str(document["written_by"])[:20]
-            if version <= newest:
+            if version <= VERSIONS[what]:
                 names = [name for name in archive.namelist() if name.endswith(".npy")]
                 rows = {name.removesuffix(".npy"): _array(archive, name) for name in names}
-                content: Content = from_record(document["content"], kind, rows, "content")
+                source = Source(what, version, rows)
+                content: Content = from_record(document["content"], kind, source, "content")
                 return content
     except _TooLarge:
         raise

@@ -5,7 +5,7 @@ from scipy import stats
 
 from napari_gcxgc import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.design import Design
-from napari_gcxgc.study.quantitation.calibration import calibrate
+from napari_gcxgc.quantify.calibration import calibrate
 
 LEVELS = np.array([1.0, 2, 5, 10, 20])
 SIGNALS = np.array([12.0, 21, 54, 99, 204])

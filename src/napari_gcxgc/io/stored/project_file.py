@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.project.archive import read_archive, relative_path, write_archive
+from napari_gcxgc.io.stored.archive import read_archive, relative_path, write_archive
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
 
 SUFFIX = ".gcxgc"
-FORMAT_VERSION = 2
 READING_VERSION = 2
 """It rises whenever some files are read differently: see `Run.revised`."""
 
@@ -54,13 +53,13 @@ def write_project(saved: SavedProject, path: str | Path, *, compress: bool = Tru
     require_not_input([saved.raw_path], [file], "the raw file")
     portable = _with_paths(saved, lambda known: relative_path(known, file.resolve().parent))
     portable = replace(portable, reading_version=READING_VERSION)
-    write_archive(portable, file, "project", FORMAT_VERSION, compress=compress)
+    write_archive(portable, file, "project", compress=compress)
 
 
 def read_project(path: str | Path) -> SavedProject:
     """Read a project. Nothing in it is ever run."""
     file = Path(path)
-    saved = read_archive(file, SavedProject, "project", FORMAT_VERSION)
+    saved = read_archive(file, SavedProject, "project")
     return _with_paths(saved, lambda stored: os.path.normpath(file.resolve().parent / stored))
 
 

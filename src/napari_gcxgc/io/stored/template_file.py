@@ -1,6 +1,6 @@
 """Template files: TOML that holds nothing but text and numbers.
 
-Format 1 has groups with a name and corners. docs/templates.md describes format 2.
+schema.toml lists the keys, and docs/templates.md says what they mean.
 """
 
 import math
@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 import tomli_w
 
 from napari_gcxgc.io.atomic import write_text
-from napari_gcxgc.io.project.method_file import read_versioned_toml
-from napari_gcxgc.model.annotations import Group, Target
+from napari_gcxgc.io.stored import schema
+from napari_gcxgc.io.stored.method_file import read_versioned_toml
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Ions, Landmark, NamedPeak, Template
 from napari_gcxgc.model.zones import parse_zones
-
-FORMAT_VERSION = 2
 
 _MAX_BYTES = 32 * 2**20
 # No run lasts a week, and a shape that does would fill the memory.
@@ -27,7 +27,6 @@ _HEAD = (
     "# Corners are [rt1_min, rt2_s], and spectra are pairs of m/z:intensity.\n"
     "# An anchor is [rt1_min, rt2_s, height, sigma1_s, sigma2_s, spectrum].\n"
 )
-_FIELD_OF_KEY = {"class": "compound_class"}
 T = TypeVar("T")
 
 
@@ -50,15 +49,16 @@ def write_template(template: Template, path: str | Path) -> None:
         raise GcxgcError(f"{Path(path).name}: there are no groups, names or zones to save.")
     top = {"period_s": template.period_s, "phase_s": template.phase_s}
     zones = [str(zone) for zone in template.exclusions]
-    parts = [_HEAD + _lines({"format_version": FORMAT_VERSION, **top, "exclude": zones})]
+    version = schema.VERSIONS["template"]
+    parts = [_HEAD + _lines({"format_version": version, **top, "exclude": zones})]
     for group in template.groups:
         corners = group.region.vertices
-        parts.append("[[group]]\n" + _lines({**_entries(group, _GROUP), "corners": corners}))
+        parts.append("[[group]]\n" + _lines({**_entries(group, "group"), "corners": corners}))
     for peak in template.peaks:
-        entries = {**_entries(peak, _PEAK), "spectrum": _spectrum_text(peak.spectrum)}
+        entries = {**_entries(peak, "peak"), "spectrum": _spectrum_text(peak.spectrum)}
         parts.append("[[peak]]\n" + _lines(entries))
         if peak.target:
-            parts.append("[peak.target]\n" + _lines(_entries(peak.target, _TARGET)))
+            parts.append("[peak.target]\n" + _lines(_entries(peak.target, "target")))
     anchors = [
         (a.rt1_min, a.rt2_s, a.height, a.sigma1_s, a.sigma2_s, _spectrum_text(a.spectrum))
         for a in template.anchors
@@ -87,9 +87,9 @@ def read_template(path: str | Path) -> Template:
     'paraffins C8'
     """
     name = Path(path).name
-    content = read_versioned_toml(path, "template", FORMAT_VERSION, _MAX_BYTES)
+    content, _ = read_versioned_toml(path, "template", _MAX_BYTES)
     try:
-        top = _fields(content, _TOP, ("period_s", "phase_s"))
+        top = _fields(content, "top", ("period_s", "phase_s"))
         groups = _each(top.get("group", []), "group", lambda entry: _group(entry, top["phase_s"]))
         peaks = _each(top.get("peak", []), "peak", _peak)
         zones = parse_zones([_text(zone) for zone in top.get("exclude", [])])
@@ -101,9 +101,9 @@ def read_template(path: str | Path) -> Template:
         raise GcxgcError(f"{name}: is no group template ({str(error).rstrip('.')}).") from error
 
 
-def _entries(record: object, readers: Mapping[str, object]) -> dict[str, Any]:
-    entries = {key: getattr(record, _FIELD_OF_KEY.get(key, key), None) for key in readers}
-    return {key: value for key, value in entries.items() if key != "target"}
+def _entries(record: object, section: str) -> dict[str, Any]:
+    keys = [key for key in schema.TEMPLATE[section] if key not in schema.TEMPLATE]
+    return {key: getattr(record, schema.attribute(section, key), None) for key in keys}
 
 
 def _lines(entries: Mapping[str, Any]) -> str:
@@ -140,31 +140,30 @@ def _each(entries: list[Any], what: str, read: Callable[[Any], T]) -> tuple[T, .
     return tuple(items)
 
 
-def _fields(
-    section: Any, readers: Mapping[str, Callable[[Any], Any]], required: Iterable[str] = ()
-) -> dict[str, Any]:
+def _fields(section: Any, name: str, required: Iterable[str] = ()) -> dict[str, Any]:
+    kinds = schema.TEMPLATE[name]
     if not isinstance(section, dict):
         raise GcxgcError(f"{section!r:.40} is no section")
-    if unknown := [key for key in section if key not in readers]:
-        raise GcxgcError(f"{unknown[0]!r} is none of {', '.join(readers)}")
+    if unknown := [key for key in section if key not in kinds]:
+        raise GcxgcError(f"{unknown[0]!r} is none of {', '.join(kinds)}")
     if missing := [key for key in required if key not in section]:
         raise GcxgcError(f"{missing[0]!r} is missing")
     values: dict[Any, Any] = {}
     for key, value in section.items():
         try:
-            values[_FIELD_OF_KEY.get(key, key)] = readers[key](value)
+            values[schema.attribute(name, key)] = _READERS[kinds[key]](value)
         except GcxgcError as error:
             raise GcxgcError(f"{key}: {error}") from error
     return values
 
 
 def _group(entry: Any, phase_s: float) -> Group:
-    own = _fields(entry, _GROUP, ("name", "corners"))
+    own = _fields(entry, "group", ("name", "corners"))
     return Group(region=Region(own.pop("corners"), "polygon", phase_s), **own)
 
 
 def _peak(entry: Any) -> NamedPeak:
-    return NamedPeak(**_fields(entry, _PEAK, ("name", "rt1_min", "rt2_s")))
+    return NamedPeak(**_fields(entry, "peak", ("name", "rt1_min", "rt2_s")))
 
 
 def _anchor(entry: Any) -> Landmark:
@@ -220,39 +219,15 @@ def _spectrum(value: Any) -> Ions:
     return ions
 
 
-_Readers = dict[str, Callable[[Any], Any]]
-_GROUP: _Readers = {
-    "name": _text,
-    "class": _text,
-    "carbon_number": _whole,
-    "formula": _text,
-    "ecn_correction": _number,
-    "response_factor": _number,
-    "corners": lambda value: _pairs(value, _time),
-}
-_TARGET: _Readers = {
-    "quantifier_mz": _number,
-    "qualifiers": _pairs,
-    "tolerance_percent": _number,
-    "internal_standard": _text,
-}
-_PEAK: _Readers = {
-    "name": _text,
-    "class": _text,
-    "cas": _text,
-    "comment": _text,
-    "rt1_min": _time,
-    "rt2_s": _time,
-    "sigma1_s": _time,
-    "sigma2_s": _time,
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "text": _text,
+    "number": _number,
+    "whole number": _whole,
+    "time": _time,
+    "list": _list,
+    "pairs of numbers": _pairs,
+    "pairs of times": lambda value: _pairs(value, _time),
     "spectrum": _spectrum,
-    "target": lambda value: Target(**_fields(value, _TARGET)),
-}
-_TOP: _Readers = {
-    "period_s": _number,
-    "phase_s": _number,
-    "exclude": _list,
-    "group": _list,
-    "peak": _list,
-    "alignment": lambda value: _fields(value, {"anchors": _list}),
+    "target": lambda value: Target(**_fields(value, "target")),
+    "alignment": lambda value: _fields(value, "alignment"),
 }

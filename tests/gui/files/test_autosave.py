@@ -11,8 +11,8 @@ from qtpy.QtGui import QCloseEvent
 from qtpy.QtWidgets import QApplication, QDialog, QMessageBox
 
 from napari_gcxgc.gui.app import document as document_module
-from napari_gcxgc.io.project.project_file import read_project
-from napari_gcxgc.io.project.state import Autosave
+from napari_gcxgc.io.stored.project_file import read_project
+from napari_gcxgc.io.stored.state import Autosave
 from napari_gcxgc.workflow.corrections import annotate
 
 
@@ -35,7 +35,7 @@ import os, sys, time
 import napari
 from helpers.gui import settle
 from napari_gcxgc.gui.docks.session import session_for
-from napari_gcxgc.io.project.state import Autosave
+from napari_gcxgc.io.stored.state import Autosave
 from napari_gcxgc.workflow.corrections import annotate
 
 viewer = napari.Viewer()
@@ -90,7 +90,7 @@ def test_an_afternoon_survives_saving_a_new_process_and_a_crash(
     expected = "dirty: False" + "".join(each.to_csv() for each in tables)
     assert (tmp_path / "tables.txt").read_bytes().decode() == expected
 
-    session.keeper.offer_recovery()
+    session.autosaver.offer_recovery()
     (box,) = recovery_boxes(session)
     assert "small.cdf" in box.text()
     box.defaultButton().click()
@@ -105,9 +105,9 @@ def test_an_afternoon_survives_saving_a_new_process_and_a_crash(
 
 
 def test_closing_asks_about_unsaved_work(session, named, answer, settle, choose_file, tmp_path):
-    session.keeper.autosave()
+    session.autosaver.autosave()
     settle()
-    session.keeper.offer_recovery()
+    session.autosaver.offer_recovery()
     assert len(Autosave.existing()) == 1 and not recovery_boxes(session)
 
     asked = answer("Cancel", "Save", "Save", "Discard")
@@ -121,7 +121,7 @@ def test_closing_asks_about_unsaved_work(session, named, answer, settle, choose_
 
     opened = session.open(project)
     opened.commit(annotate(opened.curated, {1: {"name": "second thoughts"}}), "Name")
-    session.keeper.autosave()
+    session.autosaver.autosave()
     settle()
     session.close(opened)
     assert len(asked) == 4 and not Autosave.existing()
@@ -151,7 +151,7 @@ def test_reopening_asks_for_the_raw_file(
     session, named, answer, choose_file, tmp_path, monkeypatch
 ):
     project = choose_file(tmp_path / "p.gcxgc")
-    session.keeper.save(named)
+    session.autosaver.save(named)
     moved = choose_file(shutil.copy(tmp_path / "run.cdf", tmp_path / "moved.cdf"))
     session.close(named)
     (tmp_path / "run.cdf").unlink()

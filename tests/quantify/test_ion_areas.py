@@ -5,9 +5,9 @@ import pytest
 from helpers.planted_run import CHANNELS, COMPOUNDS, PERIOD_S, chromatogram, detected, peak_id
 
 import napari_gcxgc as gc
-from napari_gcxgc.identify import ions
 from napari_gcxgc.model.run import ArraySpectra, Run
 from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.quantify import ion_areas as ions
 
 
 @pytest.mark.parametrize("compound", [0, 3, 5])

@@ -14,14 +14,14 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.processing.baseline.courses import (
+from napari_gcxgc.processing.baseline.steady_line import fit_steady_lines
+from napari_gcxgc.processing.baseline.streak_slopes import (
     ABSENT,
     KNOT_MODULATIONS,
     course_slopes,
     gather_courses,
     spread_along_courses,
 )
-from napari_gcxgc.processing.baseline.steady_line import fit_steady_lines
 from napari_gcxgc.processing.noise import row_quantiles
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import blur_pair

@@ -1,12 +1,12 @@
 """Frozen dataclasses as JSON values and arrays, and back.
 
-Reading follows the type annotations, so a file can build nothing but what they declare. A
-field's name is thereby part of the project format, and a field added later needs a default.
+The names in a file are those of records.toml. Reading follows the type annotations, so a file can
+build nothing but what they declare.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from functools import cache
 from types import NoneType, UnionType
@@ -14,6 +14,7 @@ from typing import IO, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from napari_gcxgc.io.stored import schema
 from napari_gcxgc.model.errors import GcxgcError
 
 _TYPE, _ARRAY = "$type", "$array"
@@ -47,7 +48,13 @@ class ArrayPool:
             stream.write(part.astype(dtype, copy=False).view(np.uint8).data)
 
 
-Rows = Mapping[str, np.ndarray]
+@dataclass(frozen=True)
+class Source:
+    """The file that records are read from: its format, its version and its rows of arrays."""
+
+    what: str
+    version: int
+    rows: Mapping[str, np.ndarray]
 
 
 def to_record(value: Any, arrays: ArrayPool) -> Any:
@@ -61,22 +68,25 @@ def to_record(value: Any, arrays: ArrayPool) -> Any:
     if isinstance(value, np.ndarray):
         return arrays.add(value)
     if is_dataclass(value):
-        own = {f.name: to_record(getattr(value, f.name), arrays) for f in fields(value) if f.init}
-        return {_TYPE: type(value).__name__, **own}
+        name = schema.record_name(type(value))
+        keys = schema.keys(name)
+        own = {keys.get(f.name, f.name): getattr(value, f.name) for f in fields(value) if f.init}
+        return {_TYPE: name, **to_record(own, arrays)}
     if isinstance(value, Mapping):
         return {str(key): to_record(item, arrays) for key, item in value.items()}
     return [to_record(item, arrays) for item in value]
 
 
-def from_record(record: Any, hint: Any, rows: Rows, where: str) -> Any:
+def from_record(record: Any, hint: Any, file: Source, where: str) -> Any:
     """Return the value of type `hint` that a record describes. `where` names it in errors."""
     origin, options = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
         if record is None and NoneType in options:
             return None
         named = record.get(_TYPE) if isinstance(record, dict) else None
-        chosen = next((o for o in options if getattr(o, "__name__", "") == named), options[0])
-        return from_record(record, chosen, rows, where)
+        records = (o for o in options if isinstance(o, type) and schema.record_name(o) == named)
+        chosen = next(records, options[0])
+        return from_record(record, chosen, file, where)
     if origin is Literal and record in options:
         return record
     if hint in (bool, int, str) and type(record) is hint:
@@ -88,27 +98,27 @@ def from_record(record: Any, hint: Any, rows: Rows, where: str) -> Any:
     if origin is tuple and isinstance(record, list):
         hints = options[:1] * len(record) if options[-1] is ... else options
         if len(hints) == len(record):
-            return tuple(from_record(r, h, rows, where) for r, h in zip(record, hints, strict=True))
+            return tuple(from_record(r, h, file, where) for r, h in zip(record, hints, strict=True))
     if isinstance(record, dict):
         if isinstance(hint, type) and is_dataclass(hint):
-            return _dataclass(record, hint, rows, where)
+            return _dataclass(record, hint, file, where)
         if origin in (Mapping, dict):
             key_type, item_hint = options
-            return {key_type(k): from_record(v, item_hint, rows, where) for k, v in record.items()}
+            return {key_type(k): from_record(v, item_hint, file, where) for k, v in record.items()}
         if getattr(origin, "__name__", "") in ("ndarray", "NDArray") and _ARRAY in record:
             start, shape = record["start"], record["shape"]
-            return rows[record[_ARRAY]][start : start + math.prod(shape)].reshape(shape)
+            return file.rows[record[_ARRAY]][start : start + math.prod(shape)].reshape(shape)
     raise GcxgcError(f"{where} holds {str(record)[:40]!r}, which does not belong there")
 
 
-def _dataclass(record: dict[str, Any], kind: type, rows: Rows, where: str) -> Any:
-    hints = _hints(kind)
+def _dataclass(record: dict[str, Any], kind: type, file: Source, where: str) -> Any:
+    hints, stored_name = _hints(kind), schema.record_name(kind)
     values = {}
-    for name, item in record.items():
-        if name in hints:
-            values[name] = from_record(item, hints[name], rows, f"{where}.{name}")
-        elif name != _TYPE:
-            raise GcxgcError(f"{where} holds the unknown {name!r}")
+    for key, item in schema.migrated(stored_name, record, file.what, file.version).items():
+        if (name := schema.attribute(stored_name, key)) in hints:
+            values[name] = from_record(item, hints[name], file, f"{where}.{key}")
+        elif key != _TYPE:
+            raise GcxgcError(f"{where} holds the unknown {key!r}")
     try:
         return kind(**values)
     except TypeError as error:

@@ -6,10 +6,10 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_gcxgc.identify import tiles
-from napari_gcxgc.model.annotations import Group
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.quantify import tiles
 
 LOWER = Group("lower", Region(((10, 1), (20, 1.2), (20, 2.3), (10, 2)), phase_s=0.0))
 UPPER = Group("upper", Region(((10, 2), (20, 2.3), (20, 3), (10, 3)), phase_s=0.0))

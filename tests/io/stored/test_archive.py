@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import napari_gcxgc as gc
-from napari_gcxgc.io.project import archive
+from napari_gcxgc.io.stored import archive
 from napari_gcxgc.model.arrays import Floats
 
 
@@ -32,8 +32,8 @@ def test_a_project_that_expands_too_far_is_refused_unread(tmp_path, entry, size,
 
 
 def test_what_is_written_can_be_read_however_well_it_packs(tmp_path):
-    archive.write_archive(Content(np.zeros(10**6)), tmp_path / "a.zip", "test", 1)
-    assert archive.read_archive(tmp_path / "a.zip", Content, "test", 1).values.size == 10**6
+    archive.write_archive(Content(np.zeros(10**6)), tmp_path / "a.zip", "project")
+    assert archive.read_archive(tmp_path / "a.zip", Content, "project").values.size == 10**6
 
 
 def test_a_packing_that_cannot_be_limited_is_refused(tmp_path):

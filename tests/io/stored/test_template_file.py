@@ -60,7 +60,7 @@ def test_all_that_is_written_is_read_again_and_so_is_a_stored_file(tmp_path):
         ('internal_standard = "y"', 'internal_standard = "z"', "0 peaks have that name"),
         ('name = "y"', 'name = "x"', "shares its name"),
         ("50.0, 3.0", "50.0, 0", "anchor 2"),
-        ("format_version = 2", "format_version = 3", "needs a newer"),
+        ("format_version = 2", "format_version = 99", "needs a newer"),
     ],
 )
 def test_a_mistake_is_named_with_the_file(tmp_path, old, new, cause):
