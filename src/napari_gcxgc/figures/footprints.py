@@ -12,7 +12,7 @@ from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
-from napari_gcxgc.peaks.outlines import Territories, territories
+from napari_gcxgc.peaks.outlines import Outlines, outlines_of
 
 # Light, as outlines run through the dark feet of peaks.
 _COLOURS = ("#ffffffc0", "#ff8ad8d0", "#ffe14dd0", "#7dffc9d0", "#ffab70d0", "#c9b0ffd0")
@@ -26,10 +26,10 @@ _MOST_BOLD = 200
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    """The outlines of all peaks. A territory in several parts has several rings.
+    """The outlines of all peaks. An outline in several parts has several rings.
 
     A ring passes through the start and the end of each stretch, in the middle of its modulation.
-    So, drawn as a `Region`, it holds exactly the peak's territory.
+    So, drawn as a `Region`, it holds exactly the stretches of the peak's outline.
 
     Attributes
     ----------
@@ -45,11 +45,11 @@ class Footprints:
     corners: Floats
     offsets: Ints
     rows: Ints
-    territory: Territories
+    stretches: Outlines
 
     def peak_at(self, time_s: float) -> int | None:
         """Return the id of the peak whose outline holds a time since injection."""
-        rows, start_s, end_s, _ = self.territory
+        rows, start_s, end_s, _ = self.stretches
         holding = rows[(start_s <= time_s) & (time_s <= end_s)]
         return int(self.peaks.ids[holding[0]]) if holding.size else None
 
@@ -103,7 +103,7 @@ class Footprints:
 def footprints(peaks: Peaks) -> Footprints:
     """Return the outlines of all peaks, on a map of their phase."""
     period_s = peaks.period_s
-    rows, start_s, end_s, step = territory = territories(peaks)
+    rows, start_s, end_s, step = stretches = outlines_of(peaks)
     first = np.flatnonzero(step == 0)
     lengths = np.diff(first, append=step.size)
     ring = np.repeat(np.arange(first.size), lengths)
@@ -125,7 +125,7 @@ def footprints(peaks: Peaks) -> Footprints:
         (offsets[1:] - 1, left, -1, high_s - taper_s),
     ):
         corners[place] = np.column_stack([rt1_min[end] + side * cap_min, rt2_s[end]])
-    return Footprints(peaks, corners, offsets, rows[first], territory)
+    return Footprints(peaks, corners, offsets, rows[first], stretches)
 
 
 def apex_markers(points: Floats, volumes: Floats, shown: Bools) -> Markers:

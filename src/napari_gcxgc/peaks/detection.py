@@ -8,13 +8,13 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.detection import BaselineSettings, PeakSettings
-from napari_gcxgc.peaks.integration import Slices, shared_slices, whole_slices
+from napari_gcxgc.peaks.integration import Slices, watershed_slices, whole_slices
 from napari_gcxgc.peaks.measuring import measured
 from napari_gcxgc.peaks.merging import facing_pairs, is_near, merge, overlaps
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
-from napari_gcxgc.peaks.prominence import contacts_of, prominent_tops
+from napari_gcxgc.peaks.prominence import prominent_tops, saddles_of
 from napari_gcxgc.peaks.skimming import skim_tails
-from napari_gcxgc.peaks.soft_watershed import share_scans
+from napari_gcxgc.peaks.soft_watershed import soft_watershed
 from napari_gcxgc.peaks.spectral_links import spectra_agree
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal, correct_baseline
 from napari_gcxgc.processing.baseline.floor import floor_under
@@ -98,7 +98,9 @@ def _slices(
     progress(0.85, "Integrating")
     tops = np.flatnonzero(top == np.arange(top.size))
     if settings.shares_slices and tops.size:
-        slices = shared_slices(found, tops, signal, share_scans(found, tops, signal, sampling))
+        slices = watershed_slices(
+            found, tops, signal, soft_watershed(found, tops, signal, sampling)
+        )
         slices = skim_tails(slices, signal.smoothed, sampling.period)
     else:
         slices = whole_slices(found, top, signal, valley_to_valley=settings.integration == "valley")
@@ -133,23 +135,23 @@ def _tops(
     period, height = chrom.period_s / chrom.run.clock.interval_s, found.smoothed_height
     links = facing_pairs(found, period)
     links = links.take(np.logical_or(*overlaps(found, links, period, settings.min_overlap)))
-    contacts = contacts_of(found, links, signal.smoothed, period)
+    saddles = saddles_of(found, links, signal.smoothed, period)
     if chrom.run.source is not None and settings.min_spectral_match > 0:
-        pairs = np.column_stack([contacts.earlier, contacts.later])
+        pairs = np.column_stack([saddles.earlier, saddles.later])
         agree = spectra_agree(chrom.run, found, pairs, settings.min_spectral_match, progress)
-        links, contacts = links.take(agree[contacts.is_across]), contacts.take(agree)
+        links, saddles = links.take(agree[saddles.is_across]), saddles.take(agree)
 
     swing = _SWING_DEVIATIONS * _difference_noise(found, signal)
-    across = contacts.take(contacts.is_across)
+    across = saddles.take(saddles.is_across)
     lower = np.where(height[links.earlier] < height[links.later], links.earlier, links.later)
-    has_no_dip = height[lower] - across.saddle <= np.hypot(swing[lower], across.least_dip)
+    has_no_dip = height[lower] - across.height <= np.hypot(swing[lower], across.least_dip)
     links = links.take(is_near(found, links) & has_no_dip)
     cluster = merge(found, links, signal.smoothed, swing, period, settings)
 
     is_tall = found.height >= _threshold(between_scans(signal.scatter, found.apex), settings)
     beside = sum(between_scans(signal.smoothed, found.apex + step) for step in (-period, period))
     rank = found.height + _TIE_SHARE * np.minimum(beside, 2 * found.height)
-    return prominent_tops(found, cluster, contacts, is_tall, swing, rank * is_tall)
+    return prominent_tops(found, cluster, saddles, is_tall, swing, rank * is_tall)
 
 
 def _difference_noise(found: ScanPeaks, signal: CorrectedSignal) -> Floats:

@@ -10,7 +10,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.peaks.editing import delete_peaks, divide_peak
-from napari_gcxgc.peaks.outlines import territories
+from napari_gcxgc.peaks.outlines import outlines_of
 
 # What a peak whose apex was drawn round has outside stays a peak only from this share on.
 _LEAST_REMAINING_SHARE = 0.1
@@ -32,7 +32,7 @@ def draw_peak(peaks: Peaks, released: Peaks1D, region: Region, new_id: int) -> D
     """Make one peak of the signal above the baseline inside a region.
 
     Area is taken from the peaks that hold it, and from the `released` slices of deleted peaks,
-    which have negative ids. Only territory changes hands: in that of a peak whose apex is
+    which have negative ids. Only what outlines hold moves: in that of a peak whose apex is
     inside, neighbours keep their shares, and it keeps its shares in theirs. So an outline that
     is drawn again gives its volume back. The new peak has the id of the tallest such peak.
     """
@@ -40,7 +40,7 @@ def draw_peak(peaks: Peaks, released: Peaks1D, region: Region, new_id: int) -> D
     windows_s = _disjoint(region.windows_s(peaks.period_s, peaks.phase_s), trace)
     apexes = held.members.take(held.tallest_members)
     enclosed = apexes.take(_covered(apexes.apex_s, *windows_s.T))
-    homes_s = _territory_of(held, enclosed.peak_id)
+    homes_s = _outlined_s(held, enclosed.peak_id)
     pieces = _cut_at(trace, held.members, np.union1d(windows_s, homes_s))
     middle_s = (pieces.start_s + pieces.end_s) / 2
     is_inside, is_home = _covered(middle_s, *windows_s.T), _covered(middle_s, *homes_s.T)
@@ -107,7 +107,7 @@ def peak_under(peaks: Peaks, line: Line, preferred: tuple[int, ...] = ()) -> int
     return int(np.bincount(ids[counts], np.abs(trace.corrected[scans[counts]]) + 1e-300).argmax())
 
 
-def _territory_of(peaks: Peaks, ids: Ints) -> Floats:
+def _outlined_s(peaks: Peaks, ids: Ints) -> Floats:
     """Return the stretches × (start, end) in which some peaks hold most of the signal."""
     members = peaks.members
     own = members.take(np.isin(members.peak_id, ids))
@@ -115,7 +115,7 @@ def _territory_of(peaks: Peaks, ids: Ints) -> Floats:
     # Only the peaks around them bear on it, and a project may replay hundreds of drawings.
     around = members.peak_id[(members.end_s >= first_s) & (members.start_s <= last_s)]
     near = replace(peaks, members=members.take(np.isin(members.peak_id, around)))
-    rows, start_s, end_s, _ = territories(near)
+    rows, start_s, end_s, _ = outlines_of(near)
     return np.column_stack([start_s, end_s])[np.isin(near.ids[rows], ids)]
 
 

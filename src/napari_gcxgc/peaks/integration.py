@@ -7,7 +7,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks
-from napari_gcxgc.peaks.soft_watershed import Shares
+from napari_gcxgc.peaks.soft_watershed import Memberships
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal
 
 _MOST_PEAKS_A_STRETCH = 6
@@ -46,7 +46,9 @@ def whole_slices(
     return Slices(peaks.apex, start, end, peaks.height, area, top).take(kept)
 
 
-def shared_slices(peaks: ScanPeaks, tops: Ints, signal: CorrectedSignal, shared: Shares) -> Slices:
+def watershed_slices(
+    peaks: ScanPeaks, tops: Ints, signal: CorrectedSignal, shared: Memberships
+) -> Slices:
     """Sum each 2D peak's shares of the scans, from one valley of the trace to the next.
 
     A slice's region leaves out the ends at which its peak's share has faded, or is in the noise.
@@ -60,7 +62,7 @@ def shared_slices(peaks: ScanPeaks, tops: Ints, signal: CorrectedSignal, shared:
     places = np.empty((len(stretches) * _MOST_PEAKS_A_STRETCH, 4), dtype=np.int64)
     sums = np.zeros((len(places), 3))
     level, smoothed_share = signal.noise.level, signal.noise.smoothed_share
-    count = _sum_shares(
+    count = _sum_memberships(
         stretches, signal.corrected, signal.smoothed, level, smoothed_share, *shared, places, sums
     )
     (peak, scan, start, end), (area, height, _) = places[:count].T, sums[:count].T
@@ -87,7 +89,7 @@ def shared_slices(peaks: ScanPeaks, tops: Ints, signal: CorrectedSignal, shared:
 
 
 @kernel
-def _sum_shares(
+def _sum_memberships(
     stretches: Ints,
     corrected: Floats,
     smoothed: Floats,

@@ -23,7 +23,7 @@ _OVERLOADED_WIDTH, _LEAST_FLANK_SNR = 1.25, 20
 # A peak is cut if this share of its height is left where the recording stops.
 _CUT_SHARE = 0.05
 # What a saturated slice has lost is not known. This share of it stands for that.
-_SATURATED_DOUBT = 0.4
+_SATURATED_SD_SHARE = 0.4
 
 
 def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
@@ -42,7 +42,7 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
     flags = np.zeros(len(peaks), dtype=np.int64)
     clipped_area = _area_at_ceiling(peaks)
     flags[clipped_area > 0] |= Flag.SATURATED
-    volume_sd = np.hypot(volume_sd, _SATURATED_DOUBT * clipped_area)
+    volume_sd = np.hypot(volume_sd, _SATURATED_SD_SHARE * clipped_area)
     flags[_is_overloaded(peaks)] |= Flag.OVERLOADED
     flags[_is_on_background(peaks) | (deviations.hump > _HUMP_SD * volume)] |= Flag.ON_BACKGROUND
     flags[_is_cut(peaks, surface)] |= Flag.CUT

@@ -1,6 +1,6 @@
 """Where each peak holds most of the signal: what its outline shows, and what drawing changes.
 
-The slices of two peaks overlap wherever they share scans. Their territories do not.
+The slices of two peaks overlap wherever they share scans. Their outlines do not.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _SPECK_SHARE = 0.05
 _PIECES_AN_OVERLAP = 6
 
 
-class Territories(NamedTuple):
+class Outlines(NamedTuple):
     """Stretches of time in chains, each chain through neighbouring modulations of one peak.
 
     `rows` is the position of a stretch's peak in `peaks.ids`, and `step` its place in its chain.
@@ -26,8 +26,8 @@ class Territories(NamedTuple):
     step: Ints
 
 
-def territories(peaks: Peaks) -> Territories:
-    """Return the territories, without specks that hold little beside a peak's volume."""
+def outlines_of(peaks: Peaks) -> Outlines:
+    """Return what each outline holds, without specks that hold little beside a peak's volume."""
     trace = peaks.trace
     running = np.concatenate([[0.0], np.cumsum(trace.corrected)]) * trace.interval_s
     first, stop = peaks.member_scans
@@ -39,7 +39,7 @@ def territories(peaks: Peaks) -> Territories:
     in_chain = np.bincount(chain, np.where(has_apex, np.inf, after - before))[chain]
     order = np.lexsort((step, chain))
     order = order[(in_chain >= _SPECK_SHARE * peaks.volumes[rows])[order]]
-    return Territories(rows[order], start_s[order], end_s[order], step[order])
+    return Outlines(rows[order], start_s[order], end_s[order], step[order])
 
 
 def _divided(peaks: Peaks, is_held: Bools) -> tuple[Ints, Floats, Floats]:

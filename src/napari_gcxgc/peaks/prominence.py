@@ -20,27 +20,27 @@ _DIP_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Contacts:
+class Saddles:
     """Pairs of 1D peaks that touch, in successive modulations or side by side in one.
 
     Attributes
     ----------
-    saddle
+    height
         The height of the lowest point on the best way from one apex to the other.
     """
 
     earlier: Ints
     later: Ints
     is_across: Bools
-    saddle: Floats
+    height: Floats
 
     @property
     def least_dip(self) -> Floats:
         """How far a maximum must stand above each saddle to be a peak, were there no noise."""
-        return self.saddle * np.where(self.is_across, SWING_SHARE, _DIP_SHARE)
+        return self.height * np.where(self.is_across, SWING_SHARE, _DIP_SHARE)
 
-    def take(self, which: Bools | Ints) -> "Contacts":
-        return Contacts(*(values[which] for values in vars(self).values()))
+    def take(self, which: Bools | Ints) -> "Saddles":
+        return Saddles(*(values[which] for values in vars(self).values()))
 
 
 def _typical_tilt(peaks: ScanPeaks, links: Links) -> float:
@@ -54,8 +54,8 @@ def _typical_tilt(peaks: ScanPeaks, links: Links) -> float:
     return tilt
 
 
-def contacts_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: float) -> Contacts:
-    """Return the contacts of linked 1D peaks, and of those that share a valley, in time order."""
+def saddles_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: float) -> Saddles:
+    """Return the saddles of linked 1D peaks, and of those that share a valley, in time order."""
     a, b = links.earlier, links.later
     tilt = _typical_tilt(peaks, links)
     sigma = np.minimum(peaks.sigma[a], peaks.sigma[b])
@@ -74,12 +74,12 @@ def contacts_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: 
     saddle = np.minimum(
         saddle, np.minimum(peaks.smoothed_height[earlier], peaks.smoothed_height[later])
     )
-    both = Contacts(earlier, later, np.arange(earlier.size) < a.size, saddle)
+    both = Saddles(earlier, later, np.arange(earlier.size) < a.size, saddle)
     return both.take(np.argsort(earlier, kind="stable"))
 
 
 def prominent_tops(
-    peaks: ScanPeaks, cluster: Ints, contacts: Contacts, is_tall: Bools, swing: Floats, rank: Floats
+    peaks: ScanPeaks, cluster: Ints, saddles: Saddles, is_tall: Bools, swing: Floats, rank: Floats
 ) -> Ints:
     """Return for each 1D peak the top of the 2D peak that it belongs to, or -1.
 
@@ -89,12 +89,12 @@ def prominent_tops(
     The 1D peak of the highest `rank` then holds the apex.
     """
     owner = _tallest_of(cluster, peaks.smoothed_height)
-    falling = contacts.take(np.argsort(-contacts.saddle, kind="stable"))
+    falling = saddles.take(np.argsort(-saddles.height, kind="stable"))
     swing = np.where(is_tall, swing, np.inf)
     _flood(
         falling.earlier,
         falling.later,
-        falling.saddle,
+        falling.height,
         falling.least_dip,
         peaks.smoothed_height,
         swing,
@@ -133,14 +133,14 @@ def _flood(
     owner: Ints,
 ) -> None:
     """Join islands as the water falls. `summit` leads to an island's top, `owner` to a peak's."""
-    for contact in range(saddle.size):
-        low, high = _root(summit, one[contact]), _root(summit, other[contact])
-        beyond = other[contact]
+    for pair in range(saddle.size):
+        low, high = _root(summit, one[pair]), _root(summit, other[pair])
+        beyond = other[pair]
         if height[low] > height[high]:
-            low, high, beyond = high, low, one[contact]
+            low, high, beyond = high, low, one[pair]
         if low != high:
             summit[low] = high
-            if height[low] - saddle[contact] <= math.hypot(swing[low], dip[contact]):
+            if height[low] - saddle[pair] <= math.hypot(swing[low], dip[pair]):
                 owner[low] = _root(owner, beyond)
     for member in range(owner.size):
         owner[member] = _root(owner, member)

@@ -1,7 +1,8 @@
 """Giving a long first-dimension tail back to its peak, where a smaller peak rides on it.
 
-Sharing gives a rider all that lies downhill of it, and so the rest of the tail. Where a tail has
-fallen steadily up to the rider, it is continued as h·λᵏ: the exponential skim of 1D integrators.
+The soft watershed gives a rider all that lies downhill of it, and so the rest of the tail. Where a
+tail has fallen steadily up to the rider, it is continued as h·λᵏ: the exponential skim of 1D
+integrators.
 """
 
 import numpy as np

@@ -45,7 +45,7 @@ _CELL = np.dtype(
 )
 
 
-class Shares(NamedTuple):
+class Memberships(NamedTuple):
     """Who holds each cell of `scans` scans, the first of which begins `lead` before the trace.
 
     `share` goes to the 2D peak `first` and the rest to `second`, both of the part `counted`.
@@ -59,9 +59,9 @@ class Shares(NamedTuple):
     counted: Floats
 
 
-def share_scans(
+def soft_watershed(
     peaks: ScanPeaks, tops: Ints, signal: CorrectedSignal, sampling: Sampling
-) -> Shares:
+) -> Memberships:
     """Share the scans among the 2D peaks whose tallest 1D peaks are `tops`, numbered from 0."""
     scans = max(int(_CELL_SIGMAS * signal.widths.sigma2_scans), 1)
     lead, sigma = sampling.first_scan % scans, signal.widths.sigma2_scans / scans
@@ -85,7 +85,7 @@ def share_scans(
     queue = np.full((2 ** (31 - _LEVEL_SHIFT), 2), -1, np.int32)
     bits, counted = cells["surface"].view(np.int32), np.zeros(cells.size, np.float32)
     _flood(cells, bits, homes, foot / unit, steps, decay, sigma, queue, counted)
-    return Shares(scans, lead, cells["first"], cells["second"], cells["share"], counted)
+    return Memberships(scans, lead, cells["first"], cells["second"], cells["share"], counted)
 
 
 @unchecked_kernel

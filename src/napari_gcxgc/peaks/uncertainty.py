@@ -17,9 +17,9 @@ from napari_gcxgc.processing.smoothing import between_scans
 # The baseline is a mean over about this many times fewer values than there are under a peak.
 _NOISE_FACTOR = 2.0
 _BASELINE_SHARE = 0.08
-_FOOT_DOUBT = 0.33
+_FOOT_SD_SHARE = 0.33
 _FRONT_FOOT_SHARE = 0.05
-_SHARING_DOUBT = 0.35
+_BOUNDARY_SD_SHARE = 0.35
 _VALLEY_SIGMAS = 1.0
 
 
@@ -78,9 +78,9 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     return Deviations(
         _NOISE_FACTOR * np.sqrt(summed(own**2 * noise**2 * length_s * step_s)),
         _BASELINE_SHARE * summed(own * scatter * length_s),
-        _FOOT_DOUBT * summed(own * at_foot),
+        _FOOT_SD_SHARE * summed(own * at_foot),
         hump,
-        _SHARING_DOUBT * summed(members.area * (1 - own + own * is_behind) + at_valleys),
+        _BOUNDARY_SD_SHARE * summed(members.area * (1 - own + own * is_behind) + at_valleys),
     )
 
 

@@ -104,8 +104,8 @@ def period_estimate(run: Run, exclude: Sequence[str] = ()) -> PeriodEstimate:
     deviations = np.sort(np.abs(np.array(sections) - scans))
     is_locked = deviations[-2] < 0.002 * scans
     if is_locked:
-        doubt = max(3 * deviations[-2], 3e-5 * scans)
-        low, high = scans - doubt, scans + doubt
+        uncertainty = max(3 * deviations[-2], 3e-5 * scans)
+        low, high = scans - uncertainty, scans + uncertainty
     else:
         scans = rough_scans
     preferred = _preferred(scans, low, high, interval_s)

@@ -10,8 +10,8 @@ from napari_gcxgc.model.settings.detection import BaselineSettings
 from napari_gcxgc.processing import noise as noises
 from napari_gcxgc.processing.baseline.fastchrom import fastchrom_baseline
 from napari_gcxgc.processing.baseline.floor import lower_envelope
-from napari_gcxgc.processing.baseline.residual_drift import wander
-from napari_gcxgc.processing.baseline.streaks import steady_ridges
+from napari_gcxgc.processing.baseline.residual_drift import residual_drift
+from napari_gcxgc.processing.baseline.streaks import steady_streaks
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, Widths, measure_widths
@@ -63,9 +63,9 @@ def correct_baseline(
     if smoothing_s is not None:
         half = max(round(min(smoothing_s / interval_s, sampling.period) / 2), 1)
 
-    ridges, jitter = steady_ridges(raised, rough, sampling, widths)
-    corrected: Floats = raised - ridges
-    corrected -= wander(corrected, rough, sampling, window, 5 * widths.sigma2_scans)
+    streaks, jitter = steady_streaks(raised, rough, sampling, widths)
+    corrected: Floats = raised - streaks
+    corrected -= residual_drift(corrected, rough, sampling, window, 5 * widths.sigma2_scans)
     corrected[sampling.missing] = 0
     smoothed = savitzky_golay(corrected, half)
     measured, share = noises.measure_noise(corrected, smoothed, jitter > np.mean(rough), sampling)
@@ -76,7 +76,7 @@ def correct_baseline(
     growth = noises.variance_per_signal(raised, jitter, measured, sampling)
     # Where ions are counted, even an empty baseline is uncertain by one of them.
     level = sampling.per_scan(np.maximum(measured, 0.7 * growth) ** 2)
-    level += np.float32(growth) * np.maximum(ridges, 0, out=ridges)
+    level += np.float32(growth) * np.maximum(streaks, 0, out=streaks)
     noise = noises.Noise(np.sqrt(level, out=level), share, growth)
 
     if settings.algorithm != "auto":

@@ -1,4 +1,4 @@
-"""The baseline's wander within a modulation, measured between the peaks."""
+"""The baseline's residual drift within a modulation, measured between the peaks."""
 
 import numpy as np
 from scipy import ndimage
@@ -16,7 +16,7 @@ _PRIOR = 0.05
 _TAIL_SHARE = 0.1
 
 
-def wander(
+def residual_drift(
     residual: Floats, noise: Floats, sampling: Sampling, window: float, tail_scans: float
 ) -> Floats:
     """Return a running mean of the quiet scans that follows nothing narrower than `window` scans.
@@ -32,7 +32,7 @@ def wander(
     limit = np.repeat(_TUKEY_DEVIATIONS * np.maximum(scatter, noise / np.sqrt(part_scans)), parts)
     level = np.zeros(means.size)
     tail = _TAIL_SHARE * np.maximum(means - limit, 0)
-    _cast_shadows(tail, np.exp(-part_scans / tail_scans))
+    _exponential_envelope(tail, np.exp(-part_scans / tail_scans))
     clear = counted / (1 + (_TUKEY_DEVIATIONS * tail / limit) ** 2)
     for scans, slack in ((window / 1.5, 2.0), (window / 3, 1.4), (window / 4, 1.0)):
         z = np.minimum(np.abs(means - level) / (slack * limit), 1)
@@ -45,7 +45,7 @@ def wander(
 
 
 @kernel
-def _cast_shadows(tail: Floats, decay: float) -> None:
+def _exponential_envelope(tail: Floats, decay: float) -> None:
     """Let each value fall off exponentially to both sides, where nothing higher stands."""
     for part in range(1, tail.size):
         tail[part] = max(tail[part], decay * tail[part - 1])

@@ -14,7 +14,7 @@ _SHARE_BELOW = 0.36
 # Behind a peak, its tail may hide in the noise. Distrust fades by this factor a modulation.
 _TAIL_DECAY, _MOST_DISTRUST = 0.8, 8.0
 _TREND_PRIOR = 40.0
-# Wander adds to the noise from one modulation to the next.
+# Residual drift adds to the noise from one modulation to the next.
 _LEAST_SCATTER = 1.25
 
 

@@ -1,10 +1,10 @@
-"""The courses that streaks and tails take across the map.
+"""The slopes of streaks and tails on the map.
 
 A compound that keeps eluting comes a little earlier in each modulation as the oven heats. All
 do so alike, so one smooth field of slopes describes bleed, solvent tails and the tails of peaks.
 
 Images here are modulations × rows in single precision, with NaN where nothing counts. Read row
-after row they are the trace, so a course that leaves at the top goes on in the next modulation.
+after row they are the trace, so a streak that leaves at the top goes on in the next modulation.
 """
 
 import math
@@ -25,7 +25,7 @@ ABSENT = np.float32(1e18)
 _CELLS = 48
 _STEEPEST_SIGMAS = 1.2
 _SLOPES_A_SIDE = 14
-# Heights under this many deviations say nothing of a course.
+# Heights under this many deviations say nothing of a slope.
 _FAINTEST = 3.0
 # The steepest slope starts with this share of the mean score against it.
 _FLAT_PRIOR = 0.05
@@ -33,7 +33,7 @@ _FLAT_PRIOR = 0.05
 _TEMPERATURE = 0.12
 
 
-def course_slopes(image: Floats, sigma2_rows: float, flat: float) -> Floats:
+def streak_slopes(image: Floats, sigma2_rows: float, flat: float) -> Floats:
     """Return the slope, in rows a modulation, at each point of an image in units of its noise.
 
     `flat` is the slope of a constant second-dimension time. A slope scores the least of five
@@ -102,8 +102,10 @@ def _score(
                 scores[knot, cell, s] = part
 
 
-def gather_courses(image: Floats, slopes: Floats, knot: int, reach: int, stride: int) -> Floats:
-    """Return the samples along the courses of a knot's rows, as 2 × reach + 1 by rows.
+def gather_along_slopes(
+    image: Floats, slopes: Floats, knot: int, reach: int, stride: int
+) -> Floats:
+    """Return the samples along the slopes from a knot's rows, as 2 × reach + 1 by rows.
 
     They are `stride` modulations apart.
     """
@@ -113,15 +115,15 @@ def gather_courses(image: Floats, slopes: Floats, knot: int, reach: int, stride:
     return samples
 
 
-def spread_along_courses(
-    level: Floats, jitter: Floats, slopes: Floats, ridges: Floats, scatter: Floats
+def spread_along_slopes(
+    level: Floats, jitter: Floats, slopes: Floats, streaks: Floats, scatter: Floats
 ) -> None:
-    """Interpolate `level` and `jitter`, knots × rows, along the courses into two empty images.
+    """Interpolate `level` and `jitter`, knots × rows, along the slopes into two empty images.
 
     They reach from the first knot's modulation to just before the last one's.
     """
     origins = np.empty((2, level.shape[1]), np.float32)
-    _spread(np.tile(level, 3), np.tile(jitter, 3), slopes, origins, ridges, scatter)
+    _spread(np.tile(level, 3), np.tile(jitter, 3), slopes, origins, streaks, scatter)
 
 
 @inner
@@ -161,7 +163,7 @@ def _gather(
 
 @unchecked_kernel
 def _spread(
-    level: Floats, scatter: Floats, slopes: Floats, origins: Floats, ridges: Floats, jitter: Floats
+    level: Floats, scatter: Floats, slopes: Floats, origins: Floats, streaks: Floats, jitter: Floats
 ) -> None:
     """Carry each knot to the modulations around it, fading linearly.
 
@@ -177,7 +179,7 @@ def _spread(
                 before[r] = 0
             for m in range(int(direction < 0), KNOT_MODULATIONS):
                 k = knot * KNOT_MODULATIONS + direction * m
-                if not 0 <= k < len(ridges):
+                if not 0 <= k < len(streaks):
                     break
                 fade, pace = np.float32(1 - m / KNOT_MODULATIONS), np.float32(direction * (m > 0))
                 for r in range(rows):
@@ -187,7 +189,7 @@ def _spread(
                     place = max(np.float32(r + rows - 1) - now[r], np.float32(0))
                     whole = min(int(place), 3 * rows - 4)
                     at, part = np.uint64(whole), place - np.float32(whole)
-                    ridges[k, r] += fade * _cubic(
+                    streaks[k, r] += fade * _cubic(
                         values[at], values[at + one], values[at + two], values[at + three], part
                     )
                     jitter[k, r] += fade * max(spreads[at + one], spreads[at + two])

@@ -1,10 +1,10 @@
 """What stays from one modulation to the next: bleed, solvent tails and humps.
 
-Along each course, a straight line is fitted to the lowest, steady part of the signal. In a dense
+Along the slopes, a straight line is fitted to the lowest, steady part of the signal. In a dense
 band of compounds that part is not steady, since it consists of their flanks, and stays with them.
 
 The trace is never resampled. It is cut into lines of a whole number of scans, and what that
-differs from the period becomes part of the courses' slope.
+differs from the period becomes part of the streaks' slope.
 """
 
 from collections.abc import Callable
@@ -18,9 +18,9 @@ from napari_gcxgc.processing.baseline.steady_line import fit_steady_lines
 from napari_gcxgc.processing.baseline.streak_slopes import (
     ABSENT,
     KNOT_MODULATIONS,
-    course_slopes,
-    gather_courses,
-    spread_along_courses,
+    gather_along_slopes,
+    spread_along_slopes,
+    streak_slopes,
 )
 from napari_gcxgc.processing.noise import row_quantiles
 from napari_gcxgc.processing.sampling import Sampling
@@ -33,11 +33,11 @@ _REACH_MODULATIONS, _REACH_SIGMAS = 20, 6
 _STEADY_SHARE = 0.18
 # A streak's height jitters by this share, and its place by this many scans, at most.
 _HEIGHT_JITTER, _PLACE_JITTER_SCANS = 0.04, 0.2
-_END_DOUBT = 0.2
+_END_SD_SHARE = 0.2
 _THREADS = 2
 
 
-def steady_ridges(
+def steady_streaks(
     signal: Floats, noise: Floats, sampling: Sampling, widths: Widths
 ) -> tuple[Floats, Floats]:
     """Return for each scan the steady part of a signal above its envelope, and its jitter.
@@ -50,7 +50,7 @@ def steady_ridges(
     image = np.full(((knots - 1) * KNOT_MODULATIONS + 1, rows), np.nan, dtype=np.float32)
     recorded = slice(before, before + signal.size)
     np.multiply(signal, 1 / unit, out=image.ravel()[recorded], where=~sampling.missing)
-    slopes = course_slopes(image, widths.sigma2_scans, sampling.period - rows)
+    slopes = streak_slopes(image, widths.sigma2_scans, sampling.period - rows)
 
     modulations = (np.arange(knots) * KNOT_MODULATIONS - before // rows).clip(0, noise.size - 1)
     stride = max(round(_REACH_SIGMAS * widths.sigma1_modulations / _REACH_MODULATIONS), 1)
@@ -59,19 +59,19 @@ def steady_ridges(
 
     def fit(first: int) -> None:
         for knot in range(first, knots, _THREADS):
-            samples = gather_courses(image, slopes, knot, _REACH_MODULATIONS, stride)
+            samples = gather_along_slopes(image, slopes, knot, _REACH_MODULATIONS, stride)
             level[knot], scatter[knot] = fit_steady_lines(samples, noise[modulations[knot]] / unit)
             absent[knot] = np.count_nonzero(samples == ABSENT) / samples.size
 
     _on_threads(fit)
 
-    # What scatters in all rows alike is noise and wander.
+    # What scatters in all rows alike is noise and residual drift.
     common = row_quantiles(scatter, 0.25)[:, None]
     variance = np.maximum(scatter**2 - 2 * common**2, 0)
     unexplained = np.sqrt(np.maximum(variance - _shift_scatter(level) ** 2, 0))
     level *= _steadiness(np.abs(level) + 2 * common, unexplained, widths.sigma2_scans)
     # At an end of the run the line is extrapolated, and misses a solvent's bending tail.
-    jitter = _jitter(level, np.sqrt(variance)) + _END_DOUBT * absent**2 * np.abs(level)
+    jitter = _jitter(level, np.sqrt(variance)) + _END_SD_SHARE * absent**2 * np.abs(level)
     images = np.zeros((2, *image.shape), np.float32)
 
     def spread(half: int) -> None:
@@ -80,7 +80,7 @@ def steady_ridges(
             slice(first, last + 1),
             slice(first * KNOT_MODULATIONS, last * KNOT_MODULATIONS),
         )
-        spread_along_courses(
+        spread_along_slopes(
             unit * level[held], unit * jitter[held], slopes[lines], *images[:, lines]
         )
 
