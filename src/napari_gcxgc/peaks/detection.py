@@ -68,6 +68,8 @@ def detect_peaks(
     True
     """
     settings, run = settings or PeakSettings(), chrom.run
+    if settings.compounds:
+        raise GcxgcError("detect_peaks finds peaks of one signal. For compounds, use analyse.")
     if run.times.size < _FEWEST_SCANS:
         raise GcxgcError(f"{run.name}: has only {run.times.size} scans, too few to find peaks.")
     values = run.signal

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.base import Settings, setting
 from napari_gcxgc.model.zones import Zone, parse_zones
 
@@ -99,9 +100,6 @@ class BaselineSettings(Settings):
 class PeakSettings(Settings):
     """How 1D peaks are found, merged and integrated.
 
-    Setting `min_height`, `min_slope`, one `direction` or valley-to-valley `integration` gives each
-    1D peak whole to one 2D peak, as published. Otherwise neighbours share the scans between them.
-
     Attributes
     ----------
     min_snr : float, default 5
@@ -125,7 +123,13 @@ class PeakSettings(Settings):
     min_spectral_match : float, default 0.7
         The least cosine, from 0 to 1, of the spectra of 1D peaks that merge.
     integration : {"drop", "valley"}, default "drop"
-        Whether peaks are integrated down to the baseline, or from valley to valley.
+        Whether the published integrator goes down to the baseline, or from valley to valley.
+    integrator : {"auto", "watershed", "published"}, default "auto"
+        With "watershed", neighbours share the scans between them. "published" gives each 1D peak
+        whole to one 2D peak. "auto" is "watershed" unless `min_height`, `min_slope`, `direction`
+        or `integration` is set, and then warns that it is "published".
+    compounds : bool, default False
+        Make the table of the compounds that deconvolving the whole run gives. For `analyse`.
 
     Examples
     --------
@@ -215,14 +219,43 @@ class PeakSettings(Settings):
     )
     integration: Literal["drop", "valley"] = setting(
         "drop",
-        "Integration",
-        "Divide overlapping 1D peaks by a perpendicular drop to the baseline, or integrate each "
-        "from valley to valley.",
+        "Published edges",
+        "For the published integrator: divide overlapping 1D peaks by a perpendicular drop to the "
+        "baseline, or integrate each from valley to valley.",
         advanced=True,
     )
+    integrator: Literal["auto", "watershed", "published"] = setting(
+        "auto",
+        "Integrator",
+        "watershed lets neighbours share the scans between them; published gives each 1D peak "
+        "whole to one 2D peak. auto is watershed, but turns to published, with a warning, if a "
+        "least height, an edge slope, one merge direction or valley to valley is set.",
+        advanced=True,
+    )
+    compounds: bool = setting(
+        False,
+        "Compounds",
+        "List the compounds that the spectra tell apart, also those hidden in the total signal, "
+        "in place of its peaks. Needs spectra.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.integrator == "watershed" and self.integration == "valley":
+            raise GcxgcError("Only the published integrator can integrate from valley to valley.")
 
     @property
     def shares_slices(self) -> bool:
-        """Whether 1D peaks are shared. The paper's own limits and choices keep them whole."""
-        has_limits = self.min_height is not None or self.min_slope is not None
-        return not has_limits and self.direction == "both" and self.integration == "drop"
+        """Whether the soft watershed integrates, and not the published integrator."""
+        return self.integrator != "published" and not switches_of_integrator(self)
+
+
+def switches_of_integrator(settings: PeakSettings) -> list[str]:
+    """Return the flags that are set, of those that turn the integrator "auto" to "published"."""
+    is_set = {
+        "--min-height": settings.min_height is not None,
+        "--min-slope": settings.min_slope is not None,
+        "--direction": settings.direction != "both",
+        "--integration": settings.integration != "drop",
+    }
+    return [flag for flag in is_set if is_set[flag] and settings.integrator == "auto"]
