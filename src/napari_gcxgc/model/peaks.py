@@ -9,12 +9,12 @@ import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.model.chromatogram import retention_times
-from napari_gcxgc.model.flags import FitQuality, flag_words
+from napari_gcxgc.model.flags import Fault, FitQuality, flag_ranks, flag_words
 from napari_gcxgc.model.spectrum import Spectrum
 
 MEASURE_COLUMNS = (
     "volume_sd", "flags", "area_percent", "rt1_interpolated_min", "width1_s", "width2_s",
-    "tailing", "base_ion",
+    "tailing", "base_ion", "flag_rank",
 )  # fmt: skip
 
 
@@ -44,6 +44,10 @@ class DetectionTrace:
         Whether a scan lies in an exclusion zone or a gap, where `corrected` is 0. None if none do.
     jitter
         The standard deviation that the streaks in the baseline add to the noise.
+    baseline_sd
+        How far the baseline would move, were steadiness judged more or less strictly.
+    faults
+        Where the modulator failed.
     """
 
     times_s: Floats
@@ -55,6 +59,8 @@ class DetectionTrace:
     floor: Floats | None = None
     excluded: Bools | None = None
     jitter: Floats | None = None
+    baseline_sd: Floats | None = None
+    faults: tuple[Fault, ...] = ()
 
     @property
     def interval_s(self) -> float:
@@ -157,6 +163,8 @@ class Peaks:
         The spectrum of each peak that came from deconvolution, by id.
     fitted : mapping
         What deconvolution knows of the volume of those peaks, by id.
+    notes : tuple of str
+        What detection warned of, in words for the user, without the file's name.
 
     Examples
     --------
@@ -172,6 +180,7 @@ class Peaks:
     deconvolved: Mapping[int, Spectrum] = field(default_factory=dict)
     fitted: Mapping[int, FitQuality] = field(default_factory=dict)
     measures: Measures | None = None
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.ids.size
@@ -328,4 +337,5 @@ class Peaks:
         }
         if measures.ions is not None:
             columns["base_ion"] = measures.ions[:, 0]
+        columns["flag_rank"] = flag_ranks(measures.flags, measures.volume, measures.volume_sd)
         return pd.concat([table, pd.DataFrame(columns)], axis=1)

@@ -87,6 +87,11 @@ def peaks(
         if len(found):
             share = 100 * found.parts.share_in_peaks
             report += f"\nPeaks hold {share:.1f} % of the signal above the floor."
+        if n_ranked := table["flag_rank"].count():
+            report += (
+                f"\n{(table['flags'] != '').sum()} peaks are flagged, and {n_ranked} of them "
+                "matter: see the column flag_rank."
+            )
         if not chrom.exclusions and (zone := likely_solvent_front(chrom)):
             report += f"\nIt seems to start with a solvent peak; --exclude {zone} leaves that out."
         if pairs:

@@ -11,6 +11,7 @@ from napari_gcxgc.gui.docks.inspector import Inspector
 from napari_gcxgc.gui.napari_compat import EventWatcher
 from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, button, entry, row
 from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
+from napari_gcxgc.gui.widgets.plots import GREY
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table
@@ -34,7 +35,15 @@ COLUMNS = {
     "rt2_s": Column("²t (s)", "Second-dimension time of the apex.", ".3f"),
     "volume": Column("Volume", "The sum of the 1D areas, in signal × seconds.", amount_text),
     "volume_sd": Column("± SD", "The standard deviation of the volume.", amount_text),
-    "flags": Column("Flags", "Reasons to look twice at the volume.", color=lambda _: PROBLEM),
+    "flags": Column(
+        "Flags",
+        "Reasons to look twice at the volume.",
+        color=lambda rank: GREY if pd.isna(rank) else PROBLEM,
+        color_by="flag_rank",
+    ),
+    "flag_rank": Column(
+        "Rank", "The flags that put most volume at stake come first. Specks have no rank.", ".0f"
+    ),
     "snr": Column("S/N", "Height over the standard deviation of the noise.", amount_text),
     "name": Column("Name", _TYPE_IN),
     "height": Column("Height", "Of the apex, above the baseline.", amount_text),

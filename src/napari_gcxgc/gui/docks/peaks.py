@@ -38,6 +38,7 @@ class PeaksDock(Dock):
         )
         self.summary = Note()
         self.summary.native.setToolTip(tip(_ABOUT_PARTS))
+        self.notes = Note()
         self.solvent = SolventOffer(self)
         self._share: tuple[Peaks | None, float | None] = (None, None)
         self._had_peaks: bool | None = None
@@ -54,7 +55,7 @@ class PeaksDock(Dock):
         forms = (self.form, self.baseline_form, Folded("Advanced", advanced, advanced_baseline))
         self.settings = Folded("Settings", *forms)
         heading = row(self.detect, self.summary, self.again, grow=self.summary)
-        self.body.pack(heading, self.solvent, self.settings)
+        self.body.pack(heading, self.notes, self.solvent, self.settings)
         self.body.pack(self.tabs, stretch=1)
 
     def refresh(self) -> None:
@@ -74,6 +75,8 @@ class PeaksDock(Dock):
             self.settings.unfold(not document.wants_peaks)
         self._measure_share(document.peaks)
         self.summary.say(_summary(document, self._share[1]))
+        notes = () if document.peaks is None else document.peaks.notes
+        self.notes.say("\n".join(notes), is_problem=True)
         self.solvent.refresh()
         self.peak_table.refresh()
         if self.tabs.current is self.threshold:

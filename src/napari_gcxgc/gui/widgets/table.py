@@ -29,12 +29,16 @@ _WIDEST_COLUMN_PX = 170
 
 @dataclass(frozen=True)
 class Column:
-    """How a column is shown. `format` is a format specification or a function of the value."""
+    """How a column is shown. `format` is a format specification or a function of the value.
+
+    `color` is given the cell's value, or that of the column `color_by` in its row.
+    """
 
     title: str
     tooltip: str = ""
     format: str | Callable[[Any], str] = ""
     color: Callable[[Any], str | None] | None = None
+    color_by: str = ""
 
     def text(self, value: Any) -> str:
         if pd.isna(value):
@@ -71,8 +75,10 @@ class _FrameModel(QAbstractTableModel):
             return tip(self.text(index.row(), index.column()))
         if role == _Role.TextAlignmentRole:
             return _RIGHT if self.values[index.column()].dtype.kind in "iuf" else None
-        if role == _Role.ForegroundRole and (color_of := self.columns[index.column()].color):
-            color = color_of(self.values[index.column()][self.order[index.row()]])
+        if role == _Role.ForegroundRole and (shown := self.columns[index.column()]).color:
+            has_other = shown.color_by in self.names
+            source = self.names.index(shown.color_by) if has_other else index.column()
+            color = shown.color(self.values[source][self.order[index.row()]])
             return QColor(color) if color else None
         return None
 
