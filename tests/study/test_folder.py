@@ -152,33 +152,37 @@ def test_replacing_a_study_of_other_runs_is_announced(paths, tmp_path):
         gc.run_study(paths[2:], tmp_path, METHOD)
 
 
-@pytest.fixture
-def version_1(tmp_path):
-    """A study that release 0.1 wrote, of simulated runs. Never write it anew."""
-    return shutil.copytree(VERSION_1 / "study_of_three", tmp_path / "old")
+@pytest.fixture(params=[1, 2])
+def released(request, tmp_path):
+    """The format, folder, runs and flags of a study that a release wrote. Never write it anew."""
+    old = shutil.copytree(VERSION_1 / "study_of_three", tmp_path / "old")
+    folder = old / "study"
+    if request.param == 2:
+        folder = shutil.copytree(VERSION_1.with_name("version_2") / "study", tmp_path / "second")
+    method = shutil.copy(folder / "method.toml", tmp_path)
+    options = ["-o", folder, "--method", method, "--workers", 1, "--no-report"]
+    return request.param, folder, ["study", *sorted(old.glob("*.cdf")), *options]
 
 
-def test_version_1_opens_and_resumes_with_the_same_numbers(gcxgc, version_1):
-    folder, runs = version_1 / "study", sorted(version_1.glob("*.cdf"))
+def test_a_released_study_opens_and_resumes_with_the_same_numbers(gcxgc, released):
+    version, folder, arguments = released
     before = contents(folder)
     old = pd.read_csv(folder / "features.csv")
     pd.testing.assert_frame_equal(gc.open_study(folder).features, old, rtol=1e-9)
     gc.save_study(gc.open_study(folder).with_names({2: "toluene"}))
-    result = gcxgc("study", *runs, "-o", folder, "--workers", 1, "--no-report")
-    assert "keeps its numbers of format 1" in result.err
+    assert f"keeps its numbers of format {version}" in gcxgc(*arguments).err
     for name in ("features.csv", "volumes.csv", "heights.csv", "marks.csv"):
         assert contents(folder)[name] == before[name]
     assert gc.open_study(folder).names[2] == "toluene"
 
 
 @pytest.mark.parametrize("flags", [["--recompute"], ["--min-runs", 1]])
-def test_version_1_is_measured_again_whole_and_says_so(gcxgc, version_1, flags):
-    folder, runs = version_1 / "study", sorted(version_1.glob("*.cdf"))
+def test_a_released_study_is_measured_again_whole_and_says_so(gcxgc, released, flags):
+    version, folder, arguments = released
     before = contents(folder)["features.csv"]
-    result = gcxgc("study", *runs, "-o", folder, "--workers", 1, "--no-report", *flags)
-    assert "ids and volumes have changed" in result.err
+    assert "ids and volumes have changed" in gcxgc(*arguments, *flags).err
     assert not any(run.was_reused for run in gc.open_study(folder).runs)
-    assert contents(folder)["features_version_1.csv"] == before
+    assert contents(folder)[f"features_version_{version}.csv"] == before
 
 
 def test_version_2_opens_with_the_numbers_and_names_of_its_tables():

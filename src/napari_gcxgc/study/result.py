@@ -23,6 +23,7 @@ from napari_gcxgc.model.stored import StoredDesign, StoredTable
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.warp import Warp
+from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
 from napari_gcxgc.study.features.controls import check_drift_design
 from napari_gcxgc.study.features.footprints import is_doubtful
@@ -108,7 +109,7 @@ class Study:
     standard_id : int or None
         The feature that the others are divided by, if any.
     measured_in_format : int
-        1 where the volumes are those of detected peaks, as release 0.1 gave them.
+        The format of the release that measured the runs. In 1, volumes are of detected peaks.
     attached : mapping
         Further tables by the stems of their files, such as those of a template.
     changes : tuple of str
@@ -153,6 +154,11 @@ class Study:
     def phase_s(self) -> float:
         return self.method.fold.phase_s
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the runs were measured in an earlier format."""
+        return self.measured_in_format < FORMAT_VERSION
+
     @cached_property
     def run_names(self) -> list[str]:
         return [run.name for run in self.runs]
@@ -188,10 +194,10 @@ class Study:
         cautions += [*self.changes, *self.notes, *self.treatment.cautions]
         if lost := [own.name for own in self.naming.typed if own.feature_id is None]:
             cautions.append(f"No feature lies where {listed(lost)} was typed. The name is kept.")
-        if self.measured_in_format == 1:
+        if self.is_outdated:
             cautions.append(
-                "The study keeps its numbers of format 1, which are volumes of detected peaks. "
-                "Recompute it to integrate every run over the same footprints."
+                f"The study keeps its numbers of format {self.measured_in_format}, from an earlier "
+                "release. Recompute it for today's detection and flags."
             )
         return cautions
 

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_gcxgc.io.stored.schema import migrated, record_name
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
-from napari_gcxgc.study.batch.measuring import measuring_settings
+from napari_gcxgc.study.batch.measuring import MEASURING_SECTIONS, measuring_settings
 from napari_gcxgc.study.batch.naming import find_run
-from napari_gcxgc.study.batch.processing import Batch
-from napari_gcxgc.study.batch.store import RawFile, load_peaks
+from napari_gcxgc.study.batch.processing import OTHER_PERIOD, Batch
+from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
 from napari_gcxgc.study.features.names import TypedName, placed
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run
@@ -47,17 +48,17 @@ def has_same_table(earlier: Study, batch: Batch, method: Method) -> bool:
     )
 
 
-def kept_version_1(earlier: Study, named: Mapping[str, Path], method: Method) -> Study | None:
-    """Return a study of format 1 with its own numbers, if its runs and settings are unchanged.
+def kept_study(earlier: Study, named: Mapping[str, Path], method: Method) -> Study | None:
+    """Return the earlier study with its own numbers, if its runs and settings are unchanged.
 
-    Its measurements came from another detection, so it cannot be updated in part.
+    Another release may have measured it, with another detection, so it cannot be updated in part.
     """
     if (
-        earlier.measured_in_format > 1
-        or set(named) != {*earlier.run_names, *earlier.failures}
-        or measuring_settings(method) != measuring_settings(earlier.method)
+        set(named) != {*earlier.run_names, *earlier.failures}
+        or not (earlier.is_outdated or list(named) == earlier.run_names)
+        or not _measures_alike(earlier, method)
         or not _tabulates_alike(earlier, method)
-        or any(_can_be_read(named[name], method) for name in earlier.failures)
+        or any(_may_work(named[name], method, why) for name, why in earlier.failures.items())
     ):
         return None
     runs = []
@@ -70,7 +71,8 @@ def kept_version_1(earlier: Study, named: Mapping[str, Path], method: Method) ->
         if raw.fingerprint != run.raw.fingerprint:
             return None
         runs.append(replace(run, raw=raw, was_reused=True))
-    return replace(earlier, method=method, runs=tuple(runs))
+    as_measured = {name: getattr(earlier.method, name) for name in MEASURING_SECTIONS}
+    return replace(earlier, method=replace(method, **as_measured), runs=tuple(runs))
 
 
 def shares_runs(earlier: Study, files: Iterable[RawFile]) -> bool:
@@ -122,9 +124,23 @@ def _tabulates_alike(earlier: Study, method: Method) -> bool:
     return is_same_reference and is_same_phase and _agree(was, method.study, _TABULATING)
 
 
-def _can_be_read(path: Path, method: Method) -> bool:
+def _measures_alike(earlier: Study, method: Method) -> bool:
+    """A setting that came after the study's format has not been changed while at its default."""
+    then = earlier.method
+    for name in MEASURING_SECTIONS:
+        kind = type(given := getattr(method, name))
+        later = migrated(record_name(kind), {}, "study", earlier.measured_in_format)
+        unset = {
+            key: value for key in later if (value := getattr(given, key)) == getattr(kind, key)
+        }
+        then = then.updated({name: unset})
+    return measuring_settings(method) == measuring_settings(then)
+
+
+def _may_work(path: Path, method: Method, failure: Failure) -> bool:
+    """Tell whether a run that failed is worth another try."""
     try:
         read_run(path, method)
     except GcxgcError:
         return False
-    return True
+    return OTHER_PERIOD not in failure.message

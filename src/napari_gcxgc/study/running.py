@@ -47,10 +47,10 @@ from napari_gcxgc.study.folder import (
 )
 from napari_gcxgc.study.ownership import clear_leftovers, locked, require_replaceable
 from napari_gcxgc.study.result import TEMPLATE_DROPPED, Study
-from napari_gcxgc.study.resuming import carried_names, kept_version_1, shares_runs
+from napari_gcxgc.study.resuming import carried_names, kept_study, shares_runs
 from napari_gcxgc.workflow.pipeline import read_run
 
-VERSION_1_COPY = "features_version_1.csv"
+_PUBLISHED = ("features", "concentrations", "targets", "groups")
 _NO_SPECTRA = "The runs have no mass spectra to search in a library."
 
 
@@ -99,7 +99,7 @@ def run_study(
     report : bool, default False
         Also write study.xlsx and report.html. If they are there, they are renewed anyway.
     recompute : bool, default False
-        Replace the numbers of a study of format 1 even if its runs and settings are unchanged.
+        Replace the numbers that an earlier release gave, though runs and settings are unchanged.
     workers : int, optional
         How many runs are processed at once on this computer. None: one for each core.
     processes : bool, default False
@@ -143,7 +143,7 @@ def run_study(
         if libraries and not earlier:
             _check_spectra(files, method, part_of(progress, 0.01, 0.01))
 
-        study = None if recompute or not earlier else kept_version_1(earlier, named, method)
+        study = None if recompute or not earlier else kept_study(earlier, named, method)
         if study is None:
             count = min(workers or usable_cores(), len(files))
             pooling = (
@@ -254,18 +254,23 @@ def _searched(study: Study, libraries: list[Library], progress: Progress) -> Stu
 
 
 def _announce_changes(earlier: Study, study: Study) -> tuple[str, ...]:
-    """Say what becomes of an earlier study beyond an update, and keep the table of format 1."""
+    """Say what becomes of an earlier study beyond an update, and keep outdated tables."""
     changes = []
     if not shares_runs(earlier, [run.raw for run in study.runs]):
         changes.append(f"This replaced a study of other runs: {listed(earlier.run_names)}.")
     elif earlier.measured_in_format < study.measured_in_format:
-        copy = study.folder / VERSION_1_COPY
-        with suppress(OSError):
-            if not copy.exists():
-                shutil.copyfile(study.folder / TABLES[0], copy)
+        version, copies = earlier.measured_in_format, []
+        for stem in (s for s in _PUBLISHED if f"{s}.csv" in (earlier.files or TABLES)):
+            copy = study.folder / f"{stem}_version_{version}.csv"
+            with suppress(OSError):
+                if not copy.exists():
+                    shutil.copyfile(study.folder / f"{stem}.csv", copy)
+                copies.append(copy.name)
         changes.append(
-            "The study was of format 1. All runs were measured again by today's method, so its "
-            "ids and volumes have changed." + f" The old table is {copy.name}." * copy.exists()
+            f"The study was of format {version}. All runs were measured again by today's method, "
+            "so its ids and volumes have changed."
+            + f" The old numbers are in {', '.join(copies)}."
+            * bool(copies)
         )
     if earlier.attached:
         changes.append(TEMPLATE_DROPPED)

@@ -62,7 +62,7 @@ def study(
     report: Annotated[bool, typer.Option(help="Write study.xlsx and report.html.")] = True,
     recompute: Annotated[
         bool,
-        typer.Option("--recompute", help="Measure a study of format 1 again, though unchanged."),
+        typer.Option("--recompute", help="Replace the numbers of an earlier release."),
     ] = False,
     workers: Annotated[
         int | None,

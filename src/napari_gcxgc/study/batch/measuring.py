@@ -23,6 +23,7 @@ from napari_gcxgc.workflow.pipeline import find_peaks, read_run
 
 FORMAT_VERSION = VERSIONS["measurement"]
 """Measurements of an earlier format came from another detection."""
+MEASURING_SECTIONS = ("read", "baseline", "peaks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ def measuring_settings(method: Method) -> list[Any]:
     """Return all of a method that `measure` depends on, and nothing else."""
     sections = method.to_dict()
     folding = [method.fold.period_s, _phase_s(method), method.fold.exclude]
-    return [folding, *(sections[name] for name in ("read", "baseline", "peaks"))]
+    return [folding, *(sections[name] for name in MEASURING_SECTIONS)]
 
 
 def measurement_name(path: Path, fingerprint: str, method: Method) -> str:

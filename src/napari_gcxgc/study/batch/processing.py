@@ -16,6 +16,8 @@ from napari_gcxgc.study.batch.measuring import Measurement, measure, measurement
 from napari_gcxgc.study.batch.pool import Job, Pool, WorkerDied
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement, save_measurement
 
+OTHER_PERIOD = "has a period of"
+
 _SAME_PERIOD = 0.001
 # Drifting peaks bias an estimate by up to this much.
 _BIASED_PERIOD = 0.03
@@ -75,7 +77,7 @@ def measure_runs(
         else:
             found[name] = Failure(
                 run.raw.path,
-                f"{paths[name].name}: has a period of {run.period_s:.6g} s, and the study one of "
+                f"{paths[name].name}: {OTHER_PERIOD} {run.period_s:.6g} s, and the study one of "
                 f"{period_s:.6g} s. If that is wrong, give the period.",
             )
     fixed = replace(method, fold=replace(method.fold, period_s=period_s))

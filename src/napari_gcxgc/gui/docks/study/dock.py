@@ -119,7 +119,7 @@ class StudyDock(Dock):
         self.caution.say(" ".join([*cautions, *failures]), is_problem=True)
         self.leave_out.text = f"Leave {'this run' if len(stray) == 1 else 'these runs'} out"
         self.leave_out.visible = bool(stray)
-        self.recompute.visible = study is not None and study.measured_in_format == 1
+        self.recompute.visible = study is not None and study.is_outdated
 
     def _leave_out(self) -> None:
         if self.host.study is not None:
