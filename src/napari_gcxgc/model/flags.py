@@ -25,6 +25,9 @@ class Flag(IntFlag):
     OUTSIDE_THE_RUN = 64
     MISSED_MODULATION = 128
     BREAKTHROUGH = 256
+    UNCORRECTED_DRIFT = 512
+    UNUSUAL_INTERNAL_STANDARD = 1024
+    WRONG_PERIOD = 2048
 
 
 # What these flags cost is in `volume_sd`. Under the others, the whole volume is at stake.
