@@ -2,20 +2,25 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.arrays import Bools, Floats, expand_ranges
 from napari_gcxgc.model.deconvolution import Component, Deconvolution
 from napari_gcxgc.model.flags import FitQuality
-from napari_gcxgc.model.peaks import Peaks, Peaks1D
+from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
+from napari_gcxgc.model.profile import Profile
 from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.model.spectrum import spectral_cosine as spectral_cosine
+from napari_gcxgc.peaks.compound_editing import Compound, exchanged
 
 # A compound replaces an earlier one at its place if the cosine of their spectra is above this.
 _SAME_SPECTRUM_COSINE = 0.9
 # A compound's core is where it has this share of its height.
 _CORE_OF_HEIGHT = 0.3
+# Fitted scans that lie further apart than this have a gap between them.
+_MOST_POINTS_A_SCAN = 8
 
 
 def replace_peaks(peaks: Peaks, results: Sequence[Deconvolution]) -> Peaks:
@@ -25,9 +30,61 @@ def replace_peaks(peaks: Peaks, results: Sequence[Deconvolution]) -> Peaks:
     the later one wins.
     """
     for result in results:
-        if compounds := _worth_taking(peaks, result.compounds):
+        if peaks.are_compounds:
+            peaks = _among_compounds(peaks, result)
+        elif compounds := _worth_taking(peaks, result.compounds):
             peaks = _with_compounds(peaks, replace(result, compounds=compounds))
     return peaks
+
+
+def compound_table(peaks: Peaks, compounds: Sequence[Component]) -> Peaks:
+    """Return a table of compounds alone, numbered from 1, on the trace of some peaks."""
+    rows = {number: _row(each, peaks.trace) for number, each in enumerate(compounds, 1)}
+    return replace(exchanged(peaks, peaks.ids.tolist(), rows), measures=None)
+
+
+def profile_of(compound: Component, trace: DetectionTrace) -> Profile:
+    """Return a compound's signal on the even grid of a trace, where it adds up to its volume."""
+    times_s, interval_s = compound.times_s, trace.interval_s
+    # Where scans are further apart than the grid's points, each stands for several of them.
+    step_s = float(np.median(np.diff(times_s))) if times_s.size > 2 else interval_s
+    reach_s = 0.6 * np.clip(step_s, interval_s, _MOST_POINTS_A_SCAN * interval_s)
+    ends = trace.times_s.searchsorted([times_s - reach_s, times_s + reach_s])
+    scans = np.unique(expand_ranges(*ends)[0]).astype(np.int32)
+    values = np.interp(trace.times_s[scans], times_s, compound.profile)
+    scans, values = scans[values > 0], values[values > 0]
+    values *= compound.volume / (values.sum() * interval_s)
+    noise = compound.height / compound.snr
+    return Profile(
+        scans, values, noise, compound.selective_ion, compound.selectivity, compound.note
+    )
+
+
+def _row(compound: Component, trace: DetectionTrace) -> Compound:
+    fit = None if compound.relative_sd is None else FitQuality(compound.relative_sd, compound.flags)
+    return Compound(compound.members, profile_of(compound, trace), compound.spectrum, fit)
+
+
+def _among_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
+    """Replace the compounds that a result holds or has found again, except by a cut one."""
+    apex_s, ids = peaks.apex_s, peaks.ids
+    is_inside = result.region.contains(apex_s, result.period_s, result.phase_s)
+    gone, whole, taken = set(ids[is_inside].tolist()), set(), []
+    for compound in result.compounds:
+        is_near = (compound.times_s[0] <= apex_s) & (apex_s <= compound.times_s[-1])
+        twins = {
+            int(ids[row])
+            for row in np.flatnonzero(is_near & (compound.is_cut | ~is_inside))
+            if (spectrum := peaks.deconvolved.get(int(ids[row])))
+            and _is_same(compound, spectrum, apex_s[row])
+        }
+        if compound.is_cut and twins:
+            whole |= twins
+        else:
+            gone |= twins
+            taken.append(_row(compound, peaks.trace))
+    first_id = int(ids.max(initial=0)) + 1
+    return exchanged(peaks, gone - whole, dict(enumerate(taken, first_id))) if taken else peaks
 
 
 def _worth_taking(peaks: Peaks, compounds: tuple[Component, ...]) -> tuple[Component, ...]:
@@ -71,13 +128,7 @@ def _with_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
     stays = ~goes[rows] & ((left > 0) | (claimed == 0))
     first_id = int(members.peak_id.max(initial=0)) + 1
     numbered = dict(enumerate(result.compounds, first_id))
-    added = Peaks1D(
-        *(
-            np.concatenate([getattr(c.members, column.name) for c in result.compounds])
-            for column in fields(Peaks1D)
-        )
-    )
-    ids = np.repeat(list(numbered), [len(c.members) for c in result.compounds])
+    added = [replace(c.members, peak_id=np.full(len(c.members), i)) for i, c in numbered.items()]
     kept = replace(members, area=left).take(stays)
     kept_ids = set(kept.peak_id.tolist())
     spectra = {key: value for key, value in peaks.deconvolved.items() if key in kept_ids}
@@ -88,8 +139,7 @@ def _with_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
         for key, compound in numbered.items()
         if compound.relative_sd is not None
     }
-    members = kept.joined(replace(added, peak_id=ids))
-    return replace(peaks, members=members, deconvolved=spectra, fitted=fitted)
+    return replace(peaks, members=kept.joined(*added), deconvolved=spectra, fitted=fitted)
 
 
 def _claim(
@@ -113,10 +163,3 @@ def _is_same(compound: Component, spectrum: Spectrum, apex_s: float) -> bool:
     if not (np.abs(members.apex_s[tall] - apex_s) <= half_width_s).any():
         return False
     return spectral_cosine(compound.spectrum, spectrum) > _SAME_SPECTRUM_COSINE
-
-
-def spectral_cosine(first: Spectrum, second: Spectrum) -> float:
-    """Return the cosine of two spectra from the same run."""
-    _, in_first, in_second = np.intersect1d(first.mz, second.mz, return_indices=True)
-    norms = np.linalg.norm(first.intensity) * np.linalg.norm(second.intensity)
-    return float(first.intensity[in_first] @ second.intensity[in_second] / norms) if norms else 0.0

@@ -1,7 +1,7 @@
 """The background-subtracted spectrum of each peak."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
-from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.model.spectrum import Spectrum, channel_columns
 
 # All in standard deviations of the peak. A mean over ±1.4 σ has the best signal-to-noise ratio.
 _APEX_SIGMAS = 1.3
@@ -35,6 +35,8 @@ class PeakSpectra:
         The m/z, or the wavelength in nm, of each column.
     values : ndarray of shape (peaks, channels)
         The signal above the background.
+    accurate_mz : mapping of int to ndarray of shape (channels,)
+        By id, the m/z of each column in a compound that has accurate masses.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class PeakSpectra:
     ids: Ints
     channels: Floats
     values: Floats
+    accurate_mz: Mapping[int, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.ids.size
@@ -69,7 +72,7 @@ class PeakSpectra:
         Returns
         -------
         Spectrum
-            Its ions above zero.
+            Its ions above zero. Those of a compound have its accurate masses, if it has any.
 
         Examples
         --------
@@ -77,7 +80,8 @@ class PeakSpectra:
         'Peak 3'
         """
         values = self.values[self._rows[peak_id]].astype(np.float64)
-        return Spectrum(self.channels[values > 0], values[values > 0], f"Peak {peak_id}")
+        mz = self.accurate_mz.get(peak_id, self.channels)
+        return Spectrum(mz[values > 0], values[values > 0], f"Peak {peak_id}")
 
 
 def peak_spectra(
@@ -125,6 +129,7 @@ def peak_spectra(
     peaks = peaks.ridges
     tallest = peaks.tallest_members[np.searchsorted(peaks.ids, wanted)]
     values = np.zeros((wanted.size, channels.size), dtype=np.float32)
+    accurate_mz = {}
     for done, row in enumerate(np.argsort(tallest)):
         if done % 32 == 0:
             progress(done / wanted.size, "Reading the peaks' spectra")
@@ -132,9 +137,13 @@ def peak_spectra(
         if known is None:
             values[row] = _measured(run, peaks, int(tallest[row]))
         else:
-            columns = np.searchsorted((channels[1:] + channels[:-1]) / 2, known.mz)
+            columns = channel_columns(channels, known.mz, run.mass_boundary)
             values[row] = np.bincount(columns, np.maximum(known.intensity, 0), channels.size)
-    return PeakSpectra(wanted, channels, values)
+            if (known.mz != channels[columns]).any():
+                weight = np.maximum(known.intensity, 1e-300)
+                sums = (np.bincount(columns, w, channels.size) for w in (weight * known.mz, weight))
+                accurate_mz[int(wanted[row])] = next(sums) / np.maximum(next(sums), 1e-300)
+    return PeakSpectra(wanted, channels, values, accurate_mz)
 
 
 def recorded_spectrum(run: Run, time_s: float) -> Spectrum:

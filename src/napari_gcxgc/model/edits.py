@@ -90,4 +90,14 @@ class Delete:
     anchors: tuple[Anchor, ...]
 
 
-Edit = Merge | Split | Add | Delete | Draw | Cut
+Correction = Merge | Split | Add | Delete | Draw | Cut
+
+
+@dataclass(frozen=True)
+class OnCompounds:
+    """A correction to the table of compounds. On the peaks of that place it would mean another."""
+
+    correction: Correction
+
+
+Edit = Correction | OnCompounds

@@ -62,6 +62,12 @@ class Method:
     joint: JointSettings = field(default_factory=JointSettings)
     screen: ScreenSettings = field(default_factory=ScreenSettings)
 
+    @property
+    def compound_settings(self) -> McrSettings | None:
+        """How the whole run is deconvolved, if it is. The count and the scheme are for regions."""
+        whole_run = replace(self.mcr, n_components=None, scheme=McrSettings().scheme)
+        return whole_run if self.peaks.compounds else None
+
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Return the settings by section. Automatic ones are left out."""
         return {

@@ -10,11 +10,12 @@ import pandas as pd
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.model.chromatogram import retention_times
 from napari_gcxgc.model.flags import Fault, FitQuality, flag_ranks, flag_words
+from napari_gcxgc.model.profile import Profile
 from napari_gcxgc.model.spectrum import Spectrum
 
 MEASURE_COLUMNS = (
     "volume_sd", "flags", "area_percent", "rt1_interpolated_min", "width1_s", "width2_s",
-    "tailing", "base_ion", "flag_rank",
+    "tailing", "base_ion", "flag_rank", "selective_ion", "selectivity", "warning",
 )  # fmt: skip
 
 
@@ -90,10 +91,10 @@ class Peaks1D:
         """Return the 1D peaks that an index array or a mask selects."""
         return Peaks1D(*(getattr(self, column.name)[which] for column in fields(self)))
 
-    def joined(self, other: "Peaks1D") -> "Peaks1D":
+    def joined(self, *others: "Peaks1D") -> "Peaks1D":
         """Return these and the other 1D peaks together, in order of time."""
-        names = [column.name for column in fields(self)]
-        both = Peaks1D(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        names, parts = [column.name for column in fields(self)], (self, *others)
+        both = Peaks1D(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
         return both.take(np.argsort(both.apex_s, kind="stable"))
 
 
@@ -165,6 +166,8 @@ class Peaks:
         What deconvolution knows of the volume of those peaks, by id.
     notes : tuple of str
         What detection warned of, in words for the user, without the file's name.
+    profiles : mapping or None
+        In a table of compounds, each one's own signal, by id. None in a table of peaks.
 
     Examples
     --------
@@ -181,9 +184,24 @@ class Peaks:
     fitted: Mapping[int, FitQuality] = field(default_factory=dict)
     measures: Measures | None = None
     notes: tuple[str, ...] = ()
+    profiles: Mapping[int, Profile] | None = None
 
     def __len__(self) -> int:
         return self.ids.size
+
+    @property
+    def are_compounds(self) -> bool:
+        """Whether these are the compounds of a whole run, any number of which can share a scan."""
+        return self.profiles is not None
+
+    @property
+    def noun(self) -> str:
+        """What a row is called in messages."""
+        return "compound" if self.are_compounds else "peak"
+
+    @property
+    def _own_profiles(self) -> list[Profile]:
+        return [] if self.profiles is None else [self.profiles[i] for i in self.ids.tolist()]
 
     @cached_property
     def ids(self) -> Ints:
@@ -270,17 +288,25 @@ class Peaks:
     @property
     def parts(self) -> SignalParts:
         """The signal divided into the floor, these peaks and what is unresolved."""
-        trace, (first, stop) = self.trace, self.member_scans
-        scans, member = expand_ranges(first, stop)
-        # Each area is laid out in the shape of the signal, so shared scans count once.
-        shape = np.maximum(trace.corrected[scans], 1e-3 * trace.noise[scans])
-        scale = self.members.area / trace.interval_s / np.bincount(member, shape, first.size)
-        in_peaks = np.bincount(scans, shape * scale[member], trace.times_s.size).astype(np.float64)
+        trace, in_peaks = self.trace, self._signal()
         floor = trace.baseline if trace.floor is None else trace.floor
         counted = np.ones(floor.size, dtype=bool) if trace.excluded is None else ~trace.excluded
         return SignalParts(
             floor, in_peaks, trace.corrected + trace.baseline - floor - in_peaks, counted
         )
+
+    def _signal(self) -> Floats:
+        trace, (first, stop) = self.trace, self.member_scans
+        if self.are_compounds:
+            signal = np.zeros(trace.times_s.size)
+            for profile in self._own_profiles:
+                signal[profile.scans] += profile.values
+            return signal
+        scans, member = expand_ranges(first, stop)
+        # Each area is laid out in the shape of the signal, so shared scans count once.
+        shape = np.maximum(trace.corrected[scans], 1e-3 * trace.noise[scans])
+        scale = self.members.area / trace.interval_s / np.bincount(member, shape, first.size)
+        return np.bincount(scans, shape * scale[member], trace.times_s.size).astype(np.float64)
 
     @property
     def is_measured(self) -> bool:
@@ -322,9 +348,25 @@ class Peaks:
                 "n_modulations": np.bincount(rows[order][is_new], minlength=count),
             }
         )
-        if self.measures is None or not self.is_measured:
-            return table
-        measures = self.measures
+        if self.measures is not None and self.is_measured:
+            table = pd.concat([table, self._measured(self.measures, rt1_min)], axis=1)
+        return table.assign(**self._from_profiles(height)) if self.are_compounds else table
+
+    def _from_profiles(self, height: Floats) -> dict[str, Floats | pd.Series]:
+        """Return the columns that the total signal cannot give for a compound."""
+        profiles = self._own_profiles
+        width, tailing = np.reshape([each.width_and_tailing for each in profiles], (-1, 2)).T
+        return {
+            "snr": height / np.array([each.noise for each in profiles]),
+            "width2_s": width * self.trace.interval_s,
+            "tailing": tailing,
+            "selective_ion": np.array([each.selective_ion for each in profiles]),
+            "selectivity": np.array([each.selectivity for each in profiles]),
+            "warning": pd.Series([each.note for each in profiles], dtype=object),
+        }
+
+    @staticmethod
+    def _measured(measures: Measures, rt1_min: Floats) -> pd.DataFrame:
         words = {flags: flag_words(flags) for flags in np.unique(measures.flags).tolist()}
         columns = {
             "volume_sd": measures.volume_sd,
@@ -338,4 +380,4 @@ class Peaks:
         if measures.ions is not None:
             columns["base_ion"] = measures.ions[:, 0]
         columns["flag_rank"] = flag_ranks(measures.flags, measures.volume, measures.volume_sd)
-        return pd.concat([table, pd.DataFrame(columns)], axis=1)
+        return pd.DataFrame(columns)

@@ -6,7 +6,7 @@ from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.edits import Anchor
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks
-from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.model.spectrum import Spectrum, spectral_cosine
 
 _TOLERANCE_SIGMAS = 1.5
 _ANCHOR_IONS = 10
@@ -51,6 +51,9 @@ def locate(peaks: Peaks, anchor: Anchor, *, any_member: bool = False) -> int | N
     tip = (members.apex_s[near[0]], members.height[near[0]])
     if tip != (anchor.apex_s, anchor.height):
         near = near[[_is_same_kind(peaks, int(members.peak_id[i]), anchor) for i in near]]
+        if peaks.are_compounds and not anchor.ions:
+            # What was said of a peak holds for the compound that makes up most of it.
+            near = near[members.height[near] >= _LEAST_SHARE_OF_APEX * anchor.height]
         compounds = {int(i) for i in members.peak_id[near] if i in peaks.deconvolved}
         if not near.size or (len(compounds) > 1 and not anchor.ions):
             return None
@@ -80,10 +83,11 @@ def _is_same_kind(peaks: Peaks, peak_id: int, anchor: Anchor) -> bool:
         return True
     if peak_id not in peaks.deconvolved:
         return False
-    before, now = dict(anchor.ions), dict(_strongest_ions(peaks.deconvolved[peak_id]))
-    shared = sum(intensity * now.get(mz, 0.0) for mz, intensity in before.items())
-    lengths = np.linalg.norm([*before.values()]) * np.linalg.norm([*now.values()])
-    return bool(shared > _SAME_SPECTRUM_COSINE * lengths)
+    before, now = (
+        Spectrum(*np.reshape(sorted(ions), (-1, 2)).T)
+        for ions in (anchor.ions, _strongest_ions(peaks.deconvolved[peak_id]))
+    )
+    return spectral_cosine(before, now) > _SAME_SPECTRUM_COSINE
 
 
 def _strongest_ions(spectrum: Spectrum) -> tuple[tuple[float, float], ...]:

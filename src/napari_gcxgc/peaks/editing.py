@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks, Peaks1D
-from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.model.spectrum import Spectrum, mixed
 from napari_gcxgc.peaks.anchoring import tallest_member
 
 _Member = tuple[float, float, float, float, float]
@@ -35,7 +35,7 @@ def merge_peaks(peaks: Peaks, ids: Sequence[int]) -> tuple[Peaks, int]:
     spectra = {key: s for key, s in peaks.deconvolved.items() if key == kept_id or key not in ids}
     if all(peak_id in peaks.deconvolved for peak_id in ids):
         parts = [(peaks.deconvolved[i], members.area[members.peak_id == i].sum()) for i in set(ids)]
-        spectra[kept_id] = _mixed(parts)
+        spectra[kept_id] = mixed(parts)
     members = replace(members, peak_id=np.where(joined, kept_id, members.peak_id))
     return _with(peaks, members, spectra), kept_id
 
@@ -180,9 +180,3 @@ def _side_length(outward: Floats, noise: float) -> int:
     ends = (outward <= 0) | (outward > np.minimum.accumulate(outward) + 3 * noise)
     stop = int(ends.argmax()) if ends.any() else outward.size - 1
     return int(outward[: stop + 1].argmin())
-
-
-def _mixed(parts: Sequence[tuple[Spectrum, float]]) -> Spectrum:
-    mz, where = np.unique(np.concatenate([s.mz for s, _ in parts]), return_inverse=True)
-    weighted = [s.intensity * volume / (s.intensity.sum() or 1.0) for s, volume in parts]
-    return Spectrum(mz, np.bincount(where, np.concatenate(weighted)).astype(np.float64))

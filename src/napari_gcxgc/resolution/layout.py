@@ -52,7 +52,9 @@ def lay_out(peaks: Peaks) -> Layout:
     peaks = peaks.ridges
     trace, members, row = peaks.trace, peaks.members, peaks.member_rows
     period = peaks.period_s / trace.interval_s
-    surface = savitzky_golay(trace.corrected, gentle_half_window(trace.sigma2_s / trace.interval_s))
+    # A hidden compound can be fainter than the noise of the total signal, but not of the fit.
+    signal = peaks.parts.peaks if peaks.are_compounds else trace.corrected
+    surface = savitzky_golay(signal, gentle_half_window(trace.sigma2_s / trace.interval_s))
     apex, start, end = (
         (times_s - trace.times_s[0]) / trace.interval_s
         for times_s in (members.apex_s, members.start_s, members.end_s)

@@ -60,7 +60,8 @@ class Analysis:
     def with_project(self, project: Project) -> "Analysis":
         """Return the analysis with other edits or names. The method must be the same."""
         old, new = self.project.method, project.method
-        if any(getattr(old, s) != getattr(new, s) for s in ("read", "fold", "baseline", "peaks")):
+        sections = ("read", "fold", "baseline", "peaks", "compound_settings")
+        if any(getattr(old, section) != getattr(new, section) for section in sections):
             raise GcxgcError("With another method, the run must be folded and detected again.")
         return replace(self, project=project)
 
@@ -156,7 +157,7 @@ class Analysis:
         return self.with_project(corrections.draw(self.curated, region))
 
     def outline(self, peak_id: int) -> Region:
-        """Return a peak's outline. Drawing it gives the peak's volume back.
+        """Return a peak's outline. Drawing it gives its volume back, with any compounds inside.
 
         Parameters
         ----------
@@ -333,7 +334,8 @@ def analyse(
     path : str or Path
         The run's file or folder.
     method : Method, optional
-        The settings. By default all are automatic.
+        The settings. By default all are automatic. With `peaks=PeakSettings(compounds=True)`,
+        the table is made of the run's compounds.
     progress : callable, optional
         Called with the fraction done and a few words. It stops the work if it raises.
 

@@ -8,11 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_gcxgc.model.annotations import TEXT_FIELDS, Annotation
-from napari_gcxgc.model.edits import Add, Anchor, Cut, Delete, Draw, Edit, Line, Merge, Split
+from napari_gcxgc.model.edits import (
+    Add,
+    Anchor,
+    Correction,
+    Cut,
+    Delete,
+    Draw,
+    Line,
+    Merge,
+    OnCompounds,
+    Split,
+)
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.peaks.anchoring import anchor_of
+from napari_gcxgc.peaks.compound_editing import compound_under
 from napari_gcxgc.peaks.drawing import peak_under
 from napari_gcxgc.workflow.curation import CuratedPeaks
 from napari_gcxgc.workflow.replay import Lost
@@ -42,7 +54,8 @@ def cut(curated: CuratedPeaks, ends: ArrayLike, preferred: Iterable[int] = ()) -
     Of several peaks it takes a preferred one, or else that with the most signal on the line.
     """
     line = line_between(ends, curated.peaks.phase_s)
-    return cut_along(curated, peak_under(curated.peaks, line, tuple(preferred)), line)
+    under = compound_under if curated.peaks.are_compounds else peak_under
+    return cut_along(curated, under(curated.peaks, line, tuple(preferred)), line)
 
 
 def line_between(ends: ArrayLike, phase_s: float) -> Line:
@@ -119,8 +132,9 @@ def _anchors(curated: CuratedPeaks, ids: Iterable[int]) -> tuple[Anchor, ...]:
     return tuple(anchor_of(curated.peaks, peak_id) for peak_id in dict.fromkeys(ids))
 
 
-def _tried(curated: CuratedPeaks, edit: Edit) -> Project:
+def _tried(curated: CuratedPeaks, correction: Correction) -> Project:
     """Return the project with the edit, unless the edit would do nothing."""
+    edit = OnCompounds(correction) if curated.peaks.are_compounds else correction
     trial = curated.replayed.copy()
     trial.apply(edit, len(curated.project.edits))
     if len(trial.lost) > len(curated.replayed.lost):

@@ -1,6 +1,6 @@
 """Replaying a project's edits and accepted deconvolutions over detected peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -8,12 +8,27 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.accept import replace_peaks
 from napari_gcxgc.model.chromatogram import times_at
-from napari_gcxgc.model.edits import Add, Anchor, Cut, Delete, Draw, Edit, Merge, Split
+from napari_gcxgc.model.deconvolution import Deconvolution
+from napari_gcxgc.model.edits import (
+    Add,
+    Anchor,
+    Correction,
+    Cut,
+    Delete,
+    Draw,
+    Edit,
+    Merge,
+    OnCompounds,
+    Split,
+)
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks, Peaks1D
 from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.region import Region
+from napari_gcxgc.peaks import compound_editing as compounds
 from napari_gcxgc.peaks import drawing, editing
 from napari_gcxgc.peaks.anchoring import apex_tolerance_s, locate
+from napari_gcxgc.peaks.compound_editing import Compound, exchanged
 
 
 @dataclass(frozen=True)
@@ -55,7 +70,12 @@ class Replay:
 
     def apply(self, edit: Edit, index: int) -> None:
         """Apply an edit, or list it as lost."""
+        is_on_compounds = isinstance(edit, OnCompounds)
+        edit = edit.correction if isinstance(edit, OnCompounds) else edit
         try:
+            if is_on_compounds != self.peaks.are_compounds:
+                other = "compounds" if is_on_compounds else "peaks"
+                raise GcxgcError(f"It was made on the table of {other}.")
             match edit:
                 case Merge():
                     self._merge(edit)
@@ -71,7 +91,13 @@ class Replay:
             time_s = self._time_of(edit)
             self.lost.append(Lost("edit", index, time_s, type(edit).__name__, str(error)))
 
-    def _time_of(self, edit: Edit) -> float:
+    def accept(self, results: Sequence[Deconvolution]) -> None:
+        """Put the compounds of some regions into the table."""
+        self.peaks = replace_peaks(self.peaks, results)
+        self.released = self.released.take(np.empty(0, dtype=np.intp))
+        self.settle()
+
+    def _time_of(self, edit: Correction) -> float:
         match edit:
             case Add() | Split():
                 return edit.at_s
@@ -90,7 +116,7 @@ class Replay:
     def _merge(self, edit: Merge) -> None:
         ids = self._found(edit.anchors)
         if len(set(ids)) > 1:
-            self.peaks, kept_id = editing.merge_peaks(self.peaks, ids)
+            kept_id = self._join(ids)
             # A deconvolution may give the ids that are now free to its compounds.
             self.origins = {key: origin for key, origin in self.origins.items() if key not in ids}
             self.origins[kept_id] = "merged"
@@ -101,16 +127,25 @@ class Replay:
         else:
             _require_all(ids, edit.anchors)
 
+    def _join(self, ids: Sequence[int]) -> int:
+        self.peaks, kept_id = editing.merge_peaks(self.peaks, ids)
+        return kept_id
+
     def _split(self, edit: Split | Cut) -> None:
         ids = self._found([edit.anchor])
         _require_all(ids, [edit.anchor])
-        peaks, new_id = self.peaks, self.next_id
-        if isinstance(edit, Cut):
-            self.peaks = drawing.cut_peak(peaks, ids[0], edit.line, new_id)
-        else:
-            self.peaks = editing.split_peak(peaks, ids[0], edit.at_s, edit.dimension, new_id)
+        self.peaks = self._divided(ids[0], edit)
         self.origins[ids[0]] = "split"
         self._take_id("split")
+
+    def _divided(self, peak_id: int, edit: Split | Cut) -> Peaks:
+        if isinstance(edit, Cut):
+            return drawing.cut_peak(self.peaks, peak_id, edit.line, self.next_id)
+        return editing.split_peak(self.peaks, peak_id, edit.at_s, edit.dimension, self.next_id)
+
+    def _has_apex(self, at_s: float) -> bool:
+        apex_s = self.peaks.members.apex_s[self.peaks.is_ridge]
+        return bool((np.abs(apex_s - at_s) <= apex_tolerance_s(self.peaks.trace)).any())
 
     def _add(self, edit: Add) -> None:
         members, released = self.peaks.members, self.released
@@ -120,10 +155,7 @@ class Replay:
             own = replace(released.take(is_own), peak_id=np.full(is_own.sum(), self.next_id))
             self.peaks = replace(self.peaks, members=members.joined(own))
             self.released = released.take(~is_own)
-        elif (
-            np.abs(members.apex_s[self.peaks.is_ridge] - edit.at_s)
-            <= apex_tolerance_s(self.peaks.trace)
-        ).any():
+        elif self._has_apex(edit.at_s):
             # A new detection has found the peak by itself.
             return
         else:
@@ -150,16 +182,109 @@ class Replay:
 
     def _delete(self, edit: Delete) -> None:
         ids = self._found(edit.anchors)
-        gone = self.peaks.members.take(np.isin(self.peaks.members.peak_id, ids))
-        self.released = self.released.joined(replace(gone, peak_id=-gone.peak_id))
-        self.peaks = editing.delete_peaks(self.peaks, ids)
+        self._release(ids)
         for peak_id in ids:
             self.origins.pop(peak_id, None)
         _require_all(ids, edit.anchors)
 
+    def _release(self, ids: Sequence[int]) -> None:
+        gone = self.peaks.members.take(np.isin(self.peaks.members.peak_id, ids))
+        self.released = self.released.joined(replace(gone, peak_id=-gone.peak_id))
+        self.peaks = editing.delete_peaks(self.peaks, ids)
+
     def _take_id(self, origin: str) -> None:
         self.origins[self.next_id] = origin
         self.next_id += 1
+
+
+@dataclass
+class CompoundReplay(Replay):
+    """The same for a table of compounds, whose corrections work on profiles.
+
+    Attributes
+    ----------
+    deleted
+        The compounds that adding a peak can bring back.
+    absorbed
+        The compounds that went into others, as they were, each group with the id that it got.
+    """
+
+    deleted: tuple[Compound, ...] = ()
+    absorbed: tuple[tuple[Peaks, int], ...] = ()
+
+    def find(self, anchor: Anchor, *, through_merges: bool = False) -> int | None:
+        # A merge changes the spectrum and the apex by which its parts were known.
+        for parts, heir in self.absorbed if through_merges else ():
+            if heir in self.origins and locate(parts, anchor) is not None:
+                return heir
+        return super().find(anchor, through_merges=through_merges)
+
+    def accept(self, results: Sequence[Deconvolution]) -> None:
+        super().accept(results)
+        for result in results:
+            self._forget_deleted(result.region)
+
+    def _join(self, ids: Sequence[int]) -> int:
+        return self._absorb({i: Compound.of(self.peaks, i) for i in ids})
+
+    def _absorb(self, parts: Mapping[int, Compound]) -> int:
+        """Make one compound of these parts of some, under the id of the tallest."""
+        peaks, heir = self.peaks, max(parts, key=lambda peak_id: parts[peak_id].height)
+        own = peaks.members.take(np.isin(peaks.members.peak_id, list(parts)))
+        earlier = ((each, heir if old in parts else old) for each, old in self.absorbed)
+        self.absorbed = (*earlier, (replace(peaks, members=own, measures=None), heir))
+        self.peaks = exchanged(peaks, parts, {heir: compounds.summed(peaks, [*parts.values()])})
+        return heir
+
+    def _divided(self, peak_id: int, edit: Split | Cut) -> Peaks:
+        peaks, profile = self.peaks, Compound.of(self.peaks, peak_id).profile
+        if isinstance(edit, Cut):
+            beyond_s = compounds.beyond_line_s(peaks, profile, edit.line)
+        else:
+            beyond_s = compounds.beyond_point_s(peaks, profile, edit.at_s, edit.dimension)
+        return compounds.divided(peaks, peak_id, beyond_s, self.next_id)
+
+    def _release(self, ids: Sequence[int]) -> None:
+        self.deleted += tuple(Compound.of(self.peaks, i) for i in dict.fromkeys(ids))
+        self.peaks = exchanged(self.peaks, ids, {})
+
+    def _add(self, edit: Add) -> None:
+        peaks, at_s = self.peaks, edit.at_s
+        if under := [each for each in self.deleted if each.holds(at_s)]:
+            new = min(under, key=lambda each: abs(each.apex_s - at_s))
+            self.deleted = tuple(each for each in self.deleted if each is not new)
+        elif self._has_apex(at_s):
+            return
+        else:
+            found = editing.add_peak(compounds.unexplained(peaks), at_s, self.next_id)
+            new = compounds.integrated(peaks, found)
+            self.deleted = tuple(each for each in self.deleted if not new.holds(each.apex_s))
+        self.peaks = exchanged(peaks, (), {self.next_id: new})
+        self._take_id("added")
+
+    def _draw(self, edit: Draw) -> None:
+        peaks, region = self.peaks, edit.region
+        ids = peaks.ids[region.contains(peaks.apex_s, peaks.period_s, peaks.phase_s)].tolist()
+        if not ids:
+            rest = compounds.unexplained(peaks)
+            found = drawing.draw_peak(rest, rest.members, region, self.next_id).peaks
+            self.peaks = exchanged(peaks, (), {self.next_id: compounds.integrated(peaks, found)})
+            self._forget_deleted(region)
+            self._take_id("drawn")
+            return
+        sides = {i: compounds.sides_of(peaks, Compound.of(peaks, i), region) for i in ids}
+        drawn_id = self._absorb({i: inside for i, (inside, _) in sides.items()})
+        self.settle()
+        self.origins[drawn_id] = "drawn"
+        for _, outside in sides.values():
+            if outside is not None:
+                self.peaks = exchanged(self.peaks, (), {self.next_id: outside})
+                self._take_id("trimmed")
+
+    def _forget_deleted(self, region: Region) -> None:
+        """Their signal has been counted anew, and would count twice if they came back."""
+        frame = self.peaks.period_s, self.peaks.phase_s
+        self.deleted = tuple(c for c in self.deleted if not region.contains(c.apex_s, *frame))
 
 
 def _require_all(ids: Sequence[int], anchors: Sequence[Anchor]) -> None:
@@ -172,12 +297,12 @@ def _require_all(ids: Sequence[int], anchors: Sequence[Anchor]) -> None:
 def replay(detected: Peaks, project: Project) -> Replay:
     """Apply the edits and the accepted regions in the order in which the user made them."""
     no_slices = detected.members.take(np.empty(0, dtype=np.intp))
-    state = Replay(detected, _free_id(detected), no_slices)
+    kind = CompoundReplay if detected.are_compounds else Replay
+    state = kind(detected, _free_id(detected), no_slices)
     for index in range(len(project.edits) + 1):
         results = [k.result for k in project.regions if k.edits_before == index and k.result]
         if results:
-            state.peaks, state.released = replace_peaks(state.peaks, results), no_slices
-            state.settle()
+            state.accept(results)
         if index < len(project.edits):
             state.apply(project.edits[index], index)
     return state

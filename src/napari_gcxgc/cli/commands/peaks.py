@@ -51,7 +51,7 @@ def peaks(
         Path | None, typer.Option(help="Write the template's named peaks here, found or not.")
     ] = None,
 ) -> None:
-    """Detect the 2D peaks of a run and write their table."""
+    """Detect the 2D peaks of a run, or find its compounds, and write their table."""
     from napari_gcxgc.io.atomic import all_or_nothing
     from napari_gcxgc.io.tables.ladder import read_ladder
     from napari_gcxgc.io.tables.writing import csv_text, write_table
@@ -83,15 +83,18 @@ def peaks(
         origin = (
             "" if template or method.fold.period_s or chrom.run.stated_period_s else " (estimated)"
         )
-        report = f"{file.name}: {len(found)} peaks, period {chrom.period_s:.6g} s{origin}."
+        rows = f"{found.noun}s"
+        report = f"{file.name}: {len(found)} {rows}, period {chrom.period_s:.6g} s{origin}."
         if len(found):
             share = 100 * found.parts.share_in_peaks
-            report += f"\nPeaks hold {share:.1f} % of the signal above the floor."
+            report += f"\n{rows.capitalize()} hold {share:.1f} % of the signal above the floor."
         if n_ranked := table["flag_rank"].count():
             report += (
-                f"\n{(table['flags'] != '').sum()} peaks are flagged, and {n_ranked} of them "
+                f"\n{(table['flags'] != '').sum()} {rows} are flagged, and {n_ranked} of them "
                 "matter: see the column flag_rank."
             )
+        if chrom.run.source is not None and not found.are_compounds:
+            report += "\nThe run has spectra: --compounds also finds what the total signal hides."
         if not chrom.exclusions and (zone := likely_solvent_front(chrom)):
             report += f"\nIt seems to start with a solvent peak; --exclude {zone} leaves that out."
         if pairs:

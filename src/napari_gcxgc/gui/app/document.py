@@ -270,7 +270,7 @@ def _detection_key(chrom: Chromatogram | None, method: Method) -> tuple[Any, ...
         return ()
     # The scans, not the zones: a new phase moves the zones and leaves the peaks.
     excluded = np.packbits(chrom.excluded).tobytes() if chrom.exclusions else b""
-    return (chrom.period_s, excluded, method.baseline, method.peaks)
+    return (chrom.period_s, excluded, method.baseline, method.peaks, method.compound_settings)
 
 
 def _existing(ids: Iterable[int], peaks: Peaks | None) -> tuple[int, ...]:

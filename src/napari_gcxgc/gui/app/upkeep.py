@@ -15,7 +15,7 @@ class Upkeep:
 
     def __init__(self, jobs: Jobs, complain: Callable[[str], object]) -> None:
         self._jobs, self._complain = jobs, complain
-        self._inputs: dict[tuple[Document, str], object] = {}
+        self._inputs: dict[tuple[Document, object], object] = {}
 
     def watch(self, document: Document) -> None:
         document.changed.connect(partial(self._update, document))
@@ -28,7 +28,7 @@ class Upkeep:
         needs_peaks = document.wants_peaks and document.chrom and document.detected is None
         self._keep(
             document,
-            "Detecting peaks",
+            "Finding compounds" if document.method.peaks.compounds else "Detecting peaks",
             document.detection_key if is_open and needs_peaks else None,
             _detection,
             document.request_peaks,
@@ -53,7 +53,7 @@ class Upkeep:
         plan: Callable[[Document], Callable[[Progress], Callable[[], None]]],
         request: Callable[[bool], None],
     ) -> None:
-        jobs, key = self._jobs, (document, title)
+        jobs, key = self._jobs, (document, plan)
         if inputs is None:
             self._inputs.pop(key, None)
             jobs.drop(key)

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.deconvolution.accept import profile_of
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.base import Dock
+from napari_gcxgc.gui.docks.compound_plots import CompoundPlots
 from napari_gcxgc.gui.widgets.controls import Box, Note, set_visible
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
+from napari_gcxgc.identify.ion_traces import ion_traces
 from napari_gcxgc.identify.naming import accepted_hit
 from napari_gcxgc.identify.peak_spectra import peak_spectra, with_recorded_masses
 from napari_gcxgc.identify.search import Hit
 from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.profile import Profile
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.workflow.curation import CuratedPeaks
 
 # Each slice is shown with this share of its width on either side.
 _MARGIN_SHARE = 0.15
@@ -71,6 +76,19 @@ def plot_slices(plot: Plot, peaks: Peaks, peak_id: int) -> None:
     plot.setYRange(bottom - 0.05 * (top - bottom), top + 0.1 * (top - bottom))
 
 
+def _fitted_profile(curated: CuratedPeaks, peak_id: int) -> Profile | None:
+    """Return the profile of a compound, also of one that a region put among the peaks."""
+    peaks = curated.peaks
+    if (spectrum := peaks.deconvolved.get(peak_id)) is None:
+        return None
+    if peaks.profiles is not None:
+        return peaks.profiles[peak_id]
+    results = [kept.result for kept in curated.project.regions if kept.result]
+    found = [each for result in results for each in result.compounds if each.spectrum is spectrum]
+    is_as_fitted = found and peak_id not in curated.replayed.origins
+    return profile_of(found[0], peaks.trace) if is_as_fitted else None
+
+
 class Inspector(Box):
     """Takes room only while something is selected."""
 
@@ -89,7 +107,9 @@ class Inspector(Box):
             "The spectrum less its background, over the best hit. Click an ion to see its map.",
         )  # fmt: skip
         self.spectrum.ion_clicked.connect(dock.session.maps.show_ion)
+        self.compound = CompoundPlots(dock)
         self.pack(self.about, self.flags)
+        self.pack(self.compound, stretch=1)
         for plot in (self.slices, self.spectrum):
             plot.setMinimumHeight(88)
             self.pack(plot, stretch=1)
@@ -104,9 +124,12 @@ class Inspector(Box):
         if (state := (curated, ids, libraries)) == self._shown:
             return
         self._shown, is_one = state, len(ids) == 1
-        self._dock.session.jobs.drop(self)
+        for key in (self, self.compound.traces):
+            self._dock.session.jobs.drop(key)
         self.visible = bool(ids)
-        set_visible(is_one, self.slices)
+        profile = _fitted_profile(curated, ids[0]) if curated and is_one else None
+        set_visible(is_one and profile is None, self.slices)
+        self.compound.visible = profile is not None
         set_visible(is_one and document.run.source is not None, self.spectrum)
         self.flags.say("")
         self.hit.say("")
@@ -114,20 +137,36 @@ class Inspector(Box):
             return
         rows = curated.table.iloc[curated.peaks.ids.searchsorted(ids)]
         if not is_one:
-            self.about.say(f"{len(ids):,} peaks, together {volume_text(rows['volume'].sum(), 0)}")
+            volume = volume_text(rows["volume"].sum(), 0)
+            self.about.say(f"{len(ids):,} {curated.peaks.noun}s, together {volume}")
             return
-        self._describe(rows.iloc[0])
+        self._describe(rows.iloc[0], curated.peaks.noun)
         self.slices.clear()
-        plot_slices(self.slices, curated.peaks, ids[0])
+        self.compound.clear_plots()
+        if profile is None:
+            plot_slices(self.slices, curated.peaks, ids[0])
+        else:
+            self._read_traces(document, profile, curated.peaks.deconvolved[ids[0]])
         self.spectrum.clear()
         if document.run.source is not None:
             self._read_spectrum(document, ids[0])
 
-    def _describe(self, peak: pd.Series) -> None:
+    def _describe(self, peak: pd.Series, noun: str) -> None:
         volume = volume_text(peak["volume"], peak["volume_sd"])
         name = f", {peak['name']}" if peak["name"] else ""
-        self.about.say(f"Peak {peak['id']}{name}: volume {volume}")
-        self.flags.say(f"Flagged: {peak['flags']}" if peak["flags"] else "", is_problem=True)
+        self.about.say(f"{noun.capitalize()} {peak['id']}{name}: volume {volume}")
+        doubts = (peak["flags"] and f"Flagged: {peak['flags']}", peak.get("warning"))
+        self.flags.say(". ".join(filter(None, doubts)), is_problem=True)
+
+    def _read_traces(self, document: Document, profile: Profile, spectrum: Spectrum) -> None:
+        chrom: Any = document.chrom
+        self._dock.run(
+            "Reading the compound's ions",
+            lambda _: ion_traces(chrom, profile, spectrum),
+            self.compound.draw,
+            key=self.compound.traces,
+            quiet=True,
+        )
 
     def _read_spectrum(self, document: Document, peak_id: int) -> None:
         chrom: Any = document.chrom
@@ -136,9 +175,12 @@ class Inspector(Box):
         search = libraries.searcher(document, peak_id)
 
         def work(progress: Progress) -> tuple[Spectrum, list[Hit]]:
-            spectrum = peak_spectra(chrom, curated.peaks, [peak_id]).spectrum(peak_id)
-            apex_s = curated.peaks.apex_s[curated.peaks.ids.searchsorted(peak_id)]
-            return with_recorded_masses(chrom.run, spectrum, apex_s), search(progress)
+            spectra = peak_spectra(chrom, curated.peaks, [peak_id])
+            spectrum = spectra.spectrum(peak_id)
+            if not spectra.accurate_mz:
+                apex_s = curated.peaks.apex_s[curated.peaks.ids.searchsorted(peak_id)]
+                spectrum = with_recorded_masses(chrom.run, spectrum, apex_s)
+            return spectrum, search(progress)
 
         def show(found: tuple[Spectrum, list[Hit]]) -> None:
             spectrum, hits = found

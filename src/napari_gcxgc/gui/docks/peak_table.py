@@ -53,6 +53,9 @@ COLUMNS = {
     "width1_s": Column("¹w (s)", "First-dimension width at half height.", ".1f"),
     "width2_s": Column("²w (s)", "Second-dimension width at half height.", ".3f"),
     "tailing": Column("Tailing", "In the second dimension; 1 is symmetric.", ".2f"),
+    "selective_ion": Column("Best ion", "The ion that its neighbours share least.", mz_text),
+    "selectivity": Column("Selectivity", "Its share of that ion's signal under its peak.", ".2f"),
+    "warning": Column("Warning", "What to doubt about the fit."),
     "n_modulations": Column("Mod.", "The number of modulations that the peak spans."),
     "class": Column("Class", f"Compound class. {_TYPE_IN}"),
     "cas": Column("CAS", _TYPE_IN),
@@ -137,7 +140,7 @@ class PeakTable(Box):
         self.inspector.refresh()
         # Of several peaks it says one line, and leaves the room to the table.
         layout = self.native.layout()
-        layout.setStretchFactor(self.inspector.native, int(not self.inspector.slices.isHidden()))
+        layout.setStretchFactor(self.inspector.native, int(len(document.selection) == 1))
         self.table.select(document.selection)
 
     def _on_table_event(self, table: Any, event: Any) -> None:

@@ -1,5 +1,6 @@
 """The Peaks dock: detection settings, the peak table and the threshold."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.model.settings.detection import BaselineSettings, PeakSettings
+from napari_gcxgc.workflow.pipeline import COMPOUND_SETTINGS
 
 _NEED_SPECTRA = ("ions", "ion_tolerance", "min_spectral_match")
 _CLOSE_UP_THRESHOLDS = 4
@@ -28,8 +30,14 @@ class PeaksDock(Dock):
         self.detect = button(
             "Detect peaks",
             "Find the 2D peaks. Afterwards they follow every change of a setting.",
-            self._detect,
+            lambda: self._detect(compounds=False),
             primary=True,
+        )
+        self.compounds = button(
+            "Find compounds",
+            "Deconvolve the whole run, and list its compounds in place of the peaks. That also "
+            "finds those which the total signal hides.",
+            lambda: self._detect(compounds=True),
         )
         self.again = button(
             "Detect again",
@@ -54,20 +62,25 @@ class PeaksDock(Dock):
         self.tabs.currentChanged.connect(lambda _: self.refresh_soon())
         forms = (self.form, self.baseline_form, Folded("Advanced", advanced, advanced_baseline))
         self.settings = Folded("Settings", *forms)
-        heading = row(self.detect, self.summary, self.again, grow=self.summary)
+        heading = row(self.detect, self.compounds, self.summary, self.again, grow=self.summary)
         self.body.pack(heading, self.notes, self.solvent, self.settings)
         self.body.pack(self.tabs, stretch=1)
 
     def refresh(self) -> None:
         document = self.document
         assert document is not None
+        has_spectra, by_compounds = document.run.source is not None, document.method.peaks.compounds
+        usual = PeakSettings()
         for form in self._peak_forms:
-            for name in form.fields.keys() & _NEED_SPECTRA:
-                is_set = getattr(form.value, name) != getattr(PeakSettings(), name)
-                form.set_shown(name, document.run.source is not None or is_set)
+            for name in form.fields:
+                is_used = has_spectra or name not in _NEED_SPECTRA
+                is_used &= not by_compounds or name in COMPOUND_SETTINGS
+                form.set_shown(name, is_used or getattr(form.value, name) != getattr(usual, name))
         self.form.fields["ions"].native.setPlaceholderText("total ion current")
-        self.detect.visible = document.peaks is None
-        self.detect.enabled = not document.wants_peaks
+        self.detect.visible = document.peaks is None or by_compounds
+        self.detect.enabled = not document.wants_peaks or by_compounds
+        self.compounds.visible = has_spectra and (document.peaks is None or not by_compounds)
+        self.compounds.enabled = not (document.wants_peaks and by_compounds)
         self.again.visible = document.has_stored_peaks
         if self._had_peaks != document.wants_peaks:
             # Once there are peaks, the table needs the room.
@@ -95,7 +108,8 @@ class PeaksDock(Dock):
 
     def _forms_of(self, section: str, settings_class: type) -> tuple[Any, Any]:
         """Return a section's basic and advanced settings, so that two share one fold."""
-        infos = describe(settings_class)
+        # The two buttons choose between peaks and compounds.
+        infos = [info for info in describe(settings_class) if info.name != "compounds"]
         basic = self.method_form(section, [info.name for info in infos if not info.advanced])
         return basic, self.method_form(section, [info.name for info in infos if info.advanced])
 
@@ -103,22 +117,28 @@ class PeaksDock(Dock):
         if self.document is not None:
             self.document.detect_again()
 
-    def _detect(self) -> None:
-        if self.document is not None:
+    def _detect(self, *, compounds: bool) -> None:
+        if (document := self.document) is not None:
             self.session.say("")
-            self.document.request_peaks()
+            settings = replace(document.method.peaks, compounds=compounds)
+            with self.guarded():
+                label = (self.compounds if compounds else self.detect).text
+                document.change_method(label, peaks=settings)
+                document.request_peaks()
 
 
 def _summary(document: Document, share: float | None) -> str:
     peaks = document.peaks
     if peaks is None:
         return "Detecting…" if document.wants_peaks else "The settings below suit most runs."
+    if not len(peaks) and peaks.are_compounds:
+        return "No compound was found."
     if not len(peaks):
         return "No peak passes the threshold. Try a lower least S/N."
     if peaks.trace.floor is None:
         return f"{len(peaks):,} peaks, as an earlier version detected them."
     percent = "…" if share is None else f"{100 * share:.1f}"
-    return f"{len(peaks):,} peaks hold {percent} % of the signal above the floor."
+    return f"{len(peaks):,} {peaks.noun}s hold {percent} % of the signal above the floor."
 
 
 class ThresholdPanel(Box):
@@ -172,7 +192,9 @@ class ThresholdPanel(Box):
         if self.close_up.value and 0 < level < np.inf:
             self.plot.setYRange(baseline.min() - level, under + _CLOSE_UP_THRESHOLDS * level)
         place = f"{start_s / 60:.2f} min, {time_s - start_s:.2f} s"
-        if (
+        if peaks.are_compounds:
+            self.note.say("Compounds are found in their ions, also below this threshold.")
+        elif (
             trace.excluded is not None
             and trace.excluded[scans][np.abs(rt2_s + start_s - time_s).argmin()]
         ):

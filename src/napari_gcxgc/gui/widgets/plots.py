@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from qtpy.QtCore import QEvent, QSize, Qt, Signal
+from qtpy.QtCore import QEvent, QRectF, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import QMenu, QSizePolicy
 
@@ -169,6 +169,14 @@ class Plot(pg.PlotWidget):
         self.plotItem.addItem(
             pg.PlotCurveItem(*ring, pen=None, brush=QColor(color), fillLevel="enclosed")
         )
+
+    def image(self, values: Floats, x: Floats, y: Floats, top: float, colours: str) -> None:
+        """Draw rows × columns at even coordinates, coloured from 0 to `top`."""
+        item = pg.ImageItem(values, axisOrder="row-major", levels=(0, top))
+        item.setColorMap(pg.colormap.get(colours))
+        across, up = (np.ptp(each) / max(each.size - 1, 1) or 1.0 for each in (x, y))
+        item.setRect(QRectF(x[0] - across / 2, y[0] - up / 2, x.size * across, y.size * up))
+        self.plotItem.addItem(item)
 
     def spectra(self, spectrum: Spectrum, reference: Spectrum | None, unit: str = "m/z") -> None:
         """Draw a spectrum in percent of its largest value, mirrored by a reference if given."""

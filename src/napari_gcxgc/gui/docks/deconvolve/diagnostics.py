@@ -3,9 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from psygnal import Signal
-from qtpy.QtCore import QRectF
 
 from napari_gcxgc.gui.docks.deconvolve.layers import compound_color
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, column, tip
@@ -117,13 +115,7 @@ class DiagnosticTabs(Tabs):
     def _draw_residuals(self, result: Deconvolution) -> None:
         image, rt1_min, rt2_s = result.folded(result.times_s, result.residual)
         top = max(_RESIDUAL_SCALE_TOP, float(result.residual.max()))
-        item = pg.ImageItem(image, axisOrder="row-major", levels=(0, top))
-        item.setColorMap(pg.colormap.get("magma"))
-        step_min = result.period_s / 60
-        item.setRect(
-            QRectF(rt1_min[0] - step_min / 2, rt2_s[0], rt1_min.size * step_min, np.ptp(rt2_s))
-        )
-        self.residuals.plotItem.addItem(item)
+        self.residuals.image(image, rt1_min, rt2_s, top, "magma")
         self.residual_note.say(
             f"Black to white: 0 to {top:.1f} times the noise. A bright spot is a missing compound "
             "or a saturated ion."
