@@ -50,8 +50,10 @@ class Footprints:
     def peak_at(self, time_s: float) -> int | None:
         """Return the id of the peak whose outline holds a time since injection."""
         rows, start_s, end_s, _ = self.stretches
-        holding = rows[(start_s <= time_s) & (time_s <= end_s)]
-        return int(self.peaks.ids[holding[0]]) if holding.size else None
+        holding = np.flatnonzero((start_s <= time_s) & (time_s <= end_s))
+        # The outlines of compounds overlap.
+        off_s = np.abs((start_s + end_s)[holding] / 2 - time_s)
+        return int(self.peaks.ids[rows[holding[off_s.argmin()]]]) if holding.size else None
 
     def rings(self, ids: Sequence[int]) -> list[Floats]:
         """Return the corners of each ring of some peaks."""
