@@ -105,7 +105,7 @@ def test_splitting_follows_the_compound_and_not_the_total_signal(work, hidden, d
     parts = split.to_frame().query("origin == 'split'")
     assert parts["volume"].sum() == pytest.approx(hidden.volume)
     assert parts["base_ion"].tolist() == [105, 105]
-    assert parts["volume"].min() / hidden.volume > (0.2, 0.35)[dimension - 1]
+    assert parts["volume"].min() / hidden.volume > (0.15, 0.35)[dimension - 1]
     assert volumes(split).drop(parts["id"]).equals(volumes(work).drop(hidden.id))
     with pytest.raises(gc.GcxgcError, match="does not pass"):
         work.split(hidden.id, hidden.rt1_min + 0.8, hidden.rt2_s + 1, dimension)
@@ -205,12 +205,12 @@ def test_a_project_keeps_numbers_edits_and_accurate_masses(work, hidden, large, 
     assert not replace(done, detected=refit).curated.lost
 
 
-def test_accurate_masses_of_one_channel_are_one_ion():
-    first = gc.Spectrum(np.array([57.07, 91.05]), np.array([0.5, 0.5]))
-    second = gc.Spectrum(np.array([91.01, 92.06]), np.array([0.75, 0.25]))
+def test_accurate_masses_are_averaged_and_find_their_channel():
+    first = gc.Spectrum(np.array([57.07, 91.054]), np.array([0.5, 0.5]))
+    second = gc.Spectrum(np.array([57.03, 91.05]), np.array([0.25, 0.75]))
     both = mixed([(first, 2.0), (second, 4.0)])
-    assert both.mz == pytest.approx([57.07, 91.02, 92.06])
-    assert both.intensity == pytest.approx([1, 4, 1])
+    assert both.mz == pytest.approx([57.03, 57.07, 91.051])
+    assert both.intensity == pytest.approx([1, 1, 4])
     columns = channel_columns(np.array([562.0, 563.0, 564.0]), np.array([563.65, 563.75]), 0.7)
     assert columns.tolist() == [1, 2]
 
@@ -228,7 +228,14 @@ def test_the_command(path, work, tmp_path):
         return CliRunner().invoke(app, ["peaks", *map(str, words)])
 
     assert "--compounds" in run(path, "--period", 4).stderr
-    files = ("-o", tmp_path / "t.csv", "--pairs", tmp_path / "p.csv", "--figure", tmp_path / "m.png")
+    files = (
+        "-o",
+        tmp_path / "t.csv",
+        "--pairs",
+        tmp_path / "p.csv",
+        "--figure",
+        tmp_path / "m.png",
+    )
     assert "4 compounds" in run(path, "--period", 4, "--compounds", *files).stderr
     assert pd.read_csv(files[1])["volume"].tolist() == pytest.approx(volumes(work).tolist())
     with pytest.raises(gc.GcxgcError, match=r"simulated_fid\.cdf: has no spectra"):

@@ -47,9 +47,11 @@ def ion_traces(chrom: Chromatogram, profile: Profile, spectrum: Spectrum) -> Ion
     """
     run, clock = chrom.run, chrom.run.clock
     assert run.channels is not None
-    is_sizeable = spectrum.intensity >= _LEAST_ION_SHARE * spectrum.intensity.max()
-    columns = channel_columns(run.channels, spectrum.mz[is_sizeable], run.mass_boundary)
-    shares = spectrum.intensity[is_sizeable] / np.abs(spectrum.intensity).sum()
+    own = np.bincount(
+        channel_columns(run.channels, spectrum.mz, run.mass_boundary), spectrum.intensity
+    )
+    columns = np.flatnonzero(own >= _LEAST_ION_SHARE * own.max())
+    shares = own[columns] / np.abs(own).sum()
     top, period = profile.scans[profile.values.argmax()], chrom.period_s / clock.interval_s
     steps, rises, core = _window(profile.scans - top, profile.values, period)
     scans = top + np.rint(steps * period).astype(np.int64)[:, None] + rises

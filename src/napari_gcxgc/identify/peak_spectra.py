@@ -35,8 +35,8 @@ class PeakSpectra:
         The m/z, or the wavelength in nm, of each column.
     values : ndarray of shape (peaks, channels)
         The signal above the background.
-    accurate_mz : mapping of int to ndarray of shape (channels,)
-        By id, the m/z of each column in a compound that has accurate masses.
+    accurate : mapping of int to Spectrum
+        By id, the spectra of the compounds that have accurate masses.
 
     Examples
     --------
@@ -49,7 +49,7 @@ class PeakSpectra:
     ids: Ints
     channels: Floats
     values: Floats
-    accurate_mz: Mapping[int, Floats] = field(default_factory=dict)
+    accurate: Mapping[int, Spectrum] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.ids.size
@@ -79,8 +79,9 @@ class PeakSpectra:
         >>> spectra.spectrum(3).name
         'Peak 3'
         """
-        values = self.values[self._rows[peak_id]].astype(np.float64)
-        mz = self.accurate_mz.get(peak_id, self.channels)
+        mz, values = self.channels, self.values[self._rows[peak_id]].astype(np.float64)
+        if own := self.accurate.get(peak_id):
+            mz, values = own.mz, own.intensity
         return Spectrum(mz[values > 0], values[values > 0], f"Peak {peak_id}")
 
 
@@ -129,7 +130,7 @@ def peak_spectra(
     peaks = peaks.ridges
     tallest = peaks.tallest_members[np.searchsorted(peaks.ids, wanted)]
     values = np.zeros((wanted.size, channels.size), dtype=np.float32)
-    accurate_mz = {}
+    accurate = {}
     for done, row in enumerate(np.argsort(tallest)):
         if done % 32 == 0:
             progress(done / wanted.size, "Reading the peaks' spectra")
@@ -140,10 +141,8 @@ def peak_spectra(
             columns = channel_columns(channels, known.mz, run.mass_boundary)
             values[row] = np.bincount(columns, np.maximum(known.intensity, 0), channels.size)
             if (known.mz != channels[columns]).any():
-                weight = np.maximum(known.intensity, 1e-300)
-                sums = (np.bincount(columns, w, channels.size) for w in (weight * known.mz, weight))
-                accurate_mz[int(wanted[row])] = next(sums) / np.maximum(next(sums), 1e-300)
-    return PeakSpectra(wanted, channels, values, accurate_mz)
+                accurate[int(wanted[row])] = known
+    return PeakSpectra(wanted, channels, values, accurate)
 
 
 def recorded_spectrum(run: Run, time_s: float) -> Spectrum:

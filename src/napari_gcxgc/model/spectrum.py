@@ -10,8 +10,8 @@ from napari_gcxgc.model.arrays import Floats, Ints
 USUAL_MASS_BOUNDARY = 0.7
 """Hydrogen adds mass, so m/z 56.7 up to 57.7 count as 57."""
 
-# Accurate masses of one channel differ from compound to compound, but by less than this m/z.
-_SAME_ION_MZ = 0.5
+# How far accurate masses can differ within one channel, and between two measurements of one ion.
+_SAME_CHANNEL_MZ, _SAME_ION_MZ = 0.5, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +54,19 @@ def channel_columns(channels: Floats, mz: Floats, boundary: float) -> Ints:
     return _nearest(channels, mz)
 
 
-def shared_ions(first_mz: Floats, second_mz: Floats) -> tuple[Ints, Ints]:
+def _shared_ions(first_mz: Floats, second_mz: Floats, within_mz: float) -> tuple[Ints, Ints]:
     """Return the places, in two ascending spectra of one run, of the ions that both have."""
     if not (first_mz.size and second_mz.size):
         return np.empty(0, np.intp), np.empty(0, np.intp)
     partner = _nearest(second_mz, first_mz)
     is_mutual = _nearest(first_mz, second_mz[partner]) == np.arange(first_mz.size)
-    shared = np.flatnonzero(is_mutual & (np.abs(first_mz - second_mz[partner]) < _SAME_ION_MZ))
+    shared = np.flatnonzero(is_mutual & (np.abs(first_mz - second_mz[partner]) < within_mz))
     return shared, partner[shared]
 
 
 def spectral_cosine(first: Spectrum, second: Spectrum) -> float:
     """Return the cosine of two spectra from the same run."""
-    in_first, in_second = shared_ions(first.mz, second.mz)
+    in_first, in_second = _shared_ions(first.mz, second.mz, _SAME_CHANNEL_MZ)
     norms = np.linalg.norm(first.intensity) * np.linalg.norm(second.intensity)
     return float(first.intensity[in_first] @ second.intensity[in_second] / norms) if norms else 0.0
 
@@ -76,7 +76,7 @@ def mixed(parts: Sequence[tuple[Spectrum, float]]) -> Spectrum:
     mz, intensity = np.empty((2, 0))
     for spectrum, volume in parts:
         added = spectrum.intensity * volume / (spectrum.intensity.sum() or 1.0)
-        old, new = shared_ions(mz, spectrum.mz)
+        old, new = _shared_ions(mz, spectrum.mz, _SAME_ION_MZ)
         weight = np.abs(added[new]) / (np.abs(intensity[old]) + np.abs(added[new]) + 1e-300)
         mz[old] += weight * (spectrum.mz[new] - mz[old])
         intensity[old] += added[new]

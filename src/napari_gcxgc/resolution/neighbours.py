@@ -269,7 +269,11 @@ class Resolution:
         d1 = self._length_s(columns, rise)
         d2 = self._length_s(columns_b - columns, apart - columns_b * layout.period - rise)
         g = joining_height(layout.top_height[a], layout.top_height[b], d1, d2)
-        return valley_to_peak_ratio(height, g), g
+        v = valley_to_peak_ratio(height, g)
+        if self.peaks.are_compounds:
+            # A compound need not be a maximum. If the way up from it never falls, it has no valley.
+            v[height >= np.minimum(layout.top_height[a], layout.top_height[b])] = 0.0
+        return v, g
 
     def _length_s(self, columns: Floats, rise: Floats) -> Floats:
         return np.hypot(columns * self.peaks.period_s, rise * self.peaks.trace.interval_s)

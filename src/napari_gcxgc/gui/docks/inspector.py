@@ -177,7 +177,7 @@ class Inspector(Box):
         def work(progress: Progress) -> tuple[Spectrum, list[Hit]]:
             spectra = peak_spectra(chrom, curated.peaks, [peak_id])
             spectrum = spectra.spectrum(peak_id)
-            if not spectra.accurate_mz:
+            if not spectra.accurate:
                 apex_s = curated.peaks.apex_s[curated.peaks.ids.searchsorted(peak_id)]
                 spectrum = with_recorded_masses(chrom.run, spectrum, apex_s)
             return spectrum, search(progress)
