@@ -22,7 +22,7 @@ def test_find_compounds_look_at_a_hidden_one_and_go_back(session, settle, click,
     click(hidden.rt1_min, hidden.rt2_s)
     assert document.selection == (hidden.id,)
     assert inspector.compound.visible and inspector.slices.isHidden()
-    assert inspector.compound.shown.channels[0] == 105
+    assert inspector.compound.ions.channels[0] == 105
     QTest.mouseClick(inspector.compound.map.viewport(), Qt.MouseButton.LeftButton)
     settle()
     assert session.maps.captions[0][0].startswith("m/z 105")

@@ -24,7 +24,7 @@ class CompoundPlots(Box):
     def __init__(self, dock: Dock) -> None:
         super().__init__("horizontal", 2)
         self._maps = dock.session.maps
-        self.shown: IonTraces | None = None
+        self.ions: IonTraces | None = None
         self.map, self.traces = Plot(title="ion map"), Plot(title="ion traces")
         self.map.setToolTip(
             tip("The compound's clearest ions, as measured. Click to see them over the whole run.")
@@ -40,13 +40,13 @@ class CompoundPlots(Box):
             self.pack(plot, stretch=stretch)
 
     def clear_plots(self) -> None:
-        self.shown = None
+        self.ions = None
         self.map.clear()
         self.traces.clear()
 
     def draw(self, ions: IonTraces) -> None:
         self.clear_plots()
-        self.shown = ions
+        self.ions = ions
         top = float(ions.fitted.sum(axis=0).max())
         self.map.image(ions.measured.sum(axis=0).T, ions.rt1_min, ions.rt2_s, top, "viridis")
         measured, fitted = (each[:, *ions.core] for each in (ions.measured, ions.fitted))
@@ -65,5 +65,5 @@ class CompoundPlots(Box):
         self.traces.setYRange(-0.1 * fitted.max(), _HEADROOM * fitted.max())
 
     def _show_on_map(self, click: Any) -> None:
-        if self.shown is not None and click.button() == Qt.MouseButton.LeftButton:
-            self._maps.pick_ions(tuple(IonRange(mz, mz) for mz in self.shown.channels.tolist()))
+        if self.ions is not None and click.button() == Qt.MouseButton.LeftButton:
+            self._maps.pick_ions(tuple(IonRange(mz, mz) for mz in self.ions.channels.tolist()))
