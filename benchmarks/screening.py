@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.report import row
-from benchmarks.scenarios.screening import planted_study, spiked_controls
 from napari_gcxgc.model.method import Method
+from napari_gcxgc.simulate.screening import planted_study, spiked_controls
 from napari_gcxgc.study.alignment_quality import compare_methods
 from napari_gcxgc.study.screening.ranking import screen
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import row
-from benchmarks.scenarios.study import simulate_study
 from napari_gcxgc.model.method import Method
+from napari_gcxgc.simulate.study import simulate_study
 from napari_gcxgc.study.running import run_study
 
 SEEDS = range(100, 106)

@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.report import row
-from benchmarks.scenarios.study import simulate_study
 from benchmarks.study import score
+from napari_gcxgc.simulate.study import simulate_study
 from napari_gcxgc.study.folder import open_study
 
 COUNTS = (20, 200)

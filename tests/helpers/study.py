@@ -4,10 +4,10 @@ import shutil
 
 import numpy as np
 
-from benchmarks.scenarios.study import simulate_study
 from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.registration.peak_list import MATCHED_IONS, PeakList
 from napari_gcxgc.simulate.shapes import Elution
+from napari_gcxgc.simulate.study import simulate_study
 from napari_gcxgc.simulate.trace import render_trace, scan_times
 from napari_gcxgc.study.running import run_study
 

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scenarios.trace import scatter
 from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.simulate.shapes import Elution
-from napari_gcxgc.simulate.trace import Simulation, render_trace, scan_times
+from napari_gcxgc.simulate.trace import Simulation, render_trace, scan_times, scatter
 
 
 @dataclass(frozen=True, eq=False)
