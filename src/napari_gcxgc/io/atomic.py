@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
+from napari_gcxgc.io.file_kinds import require_same_kind
 from napari_gcxgc.model.errors import GcxgcError
 
 _held_back: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("held_back", default=None)
@@ -14,7 +15,10 @@ _held_back: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("held_back",
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which replaces `path` on success."""
+    """Yield a temporary path with the same suffix, which replaces `path` on success.
+
+    A run, or something that a user has made, is replaced only by a file of its own kind.
+    """
     target = Path(path)
     if target.is_dir():
         raise GcxgcError(f"{target}: is a folder; give the name of a file.")
@@ -27,6 +31,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         try:
             with _naming_errors(target):
                 yield temporary
+                require_same_kind(target, temporary)
                 with temporary.open("rb+") as written:
                     os.fsync(written.fileno())
         except BaseException:

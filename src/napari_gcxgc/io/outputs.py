@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from napari_gcxgc.io.atomic import all_or_nothing
+from napari_gcxgc.io.file_kinds import require_no_run, require_no_study_table
 from napari_gcxgc.model.errors import GcxgcError
 
 _in_use: ContextVar[tuple[Path, ...]] = ContextVar("in_use", default=())
@@ -40,11 +41,16 @@ def require_not_input(
 
 
 def require_distinct(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
-    """Refuse, before any work, files that lack a folder or replace an input or each other."""
+    """Refuse, before any work, files that lack a folder or replace an input or each other.
+
+    These are the results of a command, so none may replace a run or a table of a study either.
+    """
     files = list(filter(None, outputs))
     require_not_input(inputs, files)
     for number, path in enumerate(files):
         require_not_input(files[:number], [path], "also another output")
+        require_no_run(path)
+        require_no_study_table(path)
         if not path.parent.is_dir():
             raise GcxgcError(f"{path}: the folder {path.parent} does not exist.")
 
