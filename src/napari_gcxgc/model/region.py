@@ -10,6 +10,8 @@ from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.errors import GcxgcError
 
 _ELLIPSE_CORNERS = 72
+# A triangle of this share of a shape's box is rounding.
+_ON_LINE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,18 @@ class Region:
         rt1 = np.mean(rt1_min) + np.ptp(rt1_min) / 2 * np.cos(angle)
         rt2 = np.mean(rt2_s) + np.ptp(rt2_s) / 2 * np.sin(angle)
         return cls(tuple(zip(rt1, rt2, strict=True)), "ellipse", phase_s)
+
+    @property
+    def crosses_itself(self) -> bool:
+        """Whether edges cross, so that a part that is circled twice counts as outside."""
+        start = np.array(self.vertices)
+        edge = np.roll(start, -1, axis=0) - start
+        offset = start[None] - start[:, None]
+        # The side of each edge's line on which each corner lies. Touching is no crossing.
+        side = edge[:, None, 0] * offset[..., 1] - edge[:, None, 1] * offset[..., 0]
+        side[np.abs(side) <= _ON_LINE * np.prod(np.ptp(start, axis=0))] = 0
+        straddles = side * np.roll(side, -1, axis=1) < 0
+        return bool((straddles & straddles.T).any())
 
     def at_phase(self, phase_s: float) -> "Region":
         """Return the same scans, with corners as they lie on a map of another phase."""
