@@ -46,8 +46,11 @@ def run(*command, **options):
         sys.exit(status)
 
 
-def install(extras):
-    """Install the checkout with these extras, unless that is done and still current."""
+def install(extras, optional=()):
+    """Install the checkout with these extras, unless that is done and still current.
+
+    An `optional` extra that cannot be installed is named, and left out.
+    """
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-gcxgc needs Python 3.11 or newer.")
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
@@ -58,7 +61,12 @@ def install(extras):
     if not shutil.which(program("pip")):
         venv.create(FOLDER, with_pip=True)
     pip = program("python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"
-    run(*pip, "--editable", f".[{extras}]", cwd=ROOT, stdout=sys.stderr)
+    # Without a compiler, an older wheel is better than the newest source.
+    pip = *pip, "--prefer-binary", "--editable"
+    run(*pip, f".[{extras}]", cwd=ROOT, stdout=sys.stderr)
+    for extra in optional:
+        if subprocess.run([*pip, f".[{extra}]"], cwd=ROOT, capture_output=True).returncode:
+            print(f"The {extra} reader could not be installed. All else works.", file=sys.stderr)
     stamp.touch()
 
 

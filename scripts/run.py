@@ -5,5 +5,5 @@ import sys
 from environment import install, program, run
 
 if __name__ == "__main__":
-    install("all")
+    install("qt", optional=("agilent", "matlab", "mzml"))
     run(program("gcxgc"), *sys.argv[1:])

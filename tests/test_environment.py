@@ -2,6 +2,7 @@
 
 import io
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,3 +40,13 @@ def test_a_yes_or_ci_or_root_installs(typed, user, ci, first, commands, monkeypa
     monkeypatch.setenv("CI", ci)
     environment.screen_prefix()
     assert [command[0] for command in commands] == [first, first]
+
+
+def test_a_reader_that_cannot_be_installed_stops_nothing(commands, monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(environment, "FOLDER", tmp_path)
+    monkeypatch.setattr(environment, "run", lambda *command, **_: commands.append(command[-1]))
+    fails_on_matlab = lambda command, **_: SimpleNamespace(returncode="matlab" in command[-1])  # noqa: E731
+    monkeypatch.setattr(environment.subprocess, "run", fails_on_matlab)
+    environment.install("qt", optional=("matlab", "mzml"))
+    said = capsys.readouterr().err
+    assert commands == [".[qt]"] and "The matlab reader" in said and "mzml" not in said

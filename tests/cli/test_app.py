@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from napari_gcxgc.cli.app import expanded
+
 pytest.importorskip("resource")
 
 FULL_DISK = """
@@ -38,3 +40,12 @@ def test_a_full_disk_gives_one_line_for_every_kind_of_output(tmp_path):
     expected = [f"Error: {name}: cannot be written (File too large)." for name in names]
     assert ended.stderr.decode().splitlines() == [*expected, "[1, 1, 1, 1]"]
     assert not list(folder.iterdir())
+
+
+def test_on_windows_stars_are_patterns_and_brackets_are_not(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("run1.cdf", "run[1].cdf", "out1.csv"):
+        (tmp_path / name).touch()
+    assert expanded("run[1].cdf") == expanded("run[1].*") == ["run[1].cdf"]
+    assert expanded("out[1].csv") == ["out[1].csv"]
+    assert expanded("*.cdf") == ["run1.cdf", "run[1].cdf"]

@@ -1,7 +1,9 @@
 """The entry point: gathers the commands and turns errors into messages."""
 
+import glob
 import importlib
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -39,8 +41,21 @@ for _module in pkgutil.iter_modules(commands.__path__):
     app.command(_module.name)(getattr(_loaded, _module.name))
 
 
+def expanded(argument: str) -> list[str]:
+    """Expand ~, variables, * and ?, which the shells of Windows leave to the program.
+
+    Brackets stay as they are, since Windows gives copies of a file names such as run[1].cdf.
+    """
+    if os.path.lexists(argument):
+        return [argument]
+    text = os.path.expandvars(os.path.expanduser(argument))  # noqa: PTH111
+    return sorted(glob.glob(text.replace("[", "[[]"), recursive=True)) or [text]  # noqa: PTH207
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if arguments is None and os.name == "nt":
+        arguments = [path for argument in sys.argv[1:] for path in expanded(argument)]
     for stream in (sys.stdout, sys.stderr):
         # Redirected output on Windows is not UTF-8 unless asked.
         if isinstance(stream, io.TextIOWrapper):
@@ -49,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", GcxgcWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         try:
-            app(args=arguments, prog_name="gcxgc")
+            app(args=arguments, prog_name="gcxgc", windows_expand_args=False)
         except SystemExit as stop:
             return int(stop.code or 0)
         except GcxgcError as error:
