@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.deconvolution import on_channels
 from napari_gcxgc.model.profile import Profile
-from napari_gcxgc.model.spectrum import Spectrum, channel_columns
+from napari_gcxgc.model.spectrum import Spectrum
 
 _MOST_IONS = 3
 # An ion needs this share of the base peak, and this share of the best ion's clarity.
@@ -47,9 +48,7 @@ def ion_traces(chrom: Chromatogram, profile: Profile, spectrum: Spectrum) -> Ion
     """
     run, clock = chrom.run, chrom.run.clock
     assert run.channels is not None
-    own = np.bincount(
-        channel_columns(run.channels, spectrum.mz, run.mass_boundary), spectrum.intensity
-    )
+    own = on_channels(spectrum, run.channels, run.mass_boundary)
     columns = np.flatnonzero(own >= _LEAST_ION_SHARE * own.max())
     shares = own[columns] / np.abs(own).sum()
     top, period = profile.scans[profile.values.argmax()], chrom.period_s / clock.interval_s

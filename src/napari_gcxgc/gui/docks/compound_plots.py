@@ -15,7 +15,8 @@ from napari_gcxgc.model.ions import IonRange, mz_text
 _FILL_ALPHA = 80
 # A slice takes this share of the width of its modulation.
 _SLICE_MODULATIONS = 0.92
-_HEADROOM = 1.3
+# The legend lies above the traces.
+_HEADROOM = 1.6
 
 
 class CompoundPlots(Box):
@@ -27,16 +28,20 @@ class CompoundPlots(Box):
         self.ions: IonTraces | None = None
         self.map, self.traces = Plot(title="ion map"), Plot(title="ion traces")
         self.map.setToolTip(
-            tip("The compound's clearest ions, as measured. Click to see them over the whole run.")
+            tip("The compound's clearest ions, as measured round its apex. Click to see them over the whole run.")
         )
+        # There is no room for the map's axes, and the whole map shows the place.
+        for side in ("left", "bottom"):
+            self.map.hideAxis(side)
+        self.map.setMouseEnabled(False, False)
         self.map.scene().sigMouseClicked.connect(self._show_on_map)
         self.traces.describe(
             "First dimension (min)", "Signal",
             "The clearest ions above their background, slice beside slice. Lines are measured, "
             "and the fill is this compound's part by the fit.",
         )  # fmt: skip
-        for plot, stretch in ((self.map, 2), (self.traces, 3)):
-            plot.setMinimumSize(100, 110)
+        for plot, stretch in ((self.map, 1), (self.traces, 2)):
+            plot.setMinimumSize(100, 120)
             self.pack(plot, stretch=stretch)
 
     def clear_plots(self) -> None:
@@ -47,8 +52,10 @@ class CompoundPlots(Box):
     def draw(self, ions: IonTraces) -> None:
         self.clear_plots()
         self.ions = ions
-        top = float(ions.fitted.sum(axis=0).max())
-        self.map.image(ions.measured.sum(axis=0).T, ions.rt1_min, ions.rt2_s, top, "viridis")
+        own = ions.fitted.sum(axis=0)
+        self.map.image(ions.measured.sum(axis=0).T, ions.rt1_min, ions.rt2_s, own.max(), "viridis")
+        column, scan = np.unravel_index(own.argmax(), own.shape)
+        self.map.dots(ions.rt1_min[column], ions.rt2_s[scan], COLORS[3], size_px=5)
         measured, fitted = (each[:, *ions.core] for each in (ions.measured, ions.fitted))
         across = np.linspace(-0.5, 0.5, fitted.shape[2] + 1) * _SLICE_MODULATIONS
         step_min = ions.rt1_min[1] - ions.rt1_min[0]
@@ -62,6 +69,7 @@ class CompoundPlots(Box):
             self.traces.area(rt1_min, 0 * rt1_min, np.pad(fit, gap).ravel(), fill)
             line = np.pad(trace, gap, constant_values=np.nan).ravel()
             self.traces.line(rt1_min, line, colour, name=mz_text(channel))
+        self.traces.plotItem.legend.setColumnCount(ions.channels.size)
         self.traces.setYRange(-0.1 * fitted.max(), _HEADROOM * fitted.max())
 
     def _show_on_map(self, click: Any) -> None:
