@@ -12,8 +12,10 @@ import napari_gcxgc as gc
 from napari_gcxgc.cli.app import app
 from napari_gcxgc.identify.ion_traces import ion_traces
 from napari_gcxgc.model.project import KeptRegion
+from napari_gcxgc.model.run import ArraySpectra
 from napari_gcxgc.model.spectrum import channel_columns, mixed
 from napari_gcxgc.workflow import corrections
+from napari_gcxgc.workflow.pipeline import find_peaks
 
 FOLD = gc.FoldSettings(period_s=PERIOD_S)
 BLOB = gc.Region.rectangle((5.8, 6.25), (1.9, 2.6))
@@ -70,6 +72,15 @@ def test_shared_scans_add_up(work):
     assert peaks.parts.peaks.sum() * peaks.trace.interval_s == pytest.approx(peaks.volumes.sum())
     residual = (peaks.trace.corrected - peaks.parts.peaks) / peaks.trace.corrected.max()
     assert np.abs(residual).max() < 0.05
+
+
+def test_a_lost_scan_does_not_cut_a_profile_short(work, large):
+    run = work.chrom.run
+    kept = np.abs(run.times - 362.16) > 0.01
+    spectra = ArraySpectra(run.channels, run.spectra(0, kept.size)[kept])
+    chrom = gc.fold(gc.Run(run.times[kept], run.signal[kept], spectra), PERIOD_S)
+    row = row_of(find_peaks(chrom, method()).to_frame(), "large")
+    assert (row.volume, row.width2_s) == pytest.approx((large.volume, large.width2_s), rel=0.03)
 
 
 def test_a_hidden_compound_is_not_resolved(work, hidden, large):

@@ -19,8 +19,8 @@ from napari_gcxgc.peaks.compound_editing import Compound, exchanged
 _SAME_SPECTRUM_COSINE = 0.9
 # A compound's core is where it has this share of its height.
 _CORE_OF_HEIGHT = 0.3
-# Fitted scans that lie further apart than this have a gap between them.
-_MOST_POINTS_A_SCAN = 8
+# A profile is interpolated over a gap of up to this length: lost scans, or a slower rate.
+_BRIDGED_SCANS = 4.5
 
 
 def replace_peaks(peaks: Peaks, results: Sequence[Deconvolution]) -> Peaks:
@@ -46,11 +46,9 @@ def compound_table(peaks: Peaks, compounds: Sequence[Component]) -> Peaks:
 def profile_of(compound: Component, trace: DetectionTrace) -> Profile:
     """Return a compound's signal on the even grid of a trace, where it adds up to its volume."""
     times_s, interval_s = compound.times_s, trace.interval_s
-    # Where scans are further apart than the grid's points, each stands for several of them.
-    step_s = float(np.median(np.diff(times_s))) if times_s.size > 2 else interval_s
-    reach_s = 0.6 * np.clip(step_s, interval_s, _MOST_POINTS_A_SCAN * interval_s)
-    ends = trace.times_s.searchsorted([times_s - reach_s, times_s + reach_s])
-    scans = np.unique(expand_ranges(*ends)[0]).astype(np.int32)
+    is_first = np.diff(times_s, prepend=-np.inf) > _BRIDGED_SCANS * interval_s
+    ends_s = [times_s[is_first] - interval_s / 2, times_s[np.roll(is_first, -1)] + interval_s / 2]
+    scans = expand_ranges(*trace.times_s.searchsorted(ends_s))[0].astype(np.int32)
     values = np.interp(trace.times_s[scans], times_s, compound.profile)
     scans, values = scans[values > 0], values[values > 0]
     values *= compound.volume / (values.sum() * interval_s)

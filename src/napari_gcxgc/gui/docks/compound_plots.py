@@ -28,7 +28,7 @@ class CompoundPlots(Box):
         self.ions: IonTraces | None = None
         self.map, self.traces = Plot(title="ion map"), Plot(title="ion traces")
         self.map.setToolTip(
-            tip("The compound's clearest ions, as measured round its apex. Click to see them over the whole run.")
+            tip("Its clearest ions round its apex. Click to see them over the whole run.")
         )
         # There is no room for the map's axes, and the whole map shows the place.
         for side in ("left", "bottom"):
