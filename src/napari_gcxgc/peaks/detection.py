@@ -1,5 +1,7 @@
 """From a chromatogram to its 2D peaks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, Ints
@@ -7,10 +9,15 @@ from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
-from napari_gcxgc.model.settings.detection import BaselineSettings, PeakSettings
+from napari_gcxgc.model.settings.detection import (
+    BaselineSettings,
+    PeakSettings,
+    switches_of_integrator,
+)
 from napari_gcxgc.peaks.integration import Slices, watershed_slices, whole_slices
 from napari_gcxgc.peaks.measuring import measured
 from napari_gcxgc.peaks.merging import facing_pairs, is_near, merge, overlaps
+from napari_gcxgc.peaks.modulator import modulator_faults
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
 from napari_gcxgc.peaks.prominence import prominent_tops, saddles_of
 from napari_gcxgc.peaks.skimming import skim_tails
@@ -18,6 +25,7 @@ from napari_gcxgc.peaks.soft_watershed import soft_watershed
 from napari_gcxgc.peaks.spectral_links import spectra_agree
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal, correct_baseline
 from napari_gcxgc.processing.baseline.floor import floor_under
+from napari_gcxgc.processing.period import warn_of
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import between_scans, coefficients
 
@@ -53,7 +61,8 @@ def detect_peaks(
     -------
     Peaks
         `to_frame()` gives one row a peak, with the columns of peaks.csv. Ids count up in order
-        of time. The phase changes no result but the retention times.
+        of time. The phase changes no result but the retention times. `notes` holds what was
+        warned of: a period that changes, missed modulations, breakthrough or another integrator.
 
     References
     ----------
@@ -78,20 +87,21 @@ def detect_peaks(
         values = run.ion_trace(settings.ions, settings.ion_tolerance, progress=step)
     progress(0.4 if settings.ions else 0.0, "Estimating the baseline")
     values = np.ascontiguousarray(run.clock.on_grid(values), dtype=np.float64)
-    slices, trace = _slices(chrom, values, settings, baseline or BaselineSettings(), progress)
-    peaks = Peaks(_members(slices, trace), trace, chrom.period_s, chrom.phase_s)
+    peaks = _unmeasured(chrom, values, settings, baseline or BaselineSettings(), progress)
     peaks = measured(peaks, run, part_of(progress, 0.9, 1.0))
+    for note in peaks.notes:
+        warn_of(run, note)
     progress(1.0, "Done")
     return peaks
 
 
-def _slices(
+def _unmeasured(
     chrom: Chromatogram,
     values: Floats,
     settings: PeakSettings,
     baseline: BaselineSettings,
     progress: Progress,
-) -> tuple[Slices, DetectionTrace]:
+) -> Peaks:
     clock, sampling = chrom.run.clock, Sampling.of(chrom)
     signal = correct_baseline(values, sampling, clock.interval_s, baseline, settings.smoothing_s)
     progress(0.5, "Finding 1D peaks")
@@ -107,7 +117,7 @@ def _slices(
     else:
         slices = whole_slices(found, top, signal, valley_to_valley=settings.integration == "valley")
     # The trace is made last, since a long run's arrays take hundreds of megabytes together.
-    return slices, DetectionTrace(
+    trace = DetectionTrace(
         times_s=clock.grid_s,
         corrected=signal.corrected,
         baseline=values - signal.corrected,
@@ -118,6 +128,14 @@ def _slices(
         excluded=sampling.missing if sampling.missing.any() else None,
         jitter=signal.jitter,
     )
+    peaks = Peaks(_members(slices, trace), trace, chrom.period_s, chrom.phase_s)
+    faults, notes = modulator_faults(chrom, peaks, signal, sampling)
+    if switches := switches_of_integrator(settings):
+        notes.append(
+            f"Setting {' and '.join(switches)} has switched to the published integrator, whose "
+            "volumes differ where peaks touch. Choose with --integrator published or watershed."
+        )
+    return replace(peaks, trace=replace(trace, faults=tuple(faults)), notes=tuple(notes))
 
 
 def _threshold(scatter: Floats, settings: PeakSettings) -> Floats:

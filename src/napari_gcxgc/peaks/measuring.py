@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.flags import Flag
+from napari_gcxgc.model.flags import Flag, fault_flags
 from napari_gcxgc.model.peaks import Measures, Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
@@ -22,6 +22,8 @@ _HUMP_SD = 0.04
 _OVERLOADED_WIDTH, _LEAST_FLANK_SNR = 1.25, 20
 # A peak is cut if this share of its height is left where the recording stops.
 _CUT_SHARE = 0.05
+# A fault of the modulator costs little beside a slice under this share of the height.
+_MAIN_SHARE = 0.1
 # What a saturated slice has lost is not known. This share of it stands for that.
 _SATURATED_SD_SHARE = 0.4
 
@@ -61,6 +63,7 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
             width2_s[row] = FWHM_PER_SIGMA * sigma_s
             if ions is not None and spectrum.mz.size:
                 ions[row] = spectrum.mz[spectrum.intensity.argmax()], 0, 0
+    flags |= _modulator_flags(peaks)
     centre_s, width1_s = first_dimension(peaks)
     return replace(
         peaks,
@@ -85,6 +88,15 @@ def _apex_ions(peaks: Peaks, run: Run, progress: Progress) -> Floats:
         elif tallest.peak_id[row] not in peaks.deconvolved:
             ions[row] = saturation.apex_ions(run, tallest.start_s[row], key[0], tallest.end_s[row])
     return ions
+
+
+def _modulator_flags(peaks: Peaks) -> Ints:
+    """Return the flags of the modulator's faults that lie under each peak's main slices."""
+    members, rows = peaks.members, peaks.member_rows
+    is_main = members.height >= _MAIN_SHARE * members.height[peaks.tallest_members][rows]
+    apex_s, flags = members.apex_s[is_main], np.zeros(len(peaks), dtype=np.int64)
+    np.bitwise_or.at(flags, rows[is_main], fault_flags(peaks.trace.faults, apex_s, apex_s))
+    return flags
 
 
 def _scans_at(peaks: Peaks, times_s: Floats) -> Floats:
