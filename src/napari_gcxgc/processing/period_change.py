@@ -29,6 +29,9 @@ _STRETCH_PERIODS, _LONGEST_LAG_PERIODS = 8, 4
 _SLOWEST_PERIODS = 1 / 3
 # A stretch has a period if its autocorrelation reaches this. A part needs this many such stretches.
 _LEAST_REPETITION, _FEWEST_STRETCHES = 0.3, 3
+# A period under this share of another may be a fraction of it. This share of the stretches may
+# seem so by chance.
+_LARGEST_FRACTION, _STRAY_SHARE = 0.6, 0.1
 # Periods are the same if they differ by less than this share, since tilted peaks bias them.
 _SAME_SHARE = 0.03
 # A change is placed this share of a period late, before it is rounded down to a modulation's start.
@@ -55,12 +58,12 @@ def period_parts(signal: Floats, start_s: float, interval_s: float, assumed_s: f
     whole = [Part(start_s, end_s, assumed_s)]
     stretches = _Stretches.of(signal, interval_s, assumed_s)
     # The assumed period may be a common multiple of the true ones, and too coarse a scale.
-    periods_s = stretches.periods_s[stretches.periods_s < assumed_s / 1.5]
-    if periods_s.size:
-        stretches = _Stretches.of(signal, interval_s, float(np.median(periods_s)))
+    fractions_s = stretches.periods_s[stretches.periods_s < _LARGEST_FRACTION * assumed_s]
+    if fractions_s.size > _STRAY_SHARE * stretches.periods_s.size:
+        stretches = _Stretches.of(signal, interval_s, float(np.median(fractions_s)))
     rough = stretches.agreeing()
-    periods_s = np.array([assumed_s, *(part.period_s for part in rough)])
-    if _are_alike(periods_s.min(), periods_s.max()):
+    periods_s = [assumed_s, *(part.period_s for part in rough)]
+    if _are_alike(min(periods_s), max(periods_s)):
         return whole
 
     found: list[Part] = []
@@ -80,7 +83,7 @@ def period_parts(signal: Floats, start_s: float, interval_s: float, assumed_s: f
         at = _change_point(between, before.period_s / step_s, after.period_s / step_s)
         since_s = start_s + before.start_s + at * step_s - changes_s[-1]
         modulations = math.floor(since_s / before.period_s + _ROUNDING_PERIODS)
-        changes_s.append(changes_s[-1] + modulations * before.period_s)
+        changes_s.append(changes_s[-1] + max(modulations, 1) * before.period_s)
     parts = []
     for part, (from_s, to_s) in zip(found, pairwise([start_s, *changes_s[1:], end_s]), strict=True):
         # The stretches reached a little into the other parts.
@@ -107,7 +110,7 @@ def change_note(run: Run, parts: list[Part]) -> str:
         # A zone takes the modulations that start in it, so its edge lies just before the change.
         if part is not parts[0]:
             phase_s = round(part.start_s % part.period_s, 3) % part.period_s
-            command += f" --phase {phase_s:g}" * (phase_s > 0)
+            command += f" --phase {phase_s:g}" if phase_s else ""
             command += f" --exclude 0:{part.start_s / 60 - 0.002:.3f}"
         if part is not parts[-1]:
             command += f" --exclude {part.end_s / 60 - 0.002:.3f}:{last_min}"
@@ -145,8 +148,11 @@ class _Stretches(NamedTuple):
         correlation = fft.irfft(spectra.real**2 + spectra.imag**2, size)[:, :longest]
         least = _LEAST_REPETITION * correlation[:, 0]
         correlation[~np.logical_or.accumulate(correlation < 0, axis=1)] = 0
-        lags = np.where(correlation.max(axis=1) > least, correlation.argmax(axis=1), np.nan)
-        return cls(flat, step_s, length * step_s, lags * step_s)
+        lags, best = correlation.argmax(axis=1), correlation.max(axis=1)
+        # Unrelated peaks line up by chance too, so a lag that is far off must be twice as good.
+        is_far = (lags > _LARGEST_FRACTION * period) & (abs(lags - period) > window / 2)
+        lags[is_far & (2 * correlation[:, period] > best)] = period
+        return cls(flat, step_s, length * step_s, np.where(best > least, lags * step_s, np.nan))
 
     def agreeing(self) -> list[Part]:
         """Return each row of stretches that repeat alike, in seconds since the signal's start."""
@@ -157,11 +163,13 @@ class _Stretches(NamedTuple):
                 rows[-1].append(stretch)
             else:
                 rows.append([stretch])
-        return [
+        parts = [
             Part(row[0] * hop_s, row[-1] * hop_s + self.length_s, float(np.median(periods_s[row])))
             for row in rows
             if len(row) >= _FEWEST_STRETCHES
         ]
+        shortest_s = _STRETCH_PERIODS * max((part.period_s for part in parts), default=0)
+        return [part for part in parts if part.end_s - part.start_s >= shortest_s]
 
 
 def _change_point(flat: Floats, before: float, after: float) -> int:
