@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import tomli_w
 
@@ -40,9 +40,9 @@ def read_method(path: str | Path) -> Method:
     6.0
     """
     sections, version = read_versioned_toml(path, "method")
-    for section, record in schema.RECORDS["Method"].items():
+    for section, kind in get_type_hints(Method).items():
         if isinstance(values := sections.get(section, {}), dict):
-            sections[section] = schema.migrated(record, values, "method", version)
+            sections[section] = schema.migrated(kind, values, "method", version)
     try:
         return Method().updated(sections)
     except GcxgcError as error:

@@ -114,7 +114,7 @@ def from_record(record: Any, hint: Any, file: Source, where: str) -> Any:
 def _dataclass(record: dict[str, Any], kind: type, file: Source, where: str) -> Any:
     hints, stored_name = _hints(kind), schema.record_name(kind)
     values = {}
-    for key, item in schema.migrated(stored_name, record, file.what, file.version).items():
+    for key, item in schema.migrated(kind, record, file.what, file.version).items():
         if (name := schema.attribute(stored_name, key)) in hints:
             values[name] = from_record(item, hints[name], file, f"{where}.{key}")
         elif key != _TYPE:
