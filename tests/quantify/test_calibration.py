@@ -71,9 +71,10 @@ def test_a_qc_is_compared_with_the_line_but_does_not_shape_it():
 
 def test_analytes_find_their_rows_by_id_or_by_their_standards_or_say_that_they_cannot():
     responses = responses_of(SIGNALS[::-1], SIGNALS, 2 * SIGNALS)
-    lines = calibrate(responses, design_of({"3": LEVELS, "toluene": LEVELS[::-1]})).lines
+    with pytest.warns(GcxgcWarning, match="no compound is named 'toluene', so the id 1 .* taken"):
+        lines = calibrate(responses, design_of({"3": LEVELS, "toluene": LEVELS[::-1]})).lines
     assert lines[["id", "analyte"]].to_numpy().tolist() == [[3, "3"], [1, "toluene"]]
-    with pytest.warns(GcxgcWarning, match="'benzene': the ids '2', '3' all follow"):
+    with pytest.warns(GcxgcWarning, match="'benzene', so the ids '2 .*', '3 .*' were all taken"):
         calibrate(responses, design_of({"benzene": LEVELS}))
 
 

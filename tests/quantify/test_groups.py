@@ -123,6 +123,6 @@ def test_a_group_that_the_run_does_not_reach_is_reported():
     end_min = chromatogram().rt1_min[-1]
     beyond = Group("beyond", Region.rectangle((end_min - 0.2, end_min + 1), (0.5, 3.0)))
     (note,) = group_notes(table_of(EARLY, beyond), Project(groups=(EARLY, beyond)), chromatogram())
-    assert note.endswith("outside the run, and lack that part: 'beyond'.")
+    assert note.startswith("Groups reach outside the run") and note.endswith(": 'beyond'.")
     whole = Group("whole", Region.rectangle((0, 100), (0.5, 3.0)))
     assert not group_notes(table_of(whole), Project(groups=(whole,)), chromatogram())

@@ -32,24 +32,11 @@ def test_many_footprints_at_once_give_what_each_gives_alone():
         assert together[row] == pytest.approx(alone[own] / 2)
 
 
-def test_the_most_selective_ion_is_neither_the_neighbours_nor_bleed_nor_faint():
-    times_s = np.arange(6000) / 100
-    turn_s, along = times_s % PERIOD_S, np.exp(-0.5 * ((times_s - 30) / 4) ** 2)
-    own, neighbour = (along * np.exp(-0.5 * ((turn_s - s) / 0.05) ** 2) for s in (2.0, 2.3))
-    values = np.outer(own, [100, 80, 40, 1]) + np.outer(neighbour, [300, 0, 0, 0]) + [0, 20, 0, 0]
-    run = Run(times_s, values.sum(axis=1), ArraySpectra(np.array([57.0, 73, 128, 200]), values))
-    windows_s = PERIOD_S * np.arange(4, 11)[:, None] + [1.85, 2.15]
-    around = ions.surrounding_volumes(run, windows_s, PERIOD_S)
-    (volumes,) = ions.ion_volumes(run, windows_s, windows_s[:, None] - 1)
-    best = ions.selectivity(volumes, around).argmax()
-    assert best == ions.channel_of(run, 128.06)
-    assert ions.channel_of(run, 91) is None
-
-
 def test_an_exact_mass_is_binned_at_the_boundary_of_the_run():
     run = Run([0, 1], [0, 0], ArraySpectra(np.arange(480.0, 490), np.zeros((2, 10))))
     assert ions.channel_of(run, 485.6) == 5
     assert ions.channel_of(replace(run, mass_boundary=0.5), 485.6) == 6
+    assert ions.channel_of(run, 483.06) == 3
     assert ions.channel_of(run, 479.2) is None
 
 

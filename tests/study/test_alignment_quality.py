@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
-from benchmarks.scenarios.screening import spiked_controls
 from napari_gcxgc import GcxgcError
 from napari_gcxgc.io.tables.spikes import read_spikes
 from napari_gcxgc.model.design import Design
+from napari_gcxgc.simulate.screening import spiked_controls
 from napari_gcxgc.study.alignment_quality import control_pairs
 
 

@@ -5,11 +5,10 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 from helpers.planted_run import AWKWARD_NAMES, COMPOUNDS
-from matplotlib.figure import Figure
 from openpyxl import load_workbook
 
 from napari_gcxgc import __version__
-from napari_gcxgc.figures.report import write_report
+from napari_gcxgc.figures.report import Report, Section
 from napari_gcxgc.identify.search import LibraryIndex
 from napari_gcxgc.io.spectra.msp import read_library
 from napari_gcxgc.io.stored.method_file import read_method
@@ -83,7 +82,7 @@ def test_the_report_is_self_contained_and_shows_names_as_text(exported):
 
 def test_the_report_gives_rs_no_more_precision_than_it_has(tmp_path):
     pairs = pd.DataFrame({"valley_to_peak": [0, 0.76, 0.99], "resolution": [0.5887, 1.0297, 1.63]})
-    write_report(tmp_path / "report.html", "run", {}, [], Figure(), {"Pairs": pairs})
+    Report("run", {}, [], [Section("Pairs", pairs)]).write_page(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8")
     assert all(f"<td>{cell}</td>" in text for cell in ("&lt; 0.6", "1.03", "≥ 1.5"))
 

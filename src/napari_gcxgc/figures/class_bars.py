@@ -14,7 +14,7 @@ MEASURES = {"mass_percent": "Mass (%)", "signal_percent": "Signal (%)"}
 
 def bars(groups: pd.DataFrame) -> tuple[list[str], dict[str, Floats]]:
     """Return the label under each bar, and each class's part of the bars with its total."""
-    table = class_table(groups)
+    table = class_table(groups.drop(columns="flags", errors="ignore"))
     labels = [str(label) for label in table.iloc[:-1, 0]]
     cells = table.iloc[:, 1:-1].fillna(0.0)
     return labels, {

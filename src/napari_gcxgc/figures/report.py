@@ -1,18 +1,25 @@
-"""A report as one HTML file that needs no other file, no network and no script."""
+"""The one builder of reports: sections, written as a workbook or as a web page.
+
+The page needs no other file, no network and no script.
+"""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from napari_gcxgc.figures.saving import png_bytes
 from napari_gcxgc.io.atomic import write_text
-from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
+from napari_gcxgc.io.tables.writing import write_workbook
+from napari_gcxgc.model.method import Method
+from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.resolution.metrics import resolution_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DPI, _CSS_PX_PER_INCH = 150, 115
 _STYLE = """
@@ -36,17 +43,6 @@ th { position: sticky; top: 0; background: #eef1f6; vertical-align: bottom; }
                table { font-size: 7pt; } }
 @page { size: landscape; }
 """
-_CAPTIONS = {
-    "Peaks": "Volumes are in signal × seconds, above the baseline, and SD is their standard "
-    "deviation. Flags are reasons to look twice at a volume. V is the valley-to-peak ratio "
-    "to a neighbour: 1 is separation down to the baseline, and 0 is no valley. The column "
-    f"doubtful marks a worst V under {DOUBTFUL_BELOW_V}, and the flag overlapped those volumes "
-    "that a neighbour really puts in doubt. The product of a peak's V counts "
-    "resolved neighbours as 1 (resolved_above in the settings).",
-    "Pairs": "Neighbouring peaks by their numbers, the least resolved first.",
-    "Comparison": "The imported peak table, each row with the peak that lies nearest.",
-    "Without a peak": "These edits and names are in the project but found no peak.",
-}
 _HEADINGS = {
     "id": "#",
     "rt1_min": "¹t (min)",
@@ -72,47 +68,90 @@ _HEADINGS = {
     "overlap_percent": "overlap (%)",
     "quantifier_mz": "quantifier m/z",
     "resolution": "Rs",
+    "lod": "LOD",
+    "loq": "LOQ",
+    "r2": "R²",
+    "fdr": "FDR",
+    "qc_rsd_percent": "QC RSD (%)",
 }
 
 
-def write_report(
-    path: str | Path,
-    title: str,
-    facts: Mapping[str, str],
-    notes: Sequence[str],
-    figure: Figure,
-    tables: Mapping[str, pd.DataFrame],
-    *,
-    figures: Mapping[str, Iterable[Figure]] | None = None,
-    captions: Mapping[str, str] | None = None,
-) -> None:
-    """Write a report atomically. All text is shown as it is, never as markup.
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A heading of the page with its caption, figures and table, and that table as a sheet.
 
-    Each title in `tables` or `figures` makes a section, with its caption and figures first.
+    Attributes
+    ----------
+    figures
+        Called only for the page, so that a workbook does not wait for matplotlib. A figure's
+        label stands above it. A section without a title comes first, and has no heading.
+    only
+        The one kind of report that has the section, if not both do.
     """
-    figures, captions = figures or {}, {**_CAPTIONS, **(captions or {})}
-    sections = sorted({**tables, **figures}, key=lambda name: name in ("Pairs", "Settings"))
-    links = (f'<a href="#t{i}">{escape(name)}</a>' for i, name in enumerate(sections))
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{escape(title)}</h1><nav>{''.join(links)}</nav><dl>",
-        *(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in facts.items()),
-        "</dl>",
-        *(f"<p><strong>Note:</strong> {escape(note)}</p>" for note in notes),
-        _image_html(figure, "Overview"),
-    ]
-    for number, name in enumerate(sections):
-        parts.append(f'<h2 id="t{number}">{escape(name)}</h2>')
-        parts.append(f"<p>{escape(captions.get(name, ''))}</p>")
-        parts += [_image_html(each, name) for each in figures.get(name, ())]
-        if name in tables:
-            parts.append(_table_html(tables[name]) if len(tables[name]) else "<p>None.</p>")
-    write_text(path, "\n".join([*parts, "</body></html>\n"]))
+
+    title: str
+    table: pd.DataFrame | None = None
+    caption: str = ""
+    figures: Callable[[], Iterable["Figure"]] = tuple
+    only: Literal["page", "workbook"] | None = None
 
 
-def _image_html(figure: Figure, section: str) -> str:
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What identifies a result, what the reader must know first, and its sections in order."""
+
+    title: str
+    facts: Mapping[str, str]
+    notes: Sequence[str]
+    sections: Sequence[Section]
+
+    def write_workbook(self, path: str | Path) -> None:
+        """Write a sheet for each section that has a table."""
+        sections = (section for section in self.sections if section.only != "page")
+        write_workbook({s.title: s.table for s in sections if s.table is not None}, path)
+
+    def write_page(self, path: str | Path) -> None:
+        """Write the page atomically. All text is shown as it is, never as markup."""
+        sections = [section for section in self.sections if section.only != "workbook"]
+        links = (
+            f'<a href="#t{i}">{escape(s.title)}</a>' for i, s in enumerate(sections) if s.title
+        )
+        parts = [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            f"<title>{escape(self.title)}</title><style>{_STYLE}</style></head><body>",
+            f"<h1>{escape(self.title)}</h1><nav>{''.join(links)}</nav><dl>",
+            *(f"<dt>{escape(n)}</dt><dd>{escape(value)}</dd>" for n, value in self.facts.items()),
+            "</dl>",
+            *(f"<p><strong>Note:</strong> {escape(note)}</p>" for note in self.notes),
+        ]
+        for number, section in enumerate(sections):
+            if section.title:
+                parts.append(f'<h2 id="t{number}">{escape(section.title)}</h2>')
+                parts.append(f"<p>{escape(section.caption)}</p>")
+            parts += [_image_html(each, section.title or "Overview") for each in section.figures()]
+            if section.table is not None:
+                parts.append(_table_html(section.table) if len(section.table) else "<p>None.</p>")
+        write_text(path, "\n".join([*parts, "</body></html>\n"]))
+
+
+def settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
+    """Return a row for each setting in some sections of a method."""
+    rows = []
+    for section in sections:
+        settings = getattr(method, section)
+        for info in describe(type(settings)):
+            value = getattr(settings, info.name)
+            text = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+            rows.append(
+                (section, info.name, "automatic" if value is None else text, info.unit, info.label)
+            )
+    return pd.DataFrame(rows, columns=["section", "setting", "value", "unit", "label"])
+
+
+def _image_html(figure: "Figure", section: str) -> str:
     """A figure's label, if it has one, is the text that stands in for it and can be searched."""
+    from napari_gcxgc.figures.saving import png_bytes
+
     source = f"data:image/png;base64,{base64.b64encode(png_bytes(figure, _DPI)).decode()}"
     label = str(figure.get_label())
     image = (

@@ -1,4 +1,4 @@
-"""What each run of a study is: its group, subject, time, dose, role and concentrations."""
+"""What each run of a study is: its group, role, place in the sequence, dilution and the like."""
 
 import unicodedata
 from collections import Counter
@@ -7,14 +7,17 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import PureWindowsPath
 
+import numpy as np
 import pandas as pd
 
+from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 
 _Finders = list[tuple[Callable[[str], str], dict[str, list[str]]]]
 
-TEXT_COLUMNS = ("group", "subject", "dose", "role")
+TEXT_COLUMNS = ("group", "subject", "dose", "role", "batch")
+NUMBER_COLUMNS = ("time", "order", "dilution", "amount")
 TYPED_DESIGN = "the typed design"
 """The name of a design that has no file. It is kept when a study is run again."""
 
@@ -42,8 +45,8 @@ class Design:
     runs : list of str
         The names of the runs.
     table : DataFrame
-        Indexed by run, with those of `group`, `subject`, `dose`, `role` (text, "" where empty)
-        and `time` and the injection `order` (NaN where empty) that were given.
+        Indexed by run, with those of `group`, `subject`, `dose`, `role`, `batch` (text, "" where
+        empty) and `time`, `order`, `dilution`, `amount` (NaN where empty) that were given.
     concentrations : DataFrame of shape (runs, analytes)
         Indexed by run. A plain `concentration` column is the analyte "".
     units : dict of str to str
@@ -52,6 +55,8 @@ class Design:
         The file's name, for messages.
     notes : tuple of str
         What you were warned of.
+    headings : dict of str to str
+        The file's own title of each column that it calls otherwise, such as "Sample Type".
 
     Examples
     --------
@@ -64,6 +69,7 @@ class Design:
     units: dict[str, str] = field(default_factory=dict)
     name: str = "the design"
     notes: tuple[str, ...] = ()
+    headings: dict[str, str] = field(default_factory=dict)
 
     @property
     def runs(self) -> list[str]:
@@ -73,6 +79,23 @@ class Design:
     def roles(self) -> pd.Series:
         """The role of each run, "" where none is given."""
         return self.table.get("role", pd.Series("", index=self.table.index))
+
+    @property
+    def implied_roles(self) -> pd.Series:
+        """The same, but a run with a concentration and nothing to compare it by is a standard."""
+        labels = self.table.filter(["group", "time", "dose"]).replace("", np.nan)
+        is_standard = self.concentrations.notna().any(axis=1) & labels.isna().all(axis=1)
+        return self.roles.mask(is_standard & (self.roles == ""), Role.STANDARD.value)
+
+    def preparation(self, runs: Sequence[str]) -> tuple[Floats, Floats]:
+        """Return the dilution of some runs, 1 if none is given, and their amount or NaN."""
+        given = self.table.reindex(index=list(runs), columns=["dilution", "amount"]).astype(float)
+        return given["dilution"].fillna(1.0).to_numpy(), given["amount"].to_numpy()
+
+    def with_concentrations(self, concentrations: pd.DataFrame, units: dict[str, str]) -> "Design":
+        """Return the design for other analytes. Its standards stay standards."""
+        table = self.table.assign(role=self.implied_roles)
+        return replace(self, table=table, concentrations=concentrations, units=self.units | units)
 
     def concentration_unit(self, analyte: str) -> str:
         return self.units.get(f"concentration {analyte}".strip(), "")
@@ -137,7 +160,8 @@ class Design:
         path = PureWindowsPath(run)
         # "0.5" is a name of its own and not the file "0" of type "5".
         stem = path.stem if path.suffix[1:2].isalpha() else path.name
-        for spelling in (run, path.name, stem):
+        in_folder = path.with_name(stem).as_posix() if stem else run
+        for spelling in (run, path.as_posix(), in_folder, path.name, stem):
             for key, names in finders:
                 hits = names.get(key(spelling), [])
                 if len(hits) > 1:
@@ -148,7 +172,7 @@ class Design:
 
 
 def _finders(names: list[str]) -> _Finders:
-    return [(key, _grouped(names, key)) for key in (str, str.casefold, _loosely)]
+    return [(key, _grouped(names, key)) for key in (str, str.casefold, _loosely, _bare)]
 
 
 def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]]:
@@ -156,6 +180,12 @@ def _grouped(names: list[str], key: Callable[[str], str]) -> dict[str, list[str]
     for name in names:
         groups.setdefault(key(name), []).append(name)
     return groups
+
+
+def _bare(name: str) -> str:
+    """A run keeps its suffix where its stem is taken, as "id" is."""
+    stem, _, suffix = name.rpartition(".")
+    return _loosely(stem if stem and suffix.isalpha() else name)
 
 
 def _loosely(name: str) -> str:

@@ -44,11 +44,12 @@ class StoredDesign:
     concentrations: StoredTable
     units: Mapping[str, str]
     name: str
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, design: Design) -> "StoredDesign":
         tables = StoredTable.of(design.table), StoredTable.of(design.concentrations)
-        return cls(tuple(design.runs), *tables, design.units, design.name)
+        return cls(tuple(design.runs), *tables, design.units, design.name, design.notes)
 
     def to_design(self) -> Design:
         runs = pd.Index(self.runs, name="run")
@@ -56,4 +57,4 @@ class StoredDesign:
             stored.to_frame().reindex(range(len(runs))).set_axis(runs)
             for stored in (self.table, self.concentrations)
         )
-        return Design(table, concentrations, dict(self.units), self.name)
+        return Design(table, concentrations, dict(self.units), self.name, self.notes)

@@ -1,6 +1,6 @@
 """Straight calibration lines from the standards of a design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -10,12 +10,16 @@ import pandas as pd
 
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.tables.writing import write_table
-from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.flags import Flag, flag_words
 from napari_gcxgc.model.messages import listed, warned
+from napari_gcxgc.quantify.areas import IN_DOUBT, TOO_LOW, Areas, words_of_flags
 
 Weighting = Literal["none", "1/x", "1/x2"]
+LeftOut = Mapping[Any, Collection[str]]
+"""For a compound's id, the standards that the user has taken out of its line."""
 
 CALIBRATION_FILES = ("calibration.csv", "concentrations.csv")
 
@@ -33,10 +37,12 @@ class Calibration:
         A row a line: id, analyte, slope, intercept, r2, residual_sd, n_standards, lowest,
         highest (the standards' range), unit, note, and lod and loq: the limits of detection and
         quantitation, 3.3 and 10 times the residual deviation at the lowest standard / slope.
+        `left_out` names the standards that were not used.
     concentrations : DataFrame
         A row for each line and run: id, analyte, run, is_standard, response, nominal,
         concentration, standard_error, residual (of the response, where the nominal
-        concentration is known) and extrapolated.
+        concentration is known), extrapolated, unit, factor (dilution / amount, by which all
+        concentrations of the row are multiplied), lod, loq, range, in_line and flags.
     notes : tuple of str
         What you were warned of.
 
@@ -83,8 +89,11 @@ def calibrate(
     *,
     names: Mapping[Any, str] | None = None,
     weighting: Weighting = "none",
+    left_out: LeftOut | None = None,
 ) -> Calibration:
     """Fit a line to the standards, and read the concentration of every run from it.
+
+    Each result is multiplied by the run's dilution and divided by its amount.
 
     Parameters
     ----------
@@ -98,6 +107,8 @@ def calibrate(
         The name of each row by its id, for a design that names its analytes. None by default.
     weighting : {"none", "1/x", "1/x2"}, default "none"
         The weight of a standard at concentration x: "none" (the default), "1/x" or "1/x2".
+    left_out : mapping of id to collection of str, optional
+        The standards to leave out of a row's line. None by default.
 
     Returns
     -------
@@ -114,37 +125,88 @@ def calibrate(
     >>> gc.calibrate(areas, gc.read_design("standards.csv")).concentrations.concentration.tolist()
     [1.0, 5.0, 3.0]
     """
+    check_standards(design.matched(map(str, responses.columns), warn=False))
+    found = calibrate_areas(Areas.of(responses), design, names or {}, weighting, left_out or {})
+    for note in found.notes:
+        warned(note)
+    return found
+
+
+def calibrate_areas(
+    responses: Areas,
+    design: Design,
+    names: Mapping[Any, str],
+    weighting: Weighting,
+    left_out: LeftOut,
+) -> Calibration:
+    """Do as `calibrate` does, without flagged standards. The notes are returned and not warned."""
     check_weighting(weighting)
-    runs = [str(run) for run in responses.columns]
-    design = design.matched(runs, warn=False)
-    check_standards(design)
-    values = responses.to_numpy(dtype=np.float64)
-    lines, concentrations, notes = [], [], []
+    runs, design = responses.runs, design.matched(responses.runs, warn=False)
+    dilution, amount = design.preparation(runs)
+    is_unwanted = np.array([np.isin(runs, [*left_out.get(i, ())]) for i in responses.ids], bool)
+    is_unwanted = is_unwanted.reshape(responses.values.shape)
+    lines, concentrations, notes = [], [], list(_too_few_levels(design))
     for column, analyte in enumerate(design.concentrations):
         nominal = design.concentrations[analyte].reindex(runs).to_numpy(dtype=np.float64)
         is_standard = np.isin(runs, design.table.index[_standards(design)[:, column]])
-        line, read = _fit(values, nominal, is_standard, _POWERS[weighting])
-        rows, problem = _rows_of(analyte, responses.index, names or {}, line)
-        if problem:
-            advice = "Put its id in the column's title, as in 'concentration 2'."
-            what = f"cannot tell which compound is {analyte!r}"
-            notes.append(warned(f"{design.name}: {what}: {problem}. {advice}"))
-        label = {"id": responses.index[rows], "analyte": analyte}
-        table = pd.DataFrame(label | {key: value[rows] for key, value in line.items()})
-        table.insert(table.columns.get_loc("note"), "unit", design.concentration_unit(analyte))
+        # A standard's concentration is that of a solution, whatever was weighed in for it.
+        is_weighed = np.isfinite(amount) & ~is_standard
+        factor = dilution / np.where(is_weighed, amount, 1.0)
+        is_offered = is_standard & np.isfinite(responses.values)
+        in_line = _unflagged(is_offered & ~is_unwanted, responses.flags, nominal / factor)
+        line, read = _fit(responses.values, nominal / factor, in_line, _POWERS[weighting])
+        rows, doubt = _rows_of(analyte, responses.ids, names, line)
+        if doubt:
+            advice = "Name it, or put its id in the column's title, as in 'concentration 2'."
+            notes.append(f"{design.name}: no compound is named {analyte!r}, {doubt}. {advice}")
+        own, in_line, is_left = (
+            responses.take(np.flatnonzero(rows)),
+            in_line[rows],
+            is_offered[rows],
+        )
+        is_left &= ~in_line
+        labels = [str(names.get(i) or i) for i in own.ids]
+        notes += _notes_on_flags(own, labels, in_line, is_left & ~is_unwanted[rows])
+
+        unit, per = design.concentration_unit(analyte), design.units.get("amount", "amount")
+        table = pd.DataFrame(
+            {"id": own.ids, "analyte": analyte} | {k: v[rows] for k, v in line.items()}
+        )
+        table.insert(table.columns.get_loc("note"), "unit", unit)
+        table["left_out"] = [", ".join(np.array(runs)[each]) for each in is_left]
         lines.append(table)
-        count = int(rows.sum())
+        found, lod, loq = (
+            read["concentration"][rows],
+            line["lod"][rows, None],
+            line["loq"][rows, None],
+        )
+        verdicts = [found < lod, found < loq, read["extrapolated"][rows]]
+        of_line = np.bitwise_or.reduce(own.flags * in_line & IN_DOUBT, axis=1, keepdims=True)
         per_run = {
-            "id": np.repeat(responses.index[rows], len(runs)),
+            "id": own.ids.to_numpy()[:, None],
             "analyte": analyte,
-            "run": np.tile(runs, count),
-            "is_standard": np.tile(is_standard, count),
-            "response": values[rows].ravel(),
-            "nominal": np.tile(nominal, count),
+            "run": np.array(runs, dtype=object),
+            "is_standard": is_standard,
+            "response": own.values,
+            "nominal": nominal,
+            "concentration": found * factor,
+            "standard_error": read["standard_error"][rows] * factor,
+            "residual": read["residual"][rows],
+            "extrapolated": read["extrapolated"][rows],
+            "unit": np.where(is_weighed, _unit_per(unit, per), unit),
+            "factor": factor,
+            "lod": lod * factor,
+            "loq": loq * factor,
+            "range": np.select(verdicts, ["below LOD", "below LOQ", "outside the standards"], ""),
+            "in_line": in_line,
+            "flags": words_of_flags(own.flags | of_line),
         }
-        concentrations.append(pd.DataFrame(per_run | {k: v[rows].ravel() for k, v in read.items()}))
+        cells = {title: np.broadcast_to(v, found.shape).ravel() for title, v in per_run.items()}
+        concentrations.append(pd.DataFrame(cells))
+        if diluted := listed(np.array(runs)[is_standard & (dilution != 1)]):
+            notes.append(f"The stated concentration of {diluted} is taken as that before dilution.")
     all_lines, all_runs = (pd.concat(parts, ignore_index=True) for parts in (lines, concentrations))
-    return Calibration(all_lines, all_runs, tuple(notes))
+    return Calibration(all_lines, all_runs, tuple(dict.fromkeys(notes)))
 
 
 def check_weighting(weighting: str) -> None:
@@ -160,10 +222,15 @@ def check_standards(design: Design) -> None:
     standards = _standards(design)
     if empty := list(design.table.index[(design.roles == "standard") & ~standards.any(axis=1)]):
         raise GcxgcError(f"{design.name}: the standard {listed(empty)} has no concentration.")
-    for column, analyte in enumerate(design.concentrations):
-        if design.concentrations[analyte][standards[:, column]].nunique() < 2:
+    for problem in _too_few_levels(design):
+        raise GcxgcError(problem)
+
+
+def _too_few_levels(design: Design) -> Iterator[str]:
+    for analyte, is_standard in zip(design.concentrations, _standards(design).T, strict=True):
+        if design.concentrations[analyte][is_standard].nunique() < 2:
             title = f"concentration {analyte}".strip()
-            raise GcxgcError(f"{design.name}: {title!r} needs standards at two levels or more.")
+            yield f"{design.name}: {title!r} needs standards at two levels or more."
 
 
 def _standards(design: Design) -> Bools:
@@ -172,22 +239,53 @@ def _standards(design: Design) -> Bools:
     return may_be[:, None] & design.concentrations.notna().to_numpy(dtype=bool)
 
 
+def _unit_per(unit: str, amount_unit: str) -> str:
+    """Return "ng/g", or "mg/L per g" where a second slash would mislead."""
+    return (
+        f"{unit}/{amount_unit}" if unit and "/" not in unit else f"{unit} per {amount_unit}".strip()
+    )
+
+
+def _unflagged(is_offered: Bools, flags: Ints, nominal: Floats) -> Bools:
+    """Return the standards that make each row's line.
+
+    Where those without a flag are too few, a line is better than none, and its results inherit
+    the flags. An area that is certainly too low never takes part.
+    """
+    # Uncorrected drift is a doubt about the whole row.
+    is_clean = is_offered & (flags & IN_DOUBT & ~int(Flag.UNCORRECTED_DRIFT) == 0)
+    lowest = np.where(is_clean, nominal, np.inf).min(axis=1, keepdims=True)
+    has_line = (is_clean & (nominal > lowest)).any(axis=1, keepdims=True)
+    return np.where(has_line, is_clean, is_offered & (flags & TOO_LOW == 0))
+
+
+def _notes_on_flags(own: Areas, labels: list[str], in_line: Bools, is_left: Bools) -> Iterator[str]:
+    for flag in (f for f in Flag if f & IN_DOUBT and f != Flag.UNCORRECTED_DRIFT):
+        has_it = own.flags & flag > 0
+        cells = [f"{own.runs[run]} for {labels[row]}" for row, run in np.argwhere(has_it & is_left)]
+        if cells:
+            yield f"Standards left out of the line ({flag_words(flag)}): {listed(cells)}."
+        if kept := listed(np.array(labels, dtype=object)[(has_it & in_line).any(axis=1)]):
+            yield f"For lack of others, flagged standards ({flag_words(flag)}) calibrate {kept}."
+
+
 def _fit(
-    responses: Floats, nominal: Floats, is_standard: Bools, power: int
+    responses: Floats, nominal: Floats, in_line: Bools, power: int
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Weighted least squares for all rows at once, each on the standards that it has."""
-    x, y = nominal[is_standard], responses[:, is_standard]
-    has = np.isfinite(y)
-    least = x[x > 0].min()  # a standard at zero is weighted like the lowest one above
+    is_standard = in_line.any(axis=0)
+    x, y, has = nominal[is_standard], responses[:, is_standard], in_line[:, is_standard]
+    # A standard at zero is weighted like the lowest one above.
+    least = np.where(has & (x > 0), x, np.inf).min(axis=1, keepdims=True, initial=1e300)
     weights, y = has * np.maximum(x, least) ** -float(power), np.where(has, y, 0.0)
 
     def total(terms: Any) -> Floats:
         return np.sum(weights * terms, axis=1, keepdims=True)
 
-    lowest = np.where(has, x, np.inf).min(axis=1, keepdims=True)
-    highest = np.where(has, x, -np.inf).max(axis=1, keepdims=True)
+    lowest = np.where(has, x, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    highest = np.where(has, x, -np.inf).max(axis=1, keepdims=True, initial=-np.inf)
     count, has_line = has.sum(axis=1, keepdims=True), highest > lowest
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         mean_x, mean_y = total(x) / total(1), total(y) / total(1)
         spread = total((x - mean_x) ** 2)
         slope = np.where(has_line, total((x - mean_x) * (y - mean_y)) / spread, np.nan)
@@ -204,7 +302,7 @@ def _fit(
             "concentration": found,
             "standard_error": residual_sd / slope * np.sqrt(leverage),
             "residual": responses - intercept - slope * nominal,
-            "extrapolated": ((found < lowest - slack) | (found > highest + slack)) & ~is_standard,
+            "extrapolated": ((found < lowest - slack) | (found > highest + slack)) & ~in_line,
         }
     note = np.select(
         [~has_line, ~rises, count == 2, r2 < _FOLLOWS_STANDARDS_R2],
@@ -230,16 +328,17 @@ def _rows_of(
     if not analyte:
         return np.ones(len(ids), dtype=bool), ""
     wanted = analyte.casefold()
-    named = np.array([wanted in (str(i), str(names.get(i, "")).casefold()) for i in ids], bool)
+    spellings = ((str(i).casefold(), str(names.get(i, "")).casefold()) for i in ids)
+    named = np.array([wanted in own for own in spellings], dtype=bool)
     if named.any():
         return named, ""
     rows = line["note"] == ""
     if not rows.any():
         r2 = np.where(line["note"] == "poor fit", line["r2"], 0.0)
         if r2.max(initial=0) < 0.5:
-            return rows, "none follows three or more of its standards"
-        best = int(r2.argmax())
-        doubt = f"the id {ids[best]} follows its standards best, at R² {r2[best]:.2f}"
-        return r2 == r2[best], doubt
-    several = f"the ids {listed(np.asarray(ids)[rows])} all follow its standards"
-    return rows, several if rows.sum() > 1 else ""
+            return rows, "and none follows three or more of its standards"
+        rows = r2 == r2.max()
+    taken = [f"{ids[row]} (R² {line['r2'][row]:.3f})" for row in np.flatnonzero(rows).tolist()]
+    if len(taken) == 1:
+        return rows, f"so the id {taken[0]} was taken, which follows its standards best"
+    return rows, f"so the ids {listed(taken)} were all taken, which follow its standards"

@@ -7,12 +7,15 @@ import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.flags import Flag, fault_flags, flag_words
 from napari_gcxgc.model.group import UNGROUPED, Group
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.template import Applied
 from napari_gcxgc.processing.baseline.floor import estimate_floor
+from napari_gcxgc.quantify.areas import flags_of_words, words_of_flags
 
 TOTAL = "total"
 NO_CARBON_NUMBER = "none"
@@ -21,6 +24,12 @@ _ON_EDGE_S = 1e-6
 # In modulations and seconds. Moved by this, a shape holds its left and lower edges and no others.
 _NUDGE = (1e-4, 1.37e-5)
 _LEAST_MENTIONED_PERCENT = 0.005
+# Outlines are not drawn more exactly than to these many modulations.
+_EDGE_MODULATIONS = 2
+# A run has ended in the midst of a group if this share of the group's mean level is left there.
+_LEVEL_AT_EDGE = 0.05
+# A cut peak puts its group in doubt if it is this share of the group's peaks.
+_LEAST_CUT_SHARE = 0.01
 
 
 def above_floor(chrom: Chromatogram, peaks: Peaks) -> Floats:
@@ -80,7 +89,9 @@ def group_scans(peaks: Peaks, groups: Sequence[Group]) -> dict[str, Ints]:
     return {name: own[np.diff(own, prepend=-1) > 0] for name, own in ordered.items()}
 
 
-def group_table(peaks: Peaks, groups: Sequence[Group], signal: Floats) -> pd.DataFrame:
+def group_table(
+    peaks: Peaks, groups: Sequence[Group], signal: Floats, applied: Applied | None = None
+) -> pd.DataFrame:
     """Return one row a group, and a last one for what lies in none.
 
     `signal` is the `net_signal`. docs/groups.md describes the columns.
@@ -102,6 +113,11 @@ def group_table(peaks: Peaks, groups: Sequence[Group], signal: Floats) -> pd.Dat
         return [getattr(by_name.get(name), attribute, missing) for name in inside]
 
     factors = np.array(column("factor"), dtype=np.float64)
+    flags = np.array([_flags(peaks, inside[name], own) for name, own in scans.items()], np.int64)
+    for group in groups:
+        if _is_unrecorded(group, peaks, scans[group.name], signal):
+            flags[list(inside).index(group.name)] |= Flag.OUTSIDE_THE_RUN
+    in_total = np.isfinite(factors) if np.isfinite(factors).any() else np.ones(flags.size, bool)
     return pd.DataFrame(
         {
             "group": pd.Series(list(inside), dtype=object),
@@ -116,8 +132,37 @@ def group_table(peaks: Peaks, groups: Sequence[Group], signal: Floats) -> pd.Dat
             "carbon_number": pd.array(column("carbon_number"), dtype="Int64"),
             "response_factor": factors,
             "mass_percent": _percent(factors * sums, np.nansum(factors * sums)),
+            **({"alignment": applied.aligned.value} if applied else {}),
+            "flags": words_of_flags(flags),
+            "total_flags": flag_words(np.bitwise_or.reduce(flags[in_total])),
         }
     )
+
+
+def _flags(peaks: Peaks, is_member: Bools, scans: Ints) -> int:
+    """Return what puts a sum in doubt. How its peaks are told apart does not change it."""
+    times_s, measures = peaks.trace.times_s[scans], peaks.measures
+    flags = int(np.bitwise_or.reduce(fault_flags(peaks.trace.faults, times_s, times_s)))
+    if measures is not None and peaks.is_measured:
+        is_large = measures.volume > _LEAST_CUT_SHARE * measures.volume[is_member].sum()
+        kept = Flag.SATURATED | is_large * int(Flag.CUT)
+        flags |= int(np.bitwise_or.reduce((measures.flags & kept)[is_member]))
+    return flags
+
+
+def _is_unrecorded(group: Group, peaks: Peaks, scans: Ints, signal: Floats) -> bool:
+    """Tell whether a shape reaches beyond the run.
+
+    One that is drawn round the whole run lacks nothing, unless the run ends amid its signal.
+    """
+    times_s, slack_s = peaks.trace.times_s, _EDGE_MODULATIONS * peaks.period_s
+    rt1_s = 60 * np.array(group.region.vertices)[:, 0]
+    before_s, after_s = times_s[0] - rt1_s.min(), rt1_s.max() - times_s[-1]
+    if min(before_s, after_s) > 0 and scans.size:
+        at_end = signal[scans[times_s[scans] > times_s[-1] - slack_s]]
+        if at_end.sum() <= _LEVEL_AT_EDGE * signal[scans].mean() * at_end.size:
+            return False
+    return bool(max(before_s, after_s) > slack_s)
 
 
 def _percent(parts: Floats, whole: float) -> Floats:
@@ -133,19 +178,37 @@ def class_table(table: pd.DataFrame) -> pd.DataFrame:
     """Return a row a carbon number and a column a class, with the totals of both last.
 
     It sums mass percent or, if no group has a response factor, signal percent. A group without
-    a class is a class of its own. The first column is `carbon_number`.
+    a class is a class of its own. The first column is `carbon_number`. If any group is flagged,
+    a last one has the `flags` of each row's groups.
     """
     measure = class_measure(table)
     rows = table[(table["group"] != UNGROUPED) & table[measure].notna()]
     classes = rows["class"].where(rows["class"] != "", rows["group"])
-    classes = classes.replace({name: f"{name} (class)" for name in (TOTAL, "carbon_number")})
+    classes = classes.replace(
+        {name: f"{name} (class)" for name in (TOTAL, "carbon_number", "flags")}
+    )
     carbons = rows["carbon_number"].astype(float).fillna(np.inf)
     cells = rows[measure].groupby([carbons, classes]).sum().unstack()
     cells = cells.reindex(columns=classes.unique()).rename_axis(columns=None)
     cells.index = [int(n) if np.isfinite(n) else NO_CARBON_NUMBER for n in cells.index]
     cells[TOTAL] = cells.sum(axis=1)
     cells.loc[TOTAL] = cells.sum()
+    if "flags" in rows and (flags := flags_of_words(rows["flags"])).any():
+        by_row = [flags[carbons == n] for n in np.unique(carbons)]
+        cells["flags"] = [flag_words(np.bitwise_or.reduce(own)) for own in (*by_row, flags)]
     return cells.rename_axis("carbon_number").reset_index()
+
+
+def class_tables(groups: pd.DataFrame) -> pd.DataFrame:
+    """Return the class tables of many runs' groups, one below the other."""
+    tables = []
+    for run, own in groups.groupby("run", sort=False):
+        table = class_table(own)
+        table.insert(0, "run", run, allow_duplicates=True)
+        table.insert(1, "measure", class_measure(own), allow_duplicates=True)
+        tables.append(table)
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return table.fillna({"flags": ""})
 
 
 def group_notes(table: pd.DataFrame, project: Project, chrom: Chromatogram) -> list[str]:
@@ -159,10 +222,18 @@ def group_notes(table: pd.DataFrame, project: Project, chrom: Chromatogram) -> l
             f"Groups overlap ({listed(overlapping, 3)}), so the shares of the signal add up to "
             f"{table['signal_percent'].sum():.2f} %."
         )
-    if unrecorded := [group.name for group in project.groups if _is_unrecorded(group, chrom)]:
+    flags = flags_of_words(rows["flags"])
+    for flag in Flag(int(np.bitwise_or.reduce(flags))):
+        what = f"Groups are flagged as {flag_words(flag)}"
+        if flag == Flag.OUTSIDE_THE_RUN:
+            first_min, last_min = chrom.run.times[[0, -1]] / 60
+            what = f"Groups reach outside the run ({first_min:.1f} to {last_min:.1f} min)"
+        names = listed(rows["group"][flags & flag > 0], 3)
+        notes.append(f"{what}, which puts their sums and all percentages in doubt: {names}.")
+    if crossing := [group.name for group in project.groups if group.region.crosses_itself]:
         notes.append(
-            f"Groups lie mostly outside the run, and lack that part: "
-            f"{listed(list(dict.fromkeys(unrecorded)), 3)}."
+            f"The outline of {listed(dict.fromkeys(crossing), 3)} crosses itself. What it circles "
+            "twice counts as outside."
         )
     unweighted = rows[rows["response_factor"].isna()]
     if 0 < len(unweighted) < len(rows):
@@ -182,11 +253,3 @@ def group_notes(table: pd.DataFrame, project: Project, chrom: Chromatogram) -> l
             covered = f"{blank.start_s / 60:.1f} to {end_s / 60:.1f} min"
             notes.append(f"The blank {blank.name} is subtracted only where it ran, {covered}.")
     return notes
-
-
-def _is_unrecorded(group: Group, chrom: Chromatogram) -> bool:
-    """Tell whether a shape is mostly before or after the run. One round the whole run is not."""
-    rt1_s = 60 * np.array(group.region.vertices)[:, 0]
-    first_s, last_s = chrom.run.times[[0, -1]]
-    shared_s = min(rt1_s.max(), last_s) - max(rt1_s.min(), first_s - chrom.period_s)
-    return bool(shared_s < min(np.ptp(rt1_s), last_s - first_s) / 2)

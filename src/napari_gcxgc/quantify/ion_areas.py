@@ -1,4 +1,4 @@
-"""Ions over a footprint: their volumes, and the one that neighbours disturb least.
+"""The volumes of ions over a footprint.
 
 A footprint is given as windows: a row (start, end) for each of its slices, in seconds since
 injection. Only the scans round them are read, in one pass for any number of footprints.
@@ -11,7 +11,7 @@ from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks, Peaks1D
 from napari_gcxgc.model.run import Run
-from napari_gcxgc.model.spectrum import unit_mass_shift
+from napari_gcxgc.model.spectrum import channel_columns, unit_mass_shift
 
 _BLOCK_SCANS = 1024
 _BACKGROUND_WINDOWS = 6
@@ -20,9 +20,6 @@ _BACKGROUND_MODULATIONS = 16
 _TAILS = (0.001, 0.02, 1.0, 0.02, 0.001)
 # In units of the noise.
 _COST_BESIDE, _COST_PER_MODULATION, _COST_UNRECORDED = 0.5, 0.01, 1e12
-_NEIGHBOURING_MODULATIONS = 2
-# Stands for noise, as a share of the base ion, so that a clean but faint ion does not win.
-_LEAST_INTERFERENCE = 0.02
 
 
 def peak_windows_s(peaks: Peaks, peak_id: int) -> Floats:
@@ -90,7 +87,7 @@ def peak_ion_volumes(run: Run, peaks: Peaks, peak_id: int) -> Floats:
     """Return the volume of each channel in a peak. A deconvolved one has its own spectrum."""
     if (spectrum := peaks.deconvolved.get(peak_id)) is not None:
         volume = peaks.volumes[np.searchsorted(peaks.ids, peak_id)]
-        columns = np.abs(_channels(run) - spectrum.mz[:, None]).argmin(axis=1)
+        columns = channel_columns(_channels(run), spectrum.mz, run.mass_boundary)
         shares = spectrum.intensity / spectrum.intensity.sum()
         return volume * np.bincount(columns, shares, _channels(run).size)
     windows_s, trace = peak_windows_s(peaks, peak_id), peaks.trace
@@ -137,31 +134,6 @@ def ion_volumes(
     volumes = np.zeros((count, areas.shape[1]))
     np.add.at(volumes, rows, net if weights is None else net * weights[:, None])
     return volumes
-
-
-def surrounding_volumes(run: Run, windows_s: Floats, period_s: float) -> Floats:
-    """Return what each channel holds round a footprint, scaled to the footprint's size.
-
-    The surroundings reach one slice's length to either side, and two modulations further.
-    """
-    lengths_s = np.diff(windows_s, axis=1)
-    steps = np.arange(-_NEIGHBOURING_MODULATIONS, _NEIGHBOURING_MODULATIONS + 1)
-    widened_s = windows_s + np.minimum(lengths_s, period_s / 4) * [-1, 1]
-    around_s = (widened_s + period_s * steps[:, None, None]).reshape(-1, 2)
-    (whole, whole_s), (inside, inside_s) = (
-        [part.sum(axis=0) for part in _areas(run, each_s, None)]
-        for each_s in (_joined(around_s), windows_s)
-    )
-    return (whole - inside).clip(0) * inside_s / max(whole_s - inside_s, run.clock.interval_s)
-
-
-def selectivity(own: Floats, surrounding: Floats) -> Floats:
-    """Return each ion's ratio of signal to interference. The highest makes the best quantifier.
-
-    `own` is a compound's spectrum, and `surrounding` that of its neighbours on the same scale.
-    """
-    least = _LEAST_INTERFERENCE * max(float(own.max(initial=0.0)), 1e-300)
-    return own.clip(0) / (surrounding + least)
 
 
 def _channels(run: Run) -> Floats:

@@ -23,10 +23,16 @@ from napari_gcxgc.study.batch.processing import Batch, failure_of
 from napari_gcxgc.study.batch.store import load_measurement, load_peaks
 from napari_gcxgc.study.features.footprints import Footprints, Votes, is_doubtful
 from napari_gcxgc.study.features.grouping import choose_tolerance, group_peaks
-from napari_gcxgc.study.features.integrating import Integrals, aligned_signal, filled, integrate
+from napari_gcxgc.study.features.integrating import (
+    Integrals,
+    aligned_signal,
+    filled,
+    integrate,
+    peak_flags,
+)
 from napari_gcxgc.study.features.levelling import Background, MeanMap
-from napari_gcxgc.study.features.normalising import find_standard
 from napari_gcxgc.study.features.spectra import SpectrumPool, are_alike, quantifier_ions
+from napari_gcxgc.study.features.standard import find_standard
 from napari_gcxgc.study.features.table import (
     SHARED,
     FeatureTable,
@@ -48,6 +54,8 @@ def combine(
     earlier: Study | None = None,
 ) -> Study:
     """Return the study of measured runs, reusing what `earlier` has of it. Nothing is written."""
+    if batch.shared_mz:
+        method = method.updated({"read": {"mz_range": batch.shared_mz}})
     if earlier and has_same_table(earlier, batch, method):
         same = (
             replace(r, raw=batch.runs[r.name].raw, was_reused=batch.runs[r.name].was_reused)
@@ -102,13 +110,18 @@ def combine(
         standard_id=None,
         notes=tuple(notes),
         measured_in_format=FORMAT_VERSION,
+        computed_in_format=FORMAT_VERSION,
+        mismatches=batch.mismatches,
+        shared_mz=batch.shared_mz,
     )
 
 
 def with_standard(study: Study) -> Study:
     """Return the study with the internal standard that its method asks for, and notes on it."""
     settings, table, standard_id = study.method.study, study.table, None
-    if settings.divisor == "standard":
+    # Under a total or a quotient it still serves the concentrations, which format 2 did not do.
+    is_used = settings.divisor != "none" and study.computed_in_format == FORMAT_VERSION
+    if settings.divisor == "standard" or (settings.internal_standard and is_used):
         where = study.tolerance, study.period_s, study.phase_s, study.reference
         standard_id = find_standard(table, settings.internal_standard, *where)
     runs = []
@@ -244,7 +257,13 @@ def _integrated(
     results = dict(_results(batch, pool, _revisit, jobs(), progress, "Integrating"))
     integrals = [results[name][0] for name in batch.runs]
     correlations = {name: result[1] for name, result in results.items()}
-    return filled(table, integrals, method.study.fill_gaps), correlations
+    table = filled(table, integrals, method.study.fill_gaps)
+    assert table.flags is not None
+    for column, (name, run) in enumerate(batch.runs.items()):
+        if run.peaks is not None and run.flags is not None:
+            warp = alignments[name].warp
+            table.flags[:, column] |= peak_flags(table, column, run.peaks, run.flags, warp)
+    return table, correlations
 
 
 def _revisit(

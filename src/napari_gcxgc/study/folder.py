@@ -28,7 +28,7 @@ REPORT_FILES = ("study.xlsx", "report.html")
 VERSION_1_TABLES = tuple(
     f"{name}.csv" for name in ("features", "volumes", "heights", "marks", "feature_details", "runs")
 )
-TABLES = (*VERSION_1_TABLES, "detected_volumes.csv")
+TABLES = (*VERSION_1_TABLES, "detected_volumes.csv", "flags.csv")
 MS_FILES = (SPECTRA_FILE, "ion_volumes.csv")
 
 # Version 1 kept no list of its files. Those that it wrote only at times begin like this.
@@ -96,25 +96,25 @@ def save_study(study: Study, *, report: bool = False) -> Study:
     'solvent'
     """
     with locked(study.folder):
-        stored, own = find_earlier(study.folder)
+        stored, own, _ = find_earlier(study.folder)
         if stored is None or not _has_same_numbers(stored, study):
             raise GcxgcError(f"{study.folder}: holds another study by now. Open it again.")
         return write_study(study, own, report=report)
 
 
-def find_earlier(folder: Path) -> tuple[Study | None, frozenset[str]]:
-    """Return the study in a folder, if it can be opened, and the names of its files."""
+def find_earlier(folder: Path) -> tuple[Study | None, frozenset[str], str]:
+    """Return the study in a folder, the names of its files, and any damage that keeps it shut."""
     if not (folder / STUDY_FILE).exists():
-        return None, frozenset()
+        return None, frozenset(), ""
     try:
         study = open_study(folder)
     except GcxgcError as error:
         if "newer" in str(error) or not _has_measurements(folder):
             raise GcxgcError(f"{error} It is not replaced; choose another folder.") from error
         known = (*TABLES, *MS_FILES[1:], *REPORT_FILES)
-        return None, frozenset({STUDY_FILE, *known, *_recognised(folder)})
+        return None, frozenset({STUDY_FILE, *known, *_recognised(folder)}), str(error)
     of_version_1 = {STUDY_FILE, METHOD_FILE, *VERSION_1_TABLES, *_recognised(folder)}
-    return study, frozenset(study.files or of_version_1)
+    return study, frozenset(study.files or of_version_1), ""
 
 
 def write_study(study: Study, own: frozenset[str], *, report: bool) -> Study:

@@ -1,32 +1,47 @@
 """A whole study as tables, as one workbook and as one report."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from napari_gcxgc import __version__
+from napari_gcxgc.figures.report import Report, Section, settings_table
 from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.tables.writing import write_workbook
-from napari_gcxgc.model.design import Role
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.model.screening import Pca
-from napari_gcxgc.quantify.calibration import Calibration, calibrate, has_standards
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.screening.pca import pca
 from napari_gcxgc.study.screening.ranking import screen
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _SECTIONS = ("read", "fold", "baseline", "peaks", "study", "library", "screen")
-_MOST_RANKED = 100
-_RUN_COLUMNS = ("run", "status", "role", "group", "order", "n_peaks", "n_detected", "n_filled")
+_MOST_RANKED, _MOST_CONCENTRATIONS = 100, 2000
+_RUN_COLUMNS = (
+    "run", "status", "role", "group", "batch", "order", "dilution", "amount", "n_peaks",
+    "n_detected", "n_filled", "correlation_after", "divisor", "notes",
+)  # fmt: skip
+_FEATURE_COLUMNS = (
+    "id", "name", "rt1_min", "rt2_s", "mean", "flags", "n_detected", "cas", "match", "ri",
+    "quantifier_mz", "blank_ratio", "qc_rsd_percent", "filtered_by",
+)  # fmt: skip
+_CONCENTRATION_COLUMNS = (
+    "id", "name", "run", "concentration", "standard_error", "unit", "nominal", "factor", "range",
+    "flags",
+)  # fmt: skip
 _CAPTIONS = {
     "Runs": "Correlation is that of the aligned signal with the reference's.",
-    "Ranking": f"The first {_MOST_RANKED} features by one-way ANOVA over the groups. FDR is the "
-    "expected share of chance findings down to that row.",
+    "Ranking": f"The first {_MOST_RANKED} features by one-way ANOVA over the samples' groups. FDR "
+    "is the expected share of chance findings down to that row.",
     "Features": "Retention times are those of the reference. The mean is over all runs, "
-    "normalised as in features.csv. The workbook has every run's values.",
+    "normalised as in features.csv. Flags are those of any sample. The workbook has every run's "
+    "values and flags.",
     "Calibration": "Response = intercept + slope × concentration.",
-    "Settings": "Settings that are not listed were automatic.",
+    "Concentrations": "The runs that are not in the line, each multiplied by its factor: dilution "
+    f"over amount. Beyond {_MOST_CONCENTRATIONS} rows, see the workbook.",
 }
 
 
@@ -37,17 +52,11 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
     by_id |= {"detected_volumes": study.detected_volumes, "ion_volumes": study.ion_volumes}
     tables = {name: study.with_positions(t) for name, t in by_id.items() if t is not None}
     tables["runs"] = study.run_table
-    if found := study_calibration(study):
+    if found := study.treatment.calibration:
         tables |= {"calibration": found.lines, "concentrations": found.concentrations}
-    return tables | {name: table.to_frame() for name, table in study.attached.items()}
-
-
-def study_calibration(study: Study) -> Calibration | None:
-    """Return the calibration of the features by the design's standards, if it has any."""
-    if study.design is None or not has_standards(study.design):
-        return None
-    responses, names = study.responses(study.calibrate_on), study.names.to_dict()
-    return calibrate(responses, study.design, names=names, weighting=study.weighting)
+    tables |= {name: table.to_frame() for name, table in study.attached.items()}
+    # Without flags of its own, an earlier format would seem to have been found clean.
+    return tables | ({} if study.is_outdated else {"flags": study.with_positions(study.flags)})
 
 
 def export_study(study: Study, path: str | Path) -> None:
@@ -69,24 +78,55 @@ def export_study(study: Study, path: str | Path) -> None:
     file = Path(path)
     require_not_input([run.path for run in study.runs], [file])
     if file.suffix.lower() == ".xlsx":
-        _write_workbook(study, file)
+        study_report(study).write_workbook(file)
     elif file.suffix.lower() == ".html":
-        _write_report(study, file)
+        study_report(study).write_page(file)
     else:
         raise GcxgcError(f"{file.name}: a study is exported as .xlsx or as .html.")
 
 
-def _write_workbook(study: Study, path: Path) -> None:
-    tables = study_tables(study)
-    about = [*_facts(study).items(), *(("Note", note) for note in study.cautions)]
-    sheets = {"About": pd.DataFrame(about, columns=["item", "comment"])}
-    sheets |= {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
-    sheets["Features"] = study.named_features
+def study_report(study: Study) -> Report:
+    """Return a study's workbook and page."""
+    tables, facts = study_tables(study), _facts(study)
+    ranked, on_ranking = _ranked(study)
+    notes = list(dict.fromkeys([*study.cautions, *on_ranking]))
+    about = [*facts.items(), *(("Note", note) for note in notes)]
+    sheets = {"about": pd.DataFrame(about, columns=["item", "comment"])}
+    sheets |= tables | {"features": study.named_features} | dict(_further_sheets(study, ranked))
+    sections = [Section(_title(name), table, only="workbook") for name, table in sheets.items()]
+
+    details = tables["feature_details"].assign(mean=study.responses().mean(axis=1).to_numpy())
+    sections.append(Section("", figures=partial(_overview, study, details, ranked)))
+    shown = {"runs": tables["runs"].filter(_RUN_COLUMNS).convert_dtypes()}
+    if ranked is not None:
+        shown["ranking"] = ranked.head(_MOST_RANKED).drop(columns=["n_missing", "log2_fold_change"])
+    shown["features"] = details.filter(_FEATURE_COLUMNS)
+    if "calibration" in tables:
+        found = tables["concentrations"].query("not in_line").dropna(subset="concentration")
+        names = found["analyte"].where(found["analyte"] != "", found["id"].map(study.names))
+        found = found.assign(name=names).filter(_CONCENTRATION_COLUMNS)[:_MOST_CONCENTRATIONS]
+        shown |= {"calibration": tables["calibration"], "concentrations": found}
+    shown |= {name: tables[name] for name in study.attached if name != "target_calibration"}
+    for title, table in zip(map(_title, shown), shown.values(), strict=True):
+        sections.append(Section(title, table, _CAPTIONS.get(title, ""), only="page"))
+    settings = settings_table(study.method, _SECTIONS).rename(columns={"setting": "name"})
+    return Report(
+        f"Study {study.folder.name}", facts, notes, [*sections, Section("Settings", settings)]
+    )
+
+
+def _title(stem: str) -> str:
+    return stem.replace("_", " ").capitalize()
+
+
+def _further_sheets(
+    study: Study, ranked: pd.DataFrame | None
+) -> Iterator[tuple[str, pd.DataFrame]]:
     if study.design is not None:
         amounts = study.design.concentrations.rename(columns=lambda c: f"concentration {c}".strip())
-        sheets["Design"] = study.design.table.join(amounts).reset_index()
-    if (ranked := _ranked(study)) is not None:
-        sheets["Ranking"] = ranked
+        yield "design", study.design.table.join(amounts).reset_index()
+    if ranked is not None:
+        yield "ranking", ranked
     if spectra := {i: own for i in study.positions.index if (own := study.spectrum(i))}:
         pairs = [
             " ".join(
@@ -95,31 +135,7 @@ def _write_workbook(study: Study, path: Path) -> None:
             )
             for own in spectra.values()
         ]
-        sheets["Spectra"] = pd.DataFrame({"id": list(spectra), "spectrum": pairs})
-    write_workbook(sheets | {"Settings": _settings(study)}, path)
-
-
-def _write_report(study: Study, path: Path) -> None:
-    # Imported here so that a study without a report does not wait for matplotlib.
-    from napari_gcxgc.figures.report import write_report
-    from napari_gcxgc.figures.study import overview_figure
-
-    tables, ranked = study_tables(study), _ranked(study)
-    details = tables["feature_details"].assign(mean=study.responses().mean(axis=1).to_numpy())
-    first = details.filter(["id", "name", "rt1_min", "rt2_s", "mean", "n_detected"])
-    later = ["cas", "match", "ri", "quantifier_mz", "blank_ratio", "qc_rsd_percent", "filtered_by"]
-    runs = tables["runs"].filter([*_RUN_COLUMNS, "correlation_after", "divisor", "notes"])
-    shown = {"Runs": runs.convert_dtypes()}
-    if ranked is not None:
-        shown["Ranking"] = ranked.head(_MOST_RANKED).drop(columns=["n_missing", "log2_fold_change"])
-    shown["Features"] = first.join(details.filter(later))
-    if "calibration" in tables:
-        shown["Calibration"] = tables["calibration"]
-    shown |= {name.replace("_", " ").capitalize(): tables[name] for name in study.attached}
-    shown["Settings"] = _settings(study)
-    figure = overview_figure(study.reference_map, details, _components(study), ranked)
-    title = f"Study {study.folder.name}"
-    write_report(path, title, _facts(study), study.cautions, figure, shown, captions=_CAPTIONS)
+        yield "spectra", pd.DataFrame({"id": list(spectra), "spectrum": pairs})
 
 
 def _facts(study: Study) -> dict[str, str]:
@@ -137,28 +153,26 @@ def _facts(study: Study) -> dict[str, str]:
     return {name: text for name, text in facts.items() if text}
 
 
-def _settings(study: Study) -> pd.DataFrame:
-    sections = study.method.to_dict()
-    rows = [
-        (section, name, ", ".join(map(str, value)) if isinstance(value, tuple) else str(value))
-        for section in _SECTIONS
-        for name, value in sections[section].items()
-    ]
-    return pd.DataFrame(rows, columns=["section", "name", "value"])
+def _ranked(study: Study) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+    """Return the ranking by groups and its notes, or why a design with groups gives none."""
+    design = study.design
+    if design is None or not design.table.get("group", pd.Series()).any():
+        return None, ()
+    try:
+        found = screen(study.named_features, design, "fisher", study.method.screen)
+    except GcxgcError as error:
+        return None, (f"There is no ranking. {error}",)
+    return found.table, found.notes
 
 
-def _ranked(study: Study) -> pd.DataFrame | None:
-    """The ranking by groups, where the design allows one."""
-    with suppress(GcxgcError):
-        if study.design is not None:
-            return screen(study.named_features, study.design, "fisher", study.method.screen).table
-    return None
+def _overview(study: Study, details: pd.DataFrame, ranked: pd.DataFrame | None) -> list["Figure"]:
+    from napari_gcxgc.figures.study import overview_figure
 
-
-def _components(study: Study) -> Pca | None:
-    """The PCA without the blanks, which would take the first component for themselves."""
-    blanks = [run for run, role in study.treatment.roles.items() if role == Role.BLANK]
-    design = study.design and study.design.only([r for r in study.design.runs if r not in blanks])
-    with suppress(GcxgcError):
-        return pca(study.named_features.drop(columns=blanks), design, study.method.screen)
-    return None
+    components, why_not = None, ""
+    try:
+        components = pca(study.named_features, study.design, study.method.screen)
+    except GcxgcError as error:
+        why_not = f"There is no PCA. {error}"
+    figure = overview_figure(study.reference_map, details, components, ranked)
+    figure.set_label(why_not)
+    return [figure]

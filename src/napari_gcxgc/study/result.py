@@ -20,13 +20,16 @@ from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.model.stored import StoredDesign, StoredTable
+from napari_gcxgc.model.template import Template
 from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.quantify.areas import words_of_flags
+from napari_gcxgc.quantify.drift import check_drift_design
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
-from napari_gcxgc.study.features.controls import check_drift_design
 from napari_gcxgc.study.features.footprints import is_doubtful
+from napari_gcxgc.study.features.format_2 import Format2Responses, gives_same_numbers
 from napari_gcxgc.study.features.grouping import Tolerance
 from napari_gcxgc.study.features.names import Naming
 from napari_gcxgc.study.features.responses import Measure, Responses
@@ -39,8 +42,6 @@ from napari_gcxgc.study.features.table import (
     FeatureTable,
 )
 from napari_gcxgc.workflow.pipeline import read_run
-
-TEMPLATE_DROPPED = "No template was given this time, so its tables and names were removed."
 
 # Below this share of the features, an unaligned run does the table little harm.
 _STRAY_SHARE = 0.05
@@ -89,11 +90,13 @@ class Study:
     features : DataFrame
         The table of features.csv: `id`, `rt1_min`, `rt2_s` and a column for each run.
     named_features : DataFrame
-        The same with `name` and `filtered_by`, for `screen` and `pca`.
+        The same with `name`, `filtered_by` and `flags`, for `screen` and `pca`.
     details, run_table : DataFrame
         The tables of feature_details.csv and runs.csv.
     volumes, heights, detected_volumes, ion_volumes, marks : DataFrame of shape (features, runs)
         The values as measured, and how each came about. `ion_volumes` is None without spectra.
+    flags : DataFrame of shape (features, runs)
+        The flags on each value of `features`, as words.
     names : Series
         The name of each feature by its id, "" where it has none.
     run_names : list of str
@@ -116,6 +119,12 @@ class Study:
         What the last run did to an earlier study in the folder, beyond updating it. Not stored.
     files : tuple of str
         The files in the folder that are the study's own. Empty in format 1.
+    computed_in_format : int
+        The format by whose rules values are normalised, corrected and calibrated.
+    mismatches, shared_mz : tuple
+        How the runs' acquisition differs, and the m/z range that all were cut to for that.
+    template, measured_targets, template_notes
+        The template that was applied, its targets as each run gave them, and what was noticed.
 
     Examples
     --------
@@ -142,6 +151,12 @@ class Study:
     attached: Mapping[str, StoredTable] = field(default_factory=dict)
     changes: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
+    computed_in_format: int = 2
+    mismatches: tuple[str, ...] = ()
+    shared_mz: tuple[float, ...] = ()
+    template: Template | None = None
+    measured_targets: StoredTable | None = None
+    template_notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.runs)} runs, {len(self.table)} features, in {self.location}>"
@@ -173,6 +188,7 @@ class Study:
             f"{counted(len(self.table), 'feature')} in {counted(len(self.runs), 'run')},",
             f"{counted(filled, 'value')} filled.",
             f"Period {self.period_s:.6g} s, reference {self.reference}.",
+            f"{values}." if "," in (values := self.treatment.description) else "",
             f"Divided by feature {self.standard_id}." if self.standard_id else "",
             f"{counted(named, 'feature')} named." if named else "",
             self.treatment.filter_text,
@@ -184,14 +200,14 @@ class Study:
     @property
     def cautions(self) -> list[str]:
         """What the user should know before trusting the table, the gravest first."""
-        cautions = []
+        cautions = list(self.mismatches)
         if stray := self.stray_runs:
             cautions.append(
                 f"{listed(stray)} could not be aligned well, and alone supplied "
                 f"{self._n_stray(stray)} of the {len(self.table)} features. Consider leaving "
                 f"{'it' if len(stray) == 1 else 'them'} out."
             )
-        cautions += [*self.changes, *self.notes, *self.treatment.cautions]
+        cautions += [*self.changes, *self.notes, *(self.design.notes if self.design else ())]
         if lost := [own.name for own in self.naming.typed if own.feature_id is None]:
             cautions.append(f"No feature lies where {listed(lost)} was typed. The name is kept.")
         if self.is_outdated:
@@ -199,12 +215,13 @@ class Study:
                 f"The study keeps its numbers of format {self.measured_in_format}, from an earlier "
                 "release. Recompute it for today's detection and flags."
             )
-        return cautions
+        return [*cautions, *self.treatment.cautions, *self.template_notes]
 
     @property
     def stray_runs(self) -> list[str]:
         """The badly aligned runs but blanks, if they supply many features that no other has."""
-        is_blank = self.treatment.roles == Role.BLANK
+        blanks = self.treatment.chain("volume").has_role(Role.BLANK)
+        is_blank = dict(zip(self.run_names, blanks, strict=True))
         names = [r.name for r in self.runs if is_doubtful(r.alignment) and not is_blank[r.name]]
         if self._n_stray(names) <= _STRAY_SHARE * len(self.table):
             return []
@@ -222,8 +239,18 @@ class Study:
     @cached_property
     def treatment(self) -> Responses:
         """How the design and the method normalise, correct and filter the measured values."""
-        return Responses(
-            self.table, self.run_names, self.design, self.method.study, self.standard_id
+        targets = self.measured_targets or self.attached.get("targets")
+        return (Responses if self.computed_in_format > 2 else Format2Responses)(
+            self.table,
+            self.run_names,
+            self.design,
+            self.method.study,
+            self.standard_id,
+            self.calibrate_on,
+            self.weighting,
+            self.names.to_dict(),
+            {name: feature_id for feature_id, name in self.naming.from_template.items()},
+            targets.to_frame() if targets else pd.DataFrame(),
         )
 
     @cached_property
@@ -253,7 +280,16 @@ class Study:
             design = design.matched(self.run_names, self.failures, warn=False, reorder=False)
         if self.method.study.correct_drift:
             check_drift_design(design, self.run_names)
-        return replace(self, stored_design=StoredDesign.of(design) if design else None)
+        study = replace(self, stored_design=StoredDesign.of(design) if design else None)
+        if not gives_same_numbers(design, self.design):
+            study = replace(study, computed_in_format=FORMAT_VERSION)
+        if study.computed_in_format <= 2 or "targets" not in self.attached:
+            return study
+        found = study.treatment.targets
+        tables = {name: table for name, table in self.attached.items() if "target" not in name}
+        for name, table in (("targets", found.table), ("target_calibration", found.lines)):
+            tables |= {name: StoredTable.of(table)} if len(table) else {}
+        return replace(study, attached=tables)
 
     def with_names(self, names: Mapping[int, str]) -> "Study":
         """Name features. Such a name overrules the library's, and follows its compound.
@@ -334,8 +370,13 @@ class Study:
         """How each value came about: detected, shared, filled, overlapped or missing."""
         return self._by_id(np.array(MARKS, dtype=object)[self.table.marks], self.run_names)
 
+    @property
+    def flags(self) -> pd.DataFrame:
+        """The flags on each value of `features`, as words."""
+        return self._by_id(words_of_flags(self.treatment.of("volume").flags), self.run_names)
+
     def responses(self, measure: Measure = "volume") -> pd.DataFrame:
-        """Return the values, normalised and corrected for drift as the method says.
+        """Return the values, corrected and normalised as the method and the design say.
 
         Parameters
         ----------
@@ -352,7 +393,7 @@ class Study:
         >>> study.responses("ion").shape == study.volumes.shape
         True
         """
-        return self._by_id(self.treatment.of(measure), self.run_names)
+        return self._by_id(self.treatment.of(measure).values, self.run_names)
 
     @property
     def features(self) -> pd.DataFrame:
@@ -361,10 +402,10 @@ class Study:
 
     @property
     def named_features(self) -> pd.DataFrame:
-        """`features` with the columns `name` and `filtered_by`, as far as the study has them."""
-        described = self.details.filter(["name", "filtered_by"])
-        described = described.drop(columns=self.run_names, errors="ignore")
-        return self.with_positions(pd.concat([described, self.responses()], axis=1))
+        """`features` with `flags`, and with `name` and `filtered_by` if there are any."""
+        details = self.details.drop(columns=self.run_names, errors="ignore")
+        parts = details.filter(["name", "filtered_by"]), self.responses(), details.filter(["flags"])
+        return self.with_positions(pd.concat(parts, axis=1))
 
     def with_positions(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table indexed by id with `id`, `rt1_min` and `rt2_s` as its first columns."""
@@ -384,9 +425,9 @@ class Study:
     @property
     def run_table(self) -> pd.DataFrame:
         """The table of runs.csv: how each run fared."""
-        by = self.treatment.divisors(self.table.volumes)
+        by = self.treatment.divisors
         rows = [
-            self._run_row(run, marks) | {"divisor": divisor, "notes": " ".join(run.notes)}
+            self._run_row(run, marks) | {"divisor": divisor, "notes": self._run_notes(run)}
             for run, marks, divisor in zip(self.runs, self.table.marks.T, by, strict=True)
         ]
         rows += [
@@ -396,7 +437,13 @@ class Study:
         table = pd.DataFrame(rows)
         if self.design is None:
             return table
-        return table.join(self.design.table.filter(["role", "group", "order"]), on="run")
+        columns = ["role", "group", "order", "batch", "dilution", "amount"]
+        return table.join(self.design.table.filter(columns), on="run")
+
+    def _run_notes(self, run: StudyRun) -> str:
+        start = f"{run.name}: "
+        named = [c.removeprefix(start) for c in self.treatment.cautions if c.startswith(start)]
+        return " ".join([*run.notes, *named])
 
     def _run_row(self, run: StudyRun, marks: np.ndarray) -> dict[str, Any]:
         found = run.alignment

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gcxgc.io.stored.schema import migrated, record_name
+from napari_gcxgc.io.stored.schema import migrated
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
-from napari_gcxgc.study.batch.measuring import MEASURING_SECTIONS, measuring_settings
+from napari_gcxgc.study.batch.measuring import ALIGNING, MEASURING_SECTIONS, measuring_settings
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.processing import OTHER_PERIOD, Batch
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
@@ -19,8 +19,7 @@ from napari_gcxgc.study.features.names import TypedName, placed
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run
 
-_ALIGNING = ("alignment", "max_shift1_s", "max_shift2_s", "segment_s", "slack", "min_group_match")
-_TABULATING = (*_ALIGNING, "tolerance1_s", "tolerance2_s", "min_runs", "fill_gaps")
+_TABULATING = (*ALIGNING, "tolerance1_s", "tolerance2_s", "min_runs", "fill_gaps")
 
 
 def known_alignments(
@@ -31,7 +30,7 @@ def known_alignments(
         earlier is None
         or earlier.run(earlier.reference).measurement != batch.runs[reference].measurement
         or (earlier.period_s, earlier.phase_s) != (batch.period_s, method.fold.phase_s)
-        or not _agree(earlier.method.study, method.study, _ALIGNING)
+        or not _agree(earlier.method.study, method.study, ALIGNING)
     ):
         return {}
     known = {r.measurement: r.alignment for r in earlier.runs if r.name != earlier.reference}
@@ -73,6 +72,13 @@ def kept_study(earlier: Study, named: Mapping[str, Path], method: Method) -> Stu
         runs.append(replace(run, raw=raw, was_reused=True))
     as_measured = {name: getattr(earlier.method, name) for name in MEASURING_SECTIONS}
     return replace(earlier, method=replace(method, **as_measured), runs=tuple(runs))
+
+
+def computes_alike(earlier: Study, study: Study) -> bool:
+    """Tell whether two studies' settings make the same numbers of the same volumes."""
+    was, now = earlier.method.study, study.method.study
+    is_same = (earlier.calibrate_on, earlier.weighting) == (study.calibrate_on, study.weighting)
+    return is_same and _agree(was, now, ("divisor", "internal_standard", "correct_drift"))
 
 
 def shares_runs(earlier: Study, files: Iterable[RawFile]) -> bool:
@@ -127,9 +133,11 @@ def _tabulates_alike(earlier: Study, method: Method) -> bool:
 def _measures_alike(earlier: Study, method: Method) -> bool:
     """A setting that came after the study's format has not been changed while at its default."""
     then = earlier.method
+    if earlier.shared_mz and not method.read.mz_range:
+        then = then.updated({"read": {"mz_range": ()}})
     for name in MEASURING_SECTIONS:
         kind = type(given := getattr(method, name))
-        later = migrated(record_name(kind), {}, "study", earlier.measured_in_format)
+        later = migrated(kind, {}, "study", earlier.measured_in_format)
         unset = {
             key: value for key in later if (value := getattr(given, key)) == getattr(kind, key)
         }

@@ -1,6 +1,5 @@
 """Running a study, and resuming or updating the one that a folder holds."""
 
-import shutil
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -11,15 +10,17 @@ from napari_gcxgc.identify.naming import mass_range
 from napari_gcxgc.identify.search import MassRange
 from napari_gcxgc.io.outputs import reading, require_not_input
 from napari_gcxgc.io.spectra.msp import read_library
+from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.io.tables.ladder import read_ladder
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.design import TYPED_DESIGN, Design
 from napari_gcxgc.model.errors import Cancelled, GcxgcError, GcxgcWarning
 from napari_gcxgc.model.library import Library
-from napari_gcxgc.model.messages import listed, warned
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.template import Template
 from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
     Weighting,
@@ -27,12 +28,21 @@ from napari_gcxgc.quantify.calibration import (
     check_weighting,
     has_standards,
 )
+from napari_gcxgc.quantify.drift import check_drift_design
+from napari_gcxgc.study.attaching import (
+    TEMPLATE_FILES,
+    had_template,
+    with_template,
+    without_template,
+)
+from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
 from napari_gcxgc.study.batch.naming import find_run, run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
 from napari_gcxgc.study.batch.processing import measure_runs
 from napari_gcxgc.study.batch.store import discard_measurement
 from napari_gcxgc.study.combining import combine, with_standard
-from napari_gcxgc.study.features.controls import check_drift_design
+from napari_gcxgc.study.earlier_tables import keep_damaged, keep_outdated, names_in_tables
+from napari_gcxgc.study.features.format_2 import as_read_before
 from napari_gcxgc.study.features.names import Naming, search_libraries
 from napari_gcxgc.study.features.responses import Measure
 from napari_gcxgc.study.folder import (
@@ -46,11 +56,11 @@ from napari_gcxgc.study.folder import (
     write_study,
 )
 from napari_gcxgc.study.ownership import clear_leftovers, locked, require_replaceable
-from napari_gcxgc.study.result import TEMPLATE_DROPPED, Study
-from napari_gcxgc.study.resuming import carried_names, kept_study, shares_runs
+from napari_gcxgc.study.result import Study
+from napari_gcxgc.study.resuming import carried_names, computes_alike, kept_study, shares_runs
 from napari_gcxgc.workflow.pipeline import read_run
+from napari_gcxgc.workflow.templates import drawn_zones, with_zones
 
-_PUBLISHED = ("features", "concentrations", "targets", "groups")
 _NO_SPECTRA = "The runs have no mass spectra to search in a library."
 
 
@@ -62,6 +72,7 @@ def run_study(
     design: Design | str | Path | None = None,
     libraries: Sequence[str | Path] = (),
     ladder: Ladder | str | Path | None = None,
+    template: Template | str | Path | None = None,
     calibrate_on: Measure = "volume",
     weighting: Weighting = "none",
     report: bool = False,
@@ -91,6 +102,8 @@ def run_study(
         MSP files in which each feature's spectrum is searched.
     ladder : Ladder, str or Path, optional
         The retention-index standards at their times in the reference run, or their file.
+    template : Template, str or Path, optional
+        Names the features, and gives each run's groups and targets in `Study.attached`.
     calibrate_on : {"volume", "height", "ion"}, default "volume"
         What the design's standards calibrate: "volume" (the default), "height", or "ion" for
         the volume of the quantifier ion.
@@ -125,25 +138,36 @@ def run_study(
     method, place = method or Method(), Path(folder).resolve()
     files = run_paths([paths] if isinstance(paths, str | Path) else paths)
     named = dict(zip(run_names(files), files, strict=True))
-    tables = [given for given in (design, ladder) if isinstance(given, str | Path)]
+    tables = [given for given in (design, ladder, template) if isinstance(given, str | Path)]
     if isinstance(design, str | Path):
         design = read_design(design)
     if isinstance(ladder, str | Path):
         ladder = read_ladder(ladder, method.fold.phase_s)
+    if isinstance(template, str | Path):
+        template = read_template(template)
+    if template is not None:
+        method = with_zones(method, drawn_zones(template, method.fold.phase_s))
+    changes = []
+    if method.peaks.compounds:
+        changes.append("A study is made of peaks, so the setting `compounds` is not used.")
+        method = replace(method, peaks=replace(method.peaks, compounds=False))
     _check_request(named, place, method, ladder, workers, weighting)
     loaded = [read_library(library, progress=part_of(progress, 0, 0.01)) for library in libraries]
 
     with reading([*files, *tables, *libraries]), locked(place):
         known = (STUDY_FILE, METHOD_FILE, OTHER_METHOD_FILE, *TABLES, *MS_FILES, *REPORT_FILES)
         clear_leftovers(place, (*known, *CALIBRATION_FILES))
-        earlier, own = find_earlier(place)
+        earlier, own, damage = find_earlier(place)
+        own |= {*TEMPLATE_FILES} if damage and template else set()
         clear_leftovers(place, own)
         design = _design(design, earlier, list(named), method)
-        _check_files(place, own, design, report)
+        _check_files(place, own, design, template, report)
         if libraries and not earlier:
             _check_spectra(files, method, part_of(progress, 0.01, 0.01))
 
-        study = None if recompute or not earlier else kept_study(earlier, named, method)
+        study = None
+        if earlier and not recompute and (template is None or had_template(earlier, template)):
+            study = kept_study(earlier, named, method)
         if study is None:
             count = min(workers or usable_cores(), len(files))
             pooling = (
@@ -151,21 +175,35 @@ def run_study(
             )
             seen = {run.raw.path: run.raw for run in earlier.runs} if earlier else {}
             with pooling as pool:
-                batch = measure_runs(named, place, method, seen, pool, part_of(progress, 0.01, 0.6))
+                step = part_of(progress, 0.01, 0.6)
+                batch = measure_runs(named, place, method, template, seen, pool, step)
                 study = combine(batch, place, method, pool, part_of(progress, 0.6, 0.9), earlier)
+            if template is not None:
+                rows = {n: run.template_rows for n, run in batch.runs.items() if run.template_rows}
+                study = with_template(study, template, rows)
+        study = study if template else without_template(study)
         naming = Naming(
             libraries=tuple(str(Path(library).resolve()) for library in libraries),
             ladder=ladder or Ladder(),
+            from_template=study.naming.from_template,
             typed=carried_names(earlier, study) if earlier else (),
         )
-        study = replace(study, calibrate_on=calibrate_on, weighting=weighting, attached={})
-        study = _searched(replace(study, naming=naming), loaded, part_of(progress, 0.9, 0.95))
-        study = with_standard(study).with_design(design)
+        naming = replace(naming, typed=names_in_tables(study)) if damage else naming
+        study = replace(study, calibrate_on=calibrate_on, weighting=weighting, naming=naming)
+        study = _designed(_searched(study, loaded, part_of(progress, 0.9, 0.95)), design, earlier)
         progress(0.95, "Writing the tables")
-        changes = _announce_changes(earlier, study) if earlier else ()
-        study = write_study(replace(study, changes=changes), own, report=report)
+        if damage:
+            kept = keep_damaged(place, own)
+            changes.append(
+                f"{damage} The study was built anew, so its numbers may have changed, and groups "
+                f"typed in the viewer are lost. Its old files are in the folder {kept.name}."
+            )
+        changes += _announce_changes(earlier, study) if earlier else ()
+        study = write_study(replace(study, changes=tuple(changes)), own, report=report)
         if earlier:
             _discard_superseded(earlier, study)
+    for caution in (*study.mismatches, *changes, *study.treatment.cautions):
+        warnings.warn(caution, GcxgcWarning, stacklevel=2)
     for failure in study.failures.values():
         warnings.warn(f"Left out of the study: {failure.message}", GcxgcWarning, stacklevel=2)
     for run in study.runs:
@@ -213,10 +251,28 @@ def _design(
     return design
 
 
-def _check_files(folder: Path, own: frozenset[str], design: Design | None, report: bool) -> None:
+def _designed(study: Study, design: Design | None, earlier: Study | None) -> Study:
+    """Put a study under its design. One that was kept also keeps its rules, if nothing changed."""
+    if earlier and not computes_alike(earlier, study):
+        study = replace(study, computed_in_format=FORMAT_VERSION)
+    if design is not None and study.computed_in_format < FORMAT_VERSION:
+        design = design.matched(study.run_names, study.failures, warn=False, reorder=False)
+        design = as_read_before(design, study.design)
+    return with_standard(study).with_design(design)
+
+
+def _check_files(
+    folder: Path,
+    own: frozenset[str],
+    design: Design | None,
+    template: Template | None,
+    report: bool,
+) -> None:
     """Whether there will be spectra is not known yet, so a new study reserves their files."""
     names = [*TABLES, *(REPORT_FILES if report else ()), *(() if own else MS_FILES)]
     names += CALIBRATION_FILES if design is not None and has_standards(design) else ()
+    names += TEMPLATE_FILES[:2] if template and template.groups else ()
+    names += TEMPLATE_FILES[2:3] if template and template.peaks else ()
     require_not_input([], [folder / name for name in CALIBRATION_FILES])
     require_replaceable(folder, names, own)
 
@@ -253,28 +309,25 @@ def _searched(study: Study, libraries: list[Library], progress: Progress) -> Stu
     return replace(study, naming=replace(naming, hits=hits))
 
 
-def _announce_changes(earlier: Study, study: Study) -> tuple[str, ...]:
+def _announce_changes(earlier: Study, study: Study) -> list[str]:
     """Say what becomes of an earlier study beyond an update, and keep outdated tables."""
     changes = []
     if not shares_runs(earlier, [run.raw for run in study.runs]):
         changes.append(f"This replaced a study of other runs: {listed(earlier.run_names)}.")
     elif earlier.measured_in_format < study.measured_in_format:
-        version, copies = earlier.measured_in_format, []
-        for stem in (s for s in _PUBLISHED if f"{s}.csv" in (earlier.files or TABLES)):
-            copy = study.folder / f"{stem}_version_{version}.csv"
-            with suppress(OSError):
-                if not copy.exists():
-                    shutil.copyfile(study.folder / f"{stem}.csv", copy)
-                copies.append(copy.name)
         changes.append(
-            f"The study was of format {version}. All runs were measured again by today's method, "
-            "so its ids and volumes have changed."
-            + f" The old numbers are in {', '.join(copies)}."
-            * bool(copies)
+            f"The study was of format {earlier.measured_in_format}. All runs were measured again "
+            "by today's method, so its ids and volumes have changed."
+            + keep_outdated(earlier, earlier.measured_in_format)
         )
-    if earlier.attached:
-        changes.append(TEMPLATE_DROPPED)
-    return tuple(map(warned, changes))
+    elif earlier.computed_in_format < study.computed_in_format:
+        changes.append(
+            "The design or the settings are new, so the volumes were normalised and calibrated by "
+            "today's rules." + keep_outdated(earlier, earlier.measured_in_format)
+        )
+    if earlier.attached and not study.attached:
+        changes.append("No template was given this time, so its tables and names were removed.")
+    return changes
 
 
 def _discard_superseded(earlier: Study, study: Study) -> None:

@@ -66,9 +66,8 @@ def curate(
     index, unplaced = _place_annotations(state, project)
     lost = (*state.lost, *unplaced)
     table = _table(state, project, index)
-    groups = group_table(peaks, project.groups, net_signal(chrom, detected, project))
-    if project.applied:
-        groups["alignment"] = project.applied.aligned.value
+    signal = net_signal(chrom, detected, project)
+    groups = group_table(peaks, project.groups, signal, project.applied)
     return CuratedPeaks(peaks, table, groups, lost, index, project, detected, state)
 
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,22 +12,23 @@ import pandas as pd
 
 from napari_gcxgc import __version__
 from napari_gcxgc.figures.marks import captioned
+from napari_gcxgc.figures.report import Report, Section, settings_table
 from napari_gcxgc.identify.overlay import compare
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.spectra.msp import write_msp
 from napari_gcxgc.io.stored.method_file import write_method
-from napari_gcxgc.io.tables.writing import write_table, write_workbook
+from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.peaks import measures_last
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
-from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.model.settings.figure import FigureSettings
+from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V
 from napari_gcxgc.model.spectrum import Spectrum
-from napari_gcxgc.workflow import group_report
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.cut_compounds import unlisted_compounds
+from napari_gcxgc.workflow.report_sections import amount_sections, region_place, spectra_sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +46,17 @@ KIND_OF_SUFFIX = {
     ".toml": "method",
 }
 _RUN_SECTIONS = ("read", "fold", "baseline", "peaks", "resolution", "mcr", "library")
+_CAPTIONS = {
+    "Peaks": "Volumes are in signal × seconds, above the baseline, and SD is their standard "
+    "deviation. Flags are reasons to look twice at a volume. V is the valley-to-peak ratio "
+    "to a neighbour: 1 is separation down to the baseline, and 0 is no valley. The column "
+    f"doubtful marks a worst V under {DOUBTFUL_BELOW_V}, and the flag overlapped those volumes "
+    "that a neighbour really puts in doubt. The product of a peak's V counts "
+    "resolved neighbours as 1 (resolved_above in the settings).",
+    "Pairs": "Neighbouring peaks by their numbers, the least resolved first.",
+    "Comparison": "The imported peak table, each row with the peak that lies nearest.",
+    "Without a peak": "These edits and names are in the project but found no peak.",
+}
 
 
 def kind_of(path: str | Path) -> str:
@@ -152,7 +165,7 @@ class Results:
         raise GcxgcError(f"{kind!r} is nothing that can be exported.")
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return every table that the project has, by title."""
+        """Return the tables on the peaks, by title."""
         project, lost = self.analysis.project, self.analysis.curated.lost
         has = {
             "peaks": True,
@@ -160,7 +173,6 @@ class Results:
             "comparison": project.overlay,
         }
         found = {kind.capitalize(): self.table(kind) for kind in has if has[kind]}
-        found = group_report.tables(self.analysis) | found
         if project.ladder.indices:
             ladder = project.ladder
             found["Ladder"] = pd.DataFrame({"ri": ladder.indices, "rt1_min": ladder.rt1_min})
@@ -181,26 +193,13 @@ class Results:
             "Software": f"napari-gcxgc {__version__}",
             "Period": f"{chrom.period_s:.10g} s",
             "Phase": f"{chrom.phase_s:.10g} s",
-            "Peaks": str(len(peaks)),
+            f"{peaks.noun.capitalize()}s": str(len(peaks)),
             "Signal above the floor in peaks": share,
             "Exclusion zones": "; ".join(map(str, chrom.exclusions)) or "none",
             "Edits": str(len(project.edits)),
             "Deconvolved regions": str(sum(kept.accepted for kept in project.regions)),
             "Libraries": ", ".join(Path(path).name for path in project.libraries) or "none",
         }
-
-    def settings(self) -> pd.DataFrame:
-        """Return one row for each setting that bears on a single run."""
-        rows = []
-        for section in _RUN_SECTIONS:
-            settings = getattr(self.analysis.project.method, section)
-            for info in describe(type(settings)):
-                value = getattr(settings, info.name)
-                listed = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-                rows.append(
-                    (section, info.name, "automatic" if value is None else listed, info.unit)
-                )
-        return pd.DataFrame(rows, columns=["section", "setting", "value", "unit"])
 
     def spectra(self) -> list[Spectrum]:
         """Return the spectrum of each peak, with its name and times."""
@@ -226,23 +225,17 @@ class Results:
 
     def write(self, path: Path, kind: str) -> None:
         writers: dict[str, Callable[[Path], None]] = {
-            "workbook": self._write_workbook,
+            "workbook": lambda path: self.report().write_workbook(path),
             "spectra": lambda path: write_msp(self.spectra(), path),
             "figure": self._write_figure,
             "chart": self._write_chart,
-            "report": self._write_report,
+            "report": lambda path: self.report().write_page(path),
             "method": lambda path: write_method(self.analysis.project.method, path),
         }
         if kind in writers:
             writers[kind](path)
         else:
             write_table(self.table(kind), path)
-
-    def _write_workbook(self, path: Path) -> None:
-        tables = self.tables()
-        facts = pd.DataFrame(self.facts().items(), columns=["name", "value"])
-        sheets = {"Peaks": tables["Peaks"], **tables, "Run": facts, "Settings": self.settings()}
-        write_workbook(sheets, path)
 
     def _map(self) -> "Figure":
         # Imported here so that a table does not wait for matplotlib.
@@ -266,23 +259,30 @@ class Results:
 
         save_figure(class_figure({self.analysis.chrom.run.name: self.table("groups")}), path)
 
-    def _write_report(self, path: Path) -> None:
-        from napari_gcxgc.figures.report import write_report
-        from napari_gcxgc.workflow.report_figures import CAPTIONS, region_place, report_figures
-
+    def report(self) -> Report:
+        """Return the workbook and the page."""
         chrom, project = self.analysis.chrom, self.analysis.project
-        tables = {**self.tables(), "Settings": self.settings()}
         accepted = [kept.result for kept in project.regions if kept.accepted and kept.result]
-        notes = list(chrom.run.notes)
+        notes = [*chrom.run.notes, *self.analysis.curated.detected.notes]
         for result in accepted:
             place = region_place(result, chrom.phase_s)
             where = f"In the deconvolved region at {place}, by its own numbering"
             notes += [f"{where}: {text}" for text in result.warnings]
             if names := unlisted_compounds(self.analysis.curated.peaks, result):
                 notes.append(f"{where}: The peak table does not list {names}.")
-        if project.groups:
-            tables["Groups"] = group_report.with_signal_first(tables["Groups"])
-        content = (chrom.run.name, self.facts(), notes, self._map(), tables)
-        figures = {**group_report.figures(self.analysis), **report_figures(self.analysis)}
-        captions = {**CAPTIONS, **group_report.captions(self.analysis)}
-        write_report(path, *content, figures=figures, captions=captions)
+        own = {n: Section(n, table, _CAPTIONS.get(n, "")) for n, table in self.tables().items()}
+        peaks, pairs, facts = own.pop("Peaks"), own.pop("Pairs"), self.facts()
+        sections = [
+            Section("", figures=lambda: [self._map()]),
+            # A workbook opens at the peaks, and a page keeps its longest table for the end.
+            replace(peaks, only="workbook"),
+            *amount_sections(self.analysis),
+            replace(peaks, only="page"),
+            replace(pairs, only="workbook"),
+            *own.values(),
+            *spectra_sections(self.analysis),
+            replace(pairs, only="page"),
+            Section("Run", pd.DataFrame(facts.items(), columns=["name", "value"]), only="workbook"),
+            Section("Settings", settings_table(project.method, _RUN_SECTIONS)),
+        ]
+        return Report(chrom.run.name, facts, notes, sections)

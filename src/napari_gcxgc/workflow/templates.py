@@ -13,13 +13,14 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
-from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.spectrum import channel_columns
 from napari_gcxgc.model.template import Aligned, Applied, Blank, Found, Missing, NamedPeak, Template
 from napari_gcxgc.model.zones import Zone, in_zones
 from napari_gcxgc.processing.baseline.floor import estimate_floor
 from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.quantify.targets import target_notes
 from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
 from napari_gcxgc.registration.alignment import LANDMARKS
@@ -28,7 +29,7 @@ from napari_gcxgc.registration.placement import Placement
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
-from napari_gcxgc.workflow.targets import still_missing, target_notes
+from napari_gcxgc.workflow.targets import still_missing
 
 SAME_PERIOD = 1e-3
 # A peak is looked for within the larger of these many scatters, and these many of its own σ.
@@ -202,7 +203,8 @@ class Fit:
         spectra = peak_spectra(chrom, self.analysis.curated.peaks, ids.tolist())
         mz, expected = np.transpose(peak.spectrum)
         gaps = np.abs(spectra.channels - mz[:, None])
-        found = spectra.values[:, gaps.argmin(axis=1)] * (gaps.min(axis=1) < 1)
+        columns = channel_columns(spectra.channels, mz, chrom.run.mass_boundary)
+        found = spectra.values[:, columns] * (gaps.min(axis=1) < 1)
         cosine = np.sqrt(found * expected).sum(axis=1)
         cosine /= np.sqrt(found.sum(axis=1) * expected.sum()) + 1e-300
         unlike = np.where(cosine >= least, 1 - cosine, np.inf)
@@ -345,5 +347,5 @@ def _strongest(analysis: Analysis, template: Template) -> PeakList:
     ids = list_peaks(peaks, None, None).take(~is_excluded).strongest(LANDMARKS).ids
     spectra = peak_spectra(chrom, peaks, ids.tolist()) if chrom.run.source else None
     members = peaks.members.take(np.isin(peaks.members.peak_id, ids))
-    kept = Peaks(members, peaks.trace, peaks.period_s)
+    kept = replace(peaks, members=members)
     return list_peaks(kept, chrom.run.channels, None if spectra is None else spectra.values)

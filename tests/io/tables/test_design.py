@@ -54,7 +54,7 @@ def test_excel_is_read_from_the_sheet_with_the_runs(tmp_path):
     [
         ("run,group\na,x\nb,x\na,y\n", r"'a' twice \(lines 2 and 4\)"),
         ("run,group\n,x\n", "line 2: the run's name is missing"),
-        ("file,group\na,x\n", "no column 'run'"),
+        ("vial,group\na,x\n", "no column 'run'"),
         ("", "no column 'run'"),
         ("run,group\n", "lists no runs"),
         ("run,time,TIME\na,1,2\n", "'time' twice"),

@@ -7,7 +7,7 @@ from helpers.study import write_run
 
 import napari_gcxgc as gc
 from napari_gcxgc.model.design import Design
-from napari_gcxgc.study.features.controls import drift_factors, rsd_percent
+from napari_gcxgc.quantify.controls import rsd_percent
 from napari_gcxgc.study.features.responses import Responses
 from napari_gcxgc.study.features.table import FeatureTable
 
@@ -32,12 +32,12 @@ def test_filters_mark_contaminants_and_unsteady_features():
         dtype=float,
     )
     checks = responses(volumes, roles).checks
-    assert checks["blank_ratio"] == pytest.approx([100, 2, 1e6, 0.5])
+    assert checks["blank_ratio"] == pytest.approx([200 / 3, 100 / 60, 1e6, 50 / 110])
     assert checks["qc_rsd_percent"] == pytest.approx([10, 0, 50, np.nan], nan_ok=True)
     assert checks["filtered_by"] == ["", "blank", "qc", "blank, qc"]
     lenient = responses(volumes, roles, min_blank_ratio=1.5, max_qc_rsd_percent=60)
     assert lenient.checks["filtered_by"] == ["", "", "", "blank, qc"]
-    assert np.array_equal(lenient.of("volume"), volumes)
+    assert np.array_equal(lenient.of("volume").values, volumes)
 
 
 def test_each_feature_s_own_drift_is_removed():
@@ -50,14 +50,15 @@ def test_each_feature_s_own_drift_is_removed():
     volumes[0, 8] = np.nan
     found = responses(volumes, np.where(is_qc, "qc", "sample"), correct_drift=True)
     assert np.median(rsd_percent(volumes / amounts)) > 12
-    assert rsd_percent(found.of("volume") / amounts).max() < 5
+    assert rsd_percent(found.of("volume").values / amounts).max() < 5
     assert np.median(found.checks["qc_rsd_percent"]) < 3.5
 
 
 def test_drift_correction_does_not_flatter_the_qcs_or_harm_steady_samples():
     values = np.random.default_rng(1).normal(100, 10, (2000, 21))
     is_qc = np.arange(21) % 4 == 0
-    corrected = values / drift_factors(values, np.arange(21.0), is_qc)
+    roles = np.where(is_qc, "qc", "sample")
+    corrected = responses(values, roles, correct_drift=True).of("volume").values
     for runs in (is_qc, ~is_qc):
         assert np.mean(rsd_percent(corrected[:, runs])) == pytest.approx(9.8, abs=1)
 
@@ -70,7 +71,7 @@ def test_pqn_finds_the_dilution_where_the_total_is_misled():
     contaminants = np.full((120, 6), 300.0)
     roles = ["qc", "qc", "sample", "sample", "sample", "blank"]
     found = responses(np.vstack([volumes, contaminants]), roles, normalise="pqn")
-    assert found.divisors(found.table.volumes) == pytest.approx([1, 1, 0.5, 2, 0.8, 1], rel=0.015)
+    assert found.divisors == pytest.approx([1, 1, 0.5, 2, 0.8, 1], rel=0.015)
 
 
 def test_a_sequence_with_a_blank_and_drifting_qcs(gcxgc, tmp_path):

@@ -37,7 +37,7 @@ def test_isomers_at_rs_06_are_quantified_within_5_percent(angle_deg, method):
         result.fit.areas[true.columns].sum(axis=1), 1000 * true.sum(axis=1), 0.03
     )
     assert len(result.fit.background) == 1
-    assert result.notes == ()
+    assert len(result.notes) == 2 and all("was taken" in note for note in result.notes)
     assert ("core_consistency" in result.fit.diagnostics) == (method is PARAFAC2)
 
 

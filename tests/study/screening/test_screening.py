@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.scenarios.screening import planted_study
 from napari_gcxgc import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import Cancelled
 from napari_gcxgc.model.settings.screening import ScreenSettings
+from napari_gcxgc.simulate.screening import planted_study
 from napari_gcxgc.study.screening.pca import pca
 from napari_gcxgc.study.screening.ranking import screen
 from napari_gcxgc.study.screening.statistics import shuffled_in_time

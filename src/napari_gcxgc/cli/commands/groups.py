@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from napari_gcxgc.model.template import Template
 
 
-@method_options("read", "fold", "baseline", "peaks", *ALIGNMENT)
+@method_options("read", "fold", "baseline", "peaks", *ALIGNMENT, "study.correct_drift")
 def groups(
     files: Annotated[list[Path], typer.Argument(help="The runs, or folders of runs.")],
     template: Annotated[Path, typer.Option(help="The template, a .toml file from the viewer.")],
@@ -55,6 +55,10 @@ def groups(
     workers: Annotated[
         int | None,
         typer.Option(min=1, help="How many runs are processed at once. Default: one a core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, as tcp://host:8786."),
     ] = None,
 ) -> None:
     """Warp a template onto each run, and sum its groups and targets."""
@@ -95,6 +99,7 @@ def groups(
             weighting=weighting.value,
             workers=workers,
             processes=True,
+            scheduler=scheduler,
             progress=progress,
         )
     for message in results.failures.values():

@@ -18,7 +18,9 @@ def pca(
     features: Annotated[Path, typer.Argument(help="features.csv, or the study's folder.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
     method: Method,
-    design: Annotated[Path | None, typer.Option(help="Colour the runs by its groups.")] = None,
+    design: Annotated[
+        Path | None, typer.Option(help="The samples and their groups. Default: the study's.")
+    ] = None,
 ) -> None:
     """Write the principal components of a study's runs: scores.csv, loadings.csv and pca.png."""
     from napari_gcxgc.figures.saving import save_figure
@@ -34,10 +36,13 @@ def pca(
     require_not_input([features_path(features), design], [scores, loadings, figure])
     require_own_files(output, [scores.name, loadings.name, figure.name])
     plan = read_design(design) if design else None
-    result = components.pca(read_named_features(features), plan, method.screen)
     reference = None
     with suppress(GcxgcError):  # A table outside a study's folder has no map to draw on.
-        reference = open_study(features_path(features).parent).reference_map
+        study = open_study(features_path(features).parent)
+        if plan is None and features_path(features).name == "features.csv":
+            plan = study.design
+        reference = study.reference_map
+    result = components.pca(read_named_features(features), plan, method.screen)
     with output_folder(output):
         write_table(result.scores, scores)
         write_table(result.loadings, loadings)

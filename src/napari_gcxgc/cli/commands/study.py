@@ -80,84 +80,61 @@ def study(
     from napari_gcxgc.io.stored.template_file import read_template
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.ladder import read_ladder
-    from napari_gcxgc.study.batch.naming import run_names, run_paths
-    from napari_gcxgc.study.groups.attaching import attach_template
+    from napari_gcxgc.study.batch.naming import run_paths
     from napari_gcxgc.study.groups.opening import load_template
-    from napari_gcxgc.study.reporting import study_calibration
     from napari_gcxgc.study.running import run_study
-    from napari_gcxgc.workflow.templates import drawn_zones, with_zones
 
     # A pattern such as *.csv also catches the design and the ladder.
     tables = {table.resolve() for table in (design_file, ladder, template) if table}
     paths = run_paths(path for path in run_paths(files) if path.resolve() not in tables)
-    design = read_design(design_file) if design_file else None
-    if design is not None:
-        design.matched(run_names(paths))  # For its warning, which the result does not carry.
     standards = read_ladder(ladder, method.fold.phase_s) if ladder else None
-    loaded, applied, zones = None, None, []
+    loaded = None
     if template:
         loaded = read_template(template)
         drawn_on = None if loaded.anchors else method.study.reference
         loaded = load_template(loaded, drawn_on, method, paths)
-        zones = drawn_zones(loaded, method.fold.phase_s)
     try:
         with progress_bar() as progress, reading(tables), warnings.catch_warnings():
             warnings.simplefilter("ignore", GcxgcWarning)  # The result carries them all.
             result = run_study(
                 paths,
                 output,
-                with_zones(method, zones),
-                design=design,
+                method,
+                design=read_design(design_file) if design_file else None,
                 libraries=library or (),
                 ladder=standards,
+                template=loaded,
                 calibrate_on=calibrate_on.value,
                 weighting=weighting.value,
-                report=report and not loaded,
+                report=report,
                 recompute=recompute,
                 workers=workers,
                 processes=workers != 1,
                 scheduler=scheduler,
                 progress=progress,
             )
-            if loaded:
-                result, applied = attach_template(
-                    result,
-                    loaded,
-                    method,
-                    report=report,
-                    workers=workers,
-                    scheduler=scheduler,
-                    progress=progress,
-                )
     except KeyboardInterrupt:
         say("Interrupted. The same command resumes the study.")
         raise typer.Exit(_INTERRUPTED) from None
-    if applied:
-        for note in applied.notes[:_MOST_NOTES]:
-            say(f"Warning: {note}")
-        for name in applied.failures.keys() - result.failures.keys():
-            say(f"Error: {applied.failures[name]}")
     _report(result, output)
-    # Fitted once more, so that its warnings are heard.
-    if study_calibration(result):
+    if result.treatment.calibration:
         say(f"Wrote {output / 'calibration.csv'} and concentrations.csv.")
     elif "calibration.csv" in result.files:
         say(
             "Warning: calibration.csv and concentrations.csv are older, and their ids may not hold."
         )
-    if result.failures or (applied and applied.failures):
+    if result.failures:
         raise typer.Exit(1)
 
 
 def _report(result: "Study", output: Path) -> None:
-    notes = [
-        *result.cautions,
-        *(f"{run.name}: {note}" for run in result.runs for note in run.notes),
-    ]
+    from napari_gcxgc.study.batch.naming import notes_by_run
+
+    notes = [*result.cautions, *notes_by_run({run.name: run.notes for run in result.runs})]
     for note in notes[:_MOST_NOTES]:
         say(f"Warning: {note}")
     if len(notes) > _MOST_NOTES:
-        say(f"Warning: {len(notes) - _MOST_NOTES} more notes are in runs.csv.")
+        say(f"Warning: {len(notes) - _MOST_NOTES} more notes are in the report and in runs.csv.")
     for name, failure in result.failures.items():
         which = "" if name == Path(failure.path).stem else f" ({name})"
         say(f"Error: {failure.message}{which}")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_gcxgc.io.runs.recording import Recording
+from napari_gcxgc.io.runs.spectra.window import within
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress
@@ -90,6 +91,8 @@ def read(
     # Overflow from absurd numbers is caught afterwards, by the checks of Recording.
     with _naming(file), np.errstate(all="ignore"):
         run: Run = _reader(_format_of(file)).read_run(Recording(file, settings), progress)
+        if settings.mz_range:
+            run = within(run, settings.mz_range[0], settings.mz_range[1], progress)
     for note in run.notes:
         warnings.warn(f"{file.name}: {note}", GcxgcWarning, stacklevel=2)
     return run

@@ -20,7 +20,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed
 
 _NUMBERS = ("rt1_min", "rt2_s")
-_TEXTS = ("name", "class", "cas", "comment")
+_TEXTS = ("name", "class", "cas", "comment", "filtered_by", "flags")
 DESCRIPTIVE_COLUMNS = ("id", *_NUMBERS, *_TEXTS)
 """The columns of a feature table that are no run."""
 
@@ -90,6 +90,11 @@ def volumes_of(features: pd.DataFrame) -> pd.DataFrame:
         raise GcxgcError("The feature table has no column 'id'.")
     runs = features.drop(columns=list(DESCRIPTIVE_COLUMNS), errors="ignore").select_dtypes("number")
     return runs.astype(np.float64).rename(columns=str).set_index(features["id"])
+
+
+def describes_features(title: str) -> bool:
+    """Tell whether a column of this title would not be read as a run."""
+    return _title(title) in DESCRIPTIVE_COLUMNS or fits(title, _TIME)
 
 
 def _title(heading: str) -> str:

@@ -35,6 +35,8 @@ class ReadSettings(Settings):
         The scan function to read, from 1. None takes the main one, and 0 all scans as one.
     flip : {"rt2", "rt1", "both"} or None
         The axis that runs backwards in a folded matrix without times.
+    mz_range : tuple of two floats, default ()
+        The lowest and highest m/z to read. The signal is then their sum. Empty: all.
 
     Examples
     --------
@@ -119,6 +121,19 @@ class ReadSettings(Settings):
         "Which axis of a folded matrix without times runs backwards: rt2 for one that is stored "
         "top down, as a picture is; rt1; or both.",
     )
+    mz_range: tuple[float, ...] = setting(
+        (),
+        "m/z range",
+        "Read only the ions from the first m/z to the second, as if no others had been scanned.",
+        unit="m/z",
+        minimum=0.0,
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mz_range and not (len(self.mz_range) == 2 and self.mz_range[0] <= self.mz_range[1]):
+            raise GcxgcError("mz_range takes the lowest and the highest m/z, such as 50,500.")
 
 
 _ADVICE = {

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,31 @@ from napari_gcxgc.identify.naming import mass_range
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.stored.schema import VERSIONS
 from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.flags import Fault
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import Peaks1D
+from napari_gcxgc.model.project import Project
+from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.spectrum import Spectrum
+from napari_gcxgc.model.template import Template
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.processing.period import period_estimate
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
+from napari_gcxgc.study.batch.applying import TemplateRows, open_for, template_rows
+from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
+from napari_gcxgc.workflow.templates import drawn_zones, fit_template
 
 FORMAT_VERSION = VERSIONS["measurement"]
 """Measurements of an earlier format came from another detection."""
+ALIGNING: tuple[str, ...] = (
+    "alignment",
+    "max_shift1_s",
+    "max_shift2_s",
+    "segment_s",
+    "slack",
+    "min_group_match",
+)
 MEASURING_SECTIONS = ("read", "baseline", "peaks")
 
 
@@ -55,6 +70,7 @@ class Signal:
     interval_s: float
     corrected: Floats
     members: Peaks1D
+    faults: tuple[Fault, ...] = ()
 
     @property
     def times_s(self) -> Floats:
@@ -72,29 +88,57 @@ class Measurement:
     signal: Signal | None = None
     spectra: PackedSpectra | None = None
     mz_range: tuple[float, float] | None = None
+    flags: Ints | None = None
+    template_rows: TemplateRows | None = None
 
 
-def measure(path: str, method: Method) -> Measurement:
-    """Read a file, fold it and detect its peaks."""
-    run = read_run(path, method)
-    period_s, is_weak = method.fold.period_s, False
-    if period_s is None:
-        estimate = period_estimate(run, method.fold.exclude)
-        period_s, is_weak = estimate.period_s, estimate.is_weak
-    if period_s is None:
-        return Measurement(None, True, run.notes)
-    chrom = fold(run, period_s, _phase_s(method), method.fold.exclude)
-    peaks = find_peaks(chrom, method)
-    trace = peaks.trace
+def measure(path: str, method: Method, template: Template | None = None) -> Measurement:
+    """Read a file, fold it, detect its peaks, and apply a template to them."""
+    if template is not None:
+        chrom, is_weak = open_for(template, path, method), False
+    else:
+        run = read_run(path, method)
+        period_s, is_weak = method.fold.period_s, False
+        if period_s is None:
+            estimate = period_estimate(run, method.fold.exclude)
+            period_s, is_weak = estimate.period_s, estimate.is_weak
+        if period_s is None:
+            return Measurement(None, True, run.notes)
+        chrom = fold(run, period_s, _phase_s(method), method.fold.exclude)
+    run, peaks = chrom.run, find_peaks(chrom, method)
+    trace, rows = peaks.trace, None
+    if template is not None:
+        # The template's zones count where it was drawn, until it has been aligned to this run.
+        drawn = set(map(str, drawn_zones(template, method.fold.phase_s)))
+        own = method.updated(
+            {"fold": {"exclude": [z for z in method.fold.exclude if z not in drawn]}}
+        )
+        rows = template_rows(fit_template(Analysis(chrom, peaks, Project(own)), template))
     corrected = trace.corrected.astype(np.float32)
-    signal = Signal(float(trace.times_s[0]), trace.interval_s, corrected, peaks.members)
+    found = Measurement(
+        chrom.period_s,
+        is_weak,
+        (*run.notes, *peaks.notes),
+        list_peaks(peaks, None, None),
+        Signal(float(trace.times_s[0]), trace.interval_s, corrected, peaks.members, trace.faults),
+        flags=None if peaks.measures is None else peaks.measures.flags,
+        template_rows=rows,
+    )
     if run.source is None:
-        return Measurement(period_s, is_weak, run.notes, list_peaks(peaks, None, None), signal)
+        return found
     spectra = peak_spectra(chrom, peaks)
-    listed = list_peaks(peaks, spectra.channels, spectra.values)
-    packed = PackedSpectra.pack(list(spectra))
-    mz_range = mass_range(run)[:2] if run.channel_unit == "m/z" and spectra.channels.size else None
-    return Measurement(period_s, is_weak, run.notes, listed, signal, packed, mz_range)
+    return replace(
+        found,
+        peaks=list_peaks(peaks, spectra.channels, spectra.values),
+        spectra=PackedSpectra.pack(list(spectra)),
+        mz_range=mz_range_of(run),
+    )
+
+
+def mz_range_of(run: Run) -> tuple[float, float] | None:
+    """Return a run's lowest and highest m/z, if it has mass spectra."""
+    has_ions = run.channels is not None and run.channels.size and run.channel_unit == "m/z"
+    return mass_range(run)[:2] if has_ions else None
 
 
 def measuring_settings(method: Method) -> list[Any]:
@@ -104,9 +148,17 @@ def measuring_settings(method: Method) -> list[Any]:
     return [folding, *(sections[name] for name in MEASURING_SECTIONS)]
 
 
-def measurement_name(path: Path, fingerprint: str, method: Method) -> str:
+def measurement_name(
+    path: Path, fingerprint: str, method: Method, template: Template | None
+) -> str:
     """Return a file name that changes with all that the measurement of a file depends on."""
     depends = [__version__, FORMAT_VERSION, fingerprint, path.suffix.lower()]
+    if template is not None:
+        depends += [
+            repr(template),
+            method.fold.phase_s,
+            [getattr(method.study, s) for s in ALIGNING],
+        ]
     text = json.dumps([depends, measuring_settings(method)], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:24] + ".npz"
 

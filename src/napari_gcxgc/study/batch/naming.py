@@ -3,10 +3,11 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from napari_gcxgc.io.runs.reading import looks_like_run
+from napari_gcxgc.io.tables.features import describes_features
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.messages import listed
 
@@ -67,18 +68,31 @@ def run_names(paths: Sequence[str | Path]) -> list[str]:
 
 
 def _needs_suffix(file: Path, in_folder: Counter[tuple[Path, str]]) -> bool:
-    return in_folder[file.parent, file.stem.casefold()] > 1 or file.stem in POSITION_COLUMNS
+    return in_folder[file.parent, file.stem.casefold()] > 1 or describes_features(file.stem)
 
 
 def find_run(wanted: str, names: Sequence[str], paths: Sequence[Path]) -> str:
     """Return the name of the run that a name, a file name or a path stands for."""
     file = Path(wanted)
     for matches in (
-        lambda name, path: name == wanted,
+        lambda name, path: name in (wanted, wanted.replace("\\", "/")),
         lambda name, path: path.resolve() == file.resolve(),
         lambda name, path: wanted.casefold() in (name.casefold(), path.name.casefold()),
+        lambda name, path: wanted.casefold() == path.stem.casefold(),
     ):
         found = [name for name, path in zip(names, paths, strict=True) if matches(name, path)]
         if len(found) == 1:
             return found[0]
     raise GcxgcError(f"The reference {wanted!r} is not one of the runs, which are {listed(names)}.")
+
+
+def notes_by_run(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Return the runs' notes, each once with the runs that have it."""
+    runs: dict[str, list[str]] = {}
+    for name, own in notes.items():
+        for note in own:
+            runs.setdefault(note, []).append(name)
+    return [
+        f"{'All runs' if len(names) == len(notes) > 1 else listed(names)}: {note}"
+        for note, names in runs.items()
+    ]

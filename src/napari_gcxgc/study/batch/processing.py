@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
 
 import numpy as np
 
+from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, part_of
+from napari_gcxgc.model.template import Template
 from napari_gcxgc.registration.peak_list import PeakList
+from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches, shared_mz_range
+from napari_gcxgc.study.batch.applying import TemplateRows, could_be_period
 from napari_gcxgc.study.batch.measuring import Measurement, measure, measurement_name
 from napari_gcxgc.study.batch.pool import Job, Pool, WorkerDied
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement, save_measurement
@@ -19,8 +24,6 @@ from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement, s
 OTHER_PERIOD = "has a period of"
 
 _SAME_PERIOD = 0.001
-# Drifting peaks bias an estimate by up to this much.
-_BIASED_PERIOD = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +37,25 @@ class Measured:
     period_is_weak: bool
     peaks: PeakList | None
     notes: tuple[str, ...]
+    flags: Ints | None
+    acquisition: Acquisition | None
+    template_rows: TemplateRows | None
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The runs that worked and those that did not, by name and in the order given."""
+    """The runs that worked and those that did not, by name and in the order given.
+
+    `shared_mz` is the m/z range that all were cut to, if any, and `mismatches` says how their
+    acquisition differs.
+    """
 
     period_s: float
     runs: dict[str, Measured]
     failures: dict[str, Failure]
     notes: tuple[str, ...]
+    shared_mz: tuple[float, ...] = ()
+    mismatches: tuple[str, ...] = ()
 
 
 def failure_of(path: Path, error: BaseException) -> Failure:
@@ -58,12 +70,37 @@ def measure_runs(
     paths: Mapping[str, Path],
     folder: Path,
     method: Method,
+    template: Template | None,
     known: Mapping[str, RawFile],
     pool: Pool,
     progress: Progress,
 ) -> Batch:
-    """Measure every run. `known` describes, by path, files that were seen before."""
-    found = _measure(paths, folder, method, known, pool, part_of(progress, 0, 0.95))
+    """Measure every run on what all share. `known` describes, by path, files seen before."""
+    batch = _at_one_period(paths, folder, method, template, known, pool, progress)
+    runs = {name: run.acquisition for name, run in batch.runs.items() if run.acquisition}
+    notes = list(mismatches(runs, batch.period_s)) if runs else []
+    if not method.peaks.ions and (shared := shared_mz_range(runs)):
+        method = method.updated({"read": {"mz_range": shared}})
+        seen = {run.raw.path: run.raw for run in batch.runs.values()}
+        batch = _at_one_period(paths, folder, method, template, seen, pool, progress)
+        batch = replace(batch, shared_mz=shared)
+        notes.append(
+            "The runs were scanned over different m/z ranges, so all are measured on the range "
+            f"that they have in common, m/z {shared[0]:g} to {shared[1]:g}."
+        )
+    return replace(batch, mismatches=tuple(notes))
+
+
+def _at_one_period(
+    paths: Mapping[str, Path],
+    folder: Path,
+    method: Method,
+    template: Template | None,
+    known: Mapping[str, RawFile],
+    pool: Pool,
+    progress: Progress,
+) -> Batch:
+    found = _measure(paths, folder, method, template, known, pool, part_of(progress, 0, 0.95))
     period_s, notes = _common_period([run for run in found.values() if isinstance(run, Measured)])
     if period_s is None:
         raise _nothing_to_study(list(found.values()))
@@ -84,7 +121,7 @@ def measure_runs(
     seen = {run.raw.path: run.raw for run in again.values()}
     step = part_of(progress, 0.95, 1)
     for name, run in _measure(
-        {n: paths[n] for n in again}, folder, fixed, seen, pool, step
+        {n: paths[n] for n in again}, folder, fixed, template, seen, pool, step
     ).items():
         own_s = again[name].period_s
         cause = "No period was found" if own_s is None else f"Its period seemed {own_s:.6g} s"
@@ -99,6 +136,7 @@ def _measure(
     paths: Mapping[str, Path],
     folder: Path,
     method: Method,
+    template: Template | None,
     known: Mapping[str, RawFile],
     pool: Pool,
     progress: Progress,
@@ -115,7 +153,14 @@ def _measure(
         peaks = None if result.peaks is None else result.peaks.copy()
         period = result.period_s, result.period_is_weak
         raw, stored_as = started[name]
-        found[name] = Measured(raw, stored_as, was_reused, *period, peaks, result.notes)
+        acquisition, signal = None, result.signal
+        if peaks is not None and signal is not None:
+            times_s = signal.start_s, signal.times_s[-1], signal.interval_s
+            acquisition = Acquisition(*times_s, result.mz_range, peaks)
+        flags, rows = deepcopy((result.flags, result.template_rows))
+        found[name] = Measured(
+            raw, stored_as, was_reused, *period, peaks, result.notes, flags, acquisition, rows
+        )
 
     def jobs() -> Iterator[Job]:
         for name, path in paths.items():
@@ -125,12 +170,12 @@ def _measure(
             except (GcxgcError, OSError) as error:
                 found[name] = failure_of(path, error)
                 continue
-            started[name] = raw, measurement_name(path, raw.fingerprint, method)
+            started[name] = raw, measurement_name(path, raw.fingerprint, method, template)
             with suppress(GcxgcError):  # A missing or damaged measurement is made again.
                 keep(name, load_measurement(folder, started[name][1]), was_reused=True)
             if name not in found:
                 # A plain string, as a Linux worker cannot unpack the Path of a Windows client.
-                yield name, (path.as_posix(), method)
+                yield name, (path.as_posix(), method, template)
 
     for name, result in pool.run(measure, jobs(), report):
         raw, stored_as = started[name]
@@ -154,12 +199,6 @@ def _common_period(runs: Sequence[Measured]) -> tuple[float | None, tuple[str, .
     period_s = float(median_low(max(agreeing, key=lambda same_s: same_s.size).tolist()))
     doubt = f"The period of {period_s:.6g} s is a weak estimate. Give it if you know it."
     return period_s, () if sure_s else (doubt,)
-
-
-def could_be_period(estimate_s: float, period_s: float) -> bool:
-    """Tell whether an estimate is the period itself, biased, or a multiple or fraction of it."""
-    ratio = max(estimate_s / period_s, period_s / estimate_s)
-    return abs(ratio / round(ratio) - 1) <= _BIASED_PERIOD
 
 
 def _nothing_to_study(found: Sequence[Measured | Failure]) -> GcxgcError:

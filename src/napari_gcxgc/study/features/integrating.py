@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.model.flags import Flag, fault_flags
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.zones import in_zones
 from napari_gcxgc.quantify.ion_areas import background_windows_s, channel_of, ion_volumes
+from napari_gcxgc.registration.peak_list import PeakList
 from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import Signal
 from napari_gcxgc.study.features.footprints import Footprints
@@ -22,10 +24,12 @@ from napari_gcxgc.study.features.table import (
     OVERLAPPED,
     SHARED,
     FeatureTable,
+    apex_times_s,
 )
 from napari_gcxgc.workflow.pipeline import read_run
 
-_LEAST_RECORDED = 0.9
+# With less of its profile in the run, a feature has no value, or one that is cut.
+_LEAST_RECORDED, _WHOLLY_RECORDED = 0.9, 0.98
 _LEAST_CORRELATION = 0.5
 _MOST_IN_OTHER_PEAKS = 0.5
 _PURE_SHARE = 0.9
@@ -44,11 +48,14 @@ class Integrals:
         spectra, all ion volumes are NaN.
     is_flank
         Whether the signal there is mostly in detected peaks and lacks the feature's shape.
+    flags
+        Where the run ends too soon or begins too late, and where its modulator failed.
     """
 
     volumes: Floats
     ion_volumes: Floats
     is_flank: Bools
+    flags: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +102,12 @@ def integrate(
         run = read_run(path, method)
         ions = _ion_volumes(windows, host, quantifier_mz, run, signal, warp, method)
     unknown = np.where(recorded[host] >= _LEAST_RECORDED, 0.0, np.nan)
-    return Integrals(volumes[host].clip(0) + unknown, ions.clip(0) + unknown, is_flank[host])
+    flags = np.select(
+        [recorded < _LEAST_RECORDED, recorded < _WHOLLY_RECORDED], [Flag.OUTSIDE_THE_RUN, Flag.CUT]
+    )
+    np.bitwise_or.at(flags, windows.row, fault_flags(signal.faults, *windows.limits_s.T))
+    volumes = volumes[host].clip(0) + unknown
+    return Integrals(volumes, ions.clip(0) + unknown, is_flank[host], flags[host])
 
 
 def aligned_signal(signal: Signal, warp: Warp, times_s: Floats, method: Method) -> Floats:
@@ -114,7 +126,7 @@ def filled(table: FeatureTable, runs: Sequence[Integrals], fill_gaps: bool) -> F
     Features that share a footprint divide its volume as their quantifier ions tell.
     """
     assert table.footprints is not None
-    volumes, ions, is_flank = (
+    volumes, ions, is_flank, flags = (
         np.column_stack([getattr(run, part.name) for run in runs]) for part in fields(Integrals)
     )
     host, is_detected, shares = table.footprints.host, table.is_detected, np.ones(volumes.shape)
@@ -141,7 +153,23 @@ def filled(table: FeatureTable, runs: Sequence[Integrals], fill_gaps: bool) -> F
         heights=np.where(is_detected, table.heights, volumes * table.height_per_volume[:, None]),
         marks=marks.astype(np.int8),
         ion_volumes=None if table.quantifier_mz is None else ions,
+        flags=flags | np.isin(marks, (SHARED, OVERLAPPED)) * int(Flag.OVERLAPPED),
     )
+
+
+def peak_flags(table: FeatureTable, column: int, peaks: PeakList, flags: Ints, warp: Warp) -> Ints:
+    """Return for each feature the flags of a run's peak, and of any saturated one in its place."""
+    assert table.footprints is not None
+    found, rows = np.zeros(len(table), dtype=np.int64), table.rows_of(peaks.ids, column)
+    found[rows[rows >= 0]] = flags[rows >= 0]
+    # Saturation bends a spectrum, so such a peak may have been grouped with no other.
+    apex_s, footprints = peaks.apex_s[flags & Flag.SATURATED > 0], table.footprints
+    apex_s = apex_times_s(*warp.backward(apex_s, apex_s), warp.period_s)
+    scans = np.searchsorted(footprints.times_s[:-1], apex_s)
+    found[np.isin(footprints.host, footprints.owner[scans]) & ~table.is_detected[:, column]] |= (
+        Flag.SATURATED
+    )
+    return found
 
 
 def _windows(footprints: Footprints, warp: Warp) -> _Windows:

@@ -1,6 +1,8 @@
-"""From measured values to those that are published: normalised, corrected and checked."""
+"""A study's features and targets on their way through the chain, and the checks on each feature."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, Literal
 
@@ -8,77 +10,129 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.model.design import NOT_SAMPLES, Design, Role
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.settings.study import StudySettings
-from napari_gcxgc.study.features.controls import Filter, blank_ratios, drift_factors, rsd_percent
-from napari_gcxgc.study.features.normalising import divisors, quotients
+from napari_gcxgc.quantify.areas import Areas, words_of_flags
+from napari_gcxgc.quantify.calibration import Calibration, Weighting
+from napari_gcxgc.quantify.chain import Chain
+from napari_gcxgc.quantify.controls import rsd_percent
+from napari_gcxgc.quantify.targets import TargetResults, quantify_targets
 from napari_gcxgc.study.features.table import FeatureTable
 
 Measure = Literal["volume", "height", "ion"]
 
 
+class Filter(StrEnum):
+    """Why a feature is marked in the column `filtered_by`."""
+
+    BLANK = "blank"
+    QC = "qc"
+
+
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """A feature table under a design. Runs are normalised first, and then corrected for drift."""
+    """A feature table under a design.
+
+    Attributes
+    ----------
+    names, target_ids
+        The features' names by id, and the feature of each target by the target's name.
+    measured_targets
+        The target tables of all runs, if a template was applied.
+    """
 
     table: FeatureTable
     run_names: list[str]
     design: Design | None
     settings: StudySettings
     standard_id: int | None
+    calibrate_on: Measure = "volume"
+    weighting: Weighting = "none"
+    names: Mapping[int, str] = field(default_factory=dict)
+    target_ids: Mapping[str, int] = field(default_factory=dict)
+    measured_targets: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    @cached_property
-    def roles(self) -> pd.Series:
-        given = self.design.roles if self.design else pd.Series(dtype=str)
-        return given.reindex(self.run_names).fillna("")
-
-    def of(self, measure: Measure) -> Floats:
-        """Return features × runs, ready for features.csv."""
+    def chain(self, measure: Measure) -> Chain:
+        """Return the chain of the volumes, the heights or the quantifier ions."""
         table = self.table
         measures = {"volume": table.volumes, "height": table.heights, "ion": table.ion_volumes}
         if measure not in measures:
             raise GcxgcError(f"A response is the volume, the height or the ion, not {measure!r}.")
-        if (values := measures[measure]) is None:
-            raise GcxgcError("The study has no ion volumes. They need runs with spectra.")
-        values = values / self.divisors(values)
-        if self.settings.correct_drift:
-            return values / drift_factors(values, self._order, self._has(Role.QC))
-        return values
+        if measure not in self._chains:
+            if measures[measure] is None:
+                raise GcxgcError("The study has no ion volumes. They need runs with spectra.")
+            ids = pd.RangeIndex(1, len(table) + 1, name="id")
+            values = pd.DataFrame(measures[measure], ids, self.run_names)
+            areas, standard = Areas.of(values, table.flags, table.is_detected), None
+            if self.standard_id:
+                label = self.names.get(self.standard_id) or f"feature {self.standard_id}"
+                standard = replace(areas.take([self.standard_id - 1]), ids=pd.Index([label]))
+            self._chains[measure] = Chain(
+                areas, self._design, self.settings, standard, self.names, self.weighting
+            )
+        return self._chains[measure]
 
-    def divisors(self, values: Floats) -> Floats:
-        """Return what each run's values are divided by."""
-        if self.settings.divisor != "pqn":
-            return divisors(values, self.table, self.settings.divisor, self.standard_id)
-        # What comes from the blank does not follow the dilution, and nor do blanks and standards.
-        usable = self.table.is_detected & ~self._is_from_blank[:, None]
-        is_guide = self._has(Role.QC) if self._has(Role.QC).any() else ~self._has(*NOT_SAMPLES)
-        found = quotients(values, usable, is_guide)
-        return np.where(self._has(Role.BLANK, Role.STANDARD), 1.0, found)
+    def of(self, measure: Measure) -> Areas:
+        """Return the values of features.csv, with their flags."""
+        return self.chain(measure).normalised
+
+    @property
+    def divisors(self) -> Floats:
+        return self.chain("volume").divisors
+
+    @cached_property
+    def targets(self) -> TargetResults:
+        """The targets' results. Those without an internal standard take the study's."""
+        standard = self.chain("volume").standards
+        return quantify_targets(
+            self.measured_targets, self.design, self.settings, self.weighting, standard=standard
+        )
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """The features' lines. A target's own result stands in for that of its feature."""
+        of_features, of_targets = (
+            self.chain(self.calibrate_on).calibration,
+            self.targets.calibration,
+        )
+        if of_targets is None:
+            return of_features
+        tables = []
+        for part in ("lines", "concentrations"):
+            own = getattr(of_targets, part)
+            own = own.assign(id=own["id"].map(self.target_ids).astype("Int64"))
+            rest = own[:0] if of_features is None else getattr(of_features, part)
+            both = pd.concat([own, rest[~rest["id"].isin(own["id"].dropna())]])
+            tables.append(both.sort_values("id", kind="stable", ignore_index=True))
+        return Calibration(tables[0], tables[1])
 
     @cached_property
     def checks(self) -> dict[str, Any]:
-        """The columns of feature_details.csv that the design's blanks and QCs allow."""
+        """The columns of feature_details.csv that the blanks, the QCs and the flags give."""
         columns: dict[str, Any] = {}
         if self._blank_ratios is not None:
             columns["blank_ratio"] = self._blank_ratios
         if self._qc_rsd_percent is not None:
             columns["qc_rsd_percent"] = self._qc_rsd_percent
-            columns["qc_rsd_raw_percent"] = rsd_percent(self.table.volumes[:, self._has(Role.QC)])
+            columns["qc_rsd_raw_percent"] = rsd_percent(self.table.volumes[:, self._is_qc])
         if self.failing:
             columns["filtered_by"] = [
                 ", ".join(kind for kind, marked in self.failing.items() if marked[row])
                 for row in range(len(self.table))
             ]
-        return columns
+        is_sample = self.chain("volume").is_sample
+        flags = self.of("volume").flags[:, is_sample | ~is_sample.any()]
+        return columns | {"flags": words_of_flags(np.bitwise_or.reduce(flags, axis=1))}
 
     @cached_property
     def failing(self) -> dict[Filter, Bools]:
         """For each filter that can be applied, the features that it marks."""
         failing = {}
         if self._blank_ratios is not None:
-            failing[Filter.BLANK] = self._is_from_blank
+            failing[Filter.BLANK] = self._blank_ratios < self.settings.min_blank_ratio
         if self._qc_rsd_percent is not None:
             # A feature that the QCs lack has not been shown to be repeatable.
             failing[Filter.QC] = ~(self._qc_rsd_percent <= self.settings.max_qc_rsd_percent)
@@ -93,7 +147,13 @@ class Responses:
             "standard": f"Ratios to the volume of feature {self.standard_id}",
             "pqn": "Volumes after probabilistic quotient normalisation",
         }
-        return how[self.settings.divisor] + ", corrected for drift" * self.settings.correct_drift
+        steps = [how[self.settings.divisor], "corrected for drift" * self.settings.correct_drift]
+        if self.design is not None and self.settings.divisor in ("none", "standard"):
+            dilution, amount = self.design.preparation(self.run_names)
+            per = self.design.units.get("amount", "amount of sample")
+            steps += ["times the dilution"] * bool((dilution != 1).any())
+            steps += [f"per {per}"] * bool(np.isfinite(amount).any())
+        return ", ".join(filter(None, steps))
 
     @property
     def filter_text(self) -> str:
@@ -105,39 +165,45 @@ class Responses:
         parts = [f"{marked.sum()} {limits[kind]}" for kind, marked in self.failing.items()]
         return f"Marked: {' and '.join(parts)}." if parts else ""
 
-    @property
+    @cached_property
     def cautions(self) -> list[str]:
-        if not self.settings.correct_drift:
-            return []
-        order, qc_order = self._order, self._order[self._has(Role.QC)]
-        is_outside = ((order < qc_order.min()) | (order > qc_order.max())) & ~self._has(Role.BLANK)
-        names = listed(np.array(self.run_names)[is_outside])
-        doubt = f"{names} came before the first QC or after the last, where the drift is unknown."
-        return [doubt] if names else []
-
-    def _has(self, *roles: Role) -> Bools:
-        return self.roles.isin(roles).to_numpy(dtype=bool)
-
-    @property
-    def _order(self) -> Floats:
-        assert self.design is not None
-        return self.design.table["order"].reindex(self.run_names).to_numpy(dtype=np.float64)
+        volumes = self.chain("volume")
+        notes = [
+            *self.chain(self.calibrate_on).notes,
+            *volumes.normalising_notes,
+            *self.targets.notes,
+        ]
+        is_saturated = np.any(volumes.areas.flags & Flag.SATURATED, axis=1)
+        if ids := [self.names.get(i) or i for i in volumes.areas.ids[is_saturated]]:
+            notes.append(
+                f"Features that are saturated in some runs, and too low there: {listed(ids)}."
+            )
+        if self.settings.internal_standard and self.settings.divisor == "none":
+            notes.append("The internal standard is not used, since normalise is none.")
+        return list(dict.fromkeys(notes))
 
     @cached_property
-    def _blank_ratios(self) -> Floats | None:
-        """From the volumes as measured, since a blank has no total or standard to speak of."""
-        is_sample, is_blank = ~self._has(*NOT_SAMPLES), self._has(Role.BLANK)
-        if not (is_sample.any() and is_blank.any()):
-            return None
-        return blank_ratios(self.table.volumes, is_sample, is_blank)
+    def _chains(self) -> dict[Measure, Chain]:
+        return {}
+
+    @cached_property
+    def _design(self) -> Design | None:
+        """The design without the analytes that are targets, so that each has one concentration."""
+        if self.design is None or self.measured_targets.empty:
+            return self.design
+        taken = set(self.measured_targets["name"].str.casefold())
+        rest = [title for title in self.design.concentrations if title.casefold() not in taken]
+        return self.design.with_concentrations(self.design.concentrations[rest], {})
 
     @property
-    def _is_from_blank(self) -> Bools:
-        if self._blank_ratios is None:
-            return np.zeros(len(self.table), dtype=bool)
-        return self._blank_ratios < self.settings.min_blank_ratio
+    def _blank_ratios(self) -> Floats | None:
+        return self.chain("volume").blank_ratios
+
+    @property
+    def _is_qc(self) -> Bools:
+        return self.chain("volume").is_good_qc
 
     @cached_property
     def _qc_rsd_percent(self) -> Floats | None:
-        is_qc = self._has(Role.QC)
-        return rsd_percent(self.of("volume")[:, is_qc]) if is_qc.sum() >= 2 else None
+        is_qc = self._is_qc
+        return rsd_percent(self.of("volume").values[:, is_qc]) if is_qc.sum() >= 2 else None

@@ -5,9 +5,8 @@ from scipy import sparse
 
 from napari_gcxgc.identify.search import MassRange
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.quantify.ion_areas import selectivity
+from napari_gcxgc.quantify.quantifier import neighbours, ranked_ions
 from napari_gcxgc.registration.peak_list import cosines
-from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.batch.measuring import PackedSpectra
 from napari_gcxgc.study.features.grouping import CLEAN_SPECTRUM_SNR
 from napari_gcxgc.study.features.table import FeatureTable
@@ -17,7 +16,6 @@ _HIGHEST_MZ = 100_000
 # From this S/N on a spectrum is clean, and a taller peak is only more likely to be saturated.
 _CLEAN_SNR = 100.0
 _LEAST_ION_SHARE = 0.001
-_NEIGHBOUR_WIDTHS = 4.0
 
 
 class SpectrumPool:
@@ -73,26 +71,15 @@ def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -
 
 
 def quantifier_ions(table: FeatureTable, period_s: float) -> Floats:
-    """Return for each feature the ion that its neighbours disturb least, NaN if it has none.
-
-    Each neighbour's spectrum counts by its intensity, and less the farther away it lies.
-    """
+    """Return for each feature the ion that its neighbours disturb least, NaN if it has none."""
     assert table.spectra is not None
     spectra, chosen = _by_nominal_mass(table.spectra), np.full(len(table), np.nan)
+    shapes = table.time_s, table.turn_s, table.sigma1_s, table.sigma2_s
     for row in range(len(table)):
         if (own := table.spectra[row]).mz.size:
-            second_s = wrapped(table.turn_s - table.turn_s[row], period_s)
-            first_s = table.time_s - table.time_s[row] - second_s
-            apart = np.hypot(
-                first_s / (table.sigma1_s + table.sigma1_s[row]),
-                second_s / (table.sigma2_s + table.sigma2_s[row]),
-            )
-            apart[row] = np.inf
-            near = np.flatnonzero(apart < _NEIGHBOUR_WIDTHS)
-            around = np.exp(-(apart[near] ** 2) / 2) @ spectra[near]
-            chosen[row] = own.mz[
-                selectivity(own.intensity, around[MassRange().unit_mass(own.mz)]).argmax()
-            ]
+            near, shares = neighbours(row, *shapes, period_s)
+            around = (shares @ spectra[near])[MassRange().unit_mass(own.mz)]
+            chosen[row] = own.mz[ranked_ions(own.intensity, around)[0]]
     return chosen
 
 

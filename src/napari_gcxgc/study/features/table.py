@@ -43,6 +43,8 @@ class FeatureTable:
         The volumes of the peaks that `peak_ids` names.
     mz_range
         The lowest and highest m/z that the runs recorded.
+    flags
+        Sums of `Flag` for each value. Formats 1 and 2 have none.
 
     Format 1 has none of the fields after `spectra`, and its volumes are those of the peaks.
     """
@@ -64,6 +66,7 @@ class FeatureTable:
     quantifier_mz: Floats | None = None
     ion_volumes: Floats | None = None
     footprints: Footprints | None = None
+    flags: Ints | None = None
 
     def __len__(self) -> int:
         return self.time_s.size
@@ -74,7 +77,7 @@ class FeatureTable:
 
     def retention_times(self, period_s: float, phase_s: float) -> tuple[Floats, Floats]:
         """Return `rt1_min` and `rt2_s`, in the modulation nearest to each feature's centre."""
-        return retention_times(_apex_s(self.time_s, self.turn_s, period_s), period_s, phase_s)
+        return retention_times(apex_times_s(self.time_s, self.turn_s, period_s), period_s, phase_s)
 
     def rows_of(self, peak_ids: Ints, column: int) -> Ints:
         """Return the row that holds each of a run's peaks, or -1."""
@@ -139,7 +142,9 @@ def tabulate(
         kept = np.flatnonzero((count >= common) | (snr >= _SURE_THRESHOLDS * min_snr))
     else:
         kept = np.flatnonzero(count >= min_runs)
-    kept = kept[np.argsort(_apex_s(groups.time_s, groups.turn_s, period_s)[kept], kind="stable")]
+    kept = kept[
+        np.argsort(apex_times_s(groups.time_s, groups.turn_s, period_s)[kept], kind="stable")
+    ]
 
     row_of = np.full(size, -1)
     row_of[kept] = np.arange(kept.size)
@@ -167,5 +172,6 @@ def tabulate(
     )
 
 
-def _apex_s(time_s: Floats, turn_s: Floats, period_s: float) -> Floats:
+def apex_times_s(time_s: Floats, turn_s: Floats, period_s: float) -> Floats:
+    """Return the times since injection of places, in the modulation nearest to each."""
     return time_s + wrapped(turn_s - time_s, period_s)

@@ -1,6 +1,6 @@
 """Applying one template to many runs, a few at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,24 +12,26 @@ from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.template import Blank, Template
-from napari_gcxgc.quantify.calibration import Weighting
-from napari_gcxgc.quantify.groups import group_notes
-from napari_gcxgc.study.batch.naming import run_names, run_paths
+from napari_gcxgc.quantify.calibration import Weighting, check_standards, has_standards
+from napari_gcxgc.quantify.drift import check_drift_design
+from napari_gcxgc.quantify.targets import quantify_targets
+from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches, shared_mz_range
+from napari_gcxgc.study.batch.applying import TemplateRows, stacked, template_rows
+from napari_gcxgc.study.batch.measuring import mz_range_of
+from napari_gcxgc.study.batch.naming import notes_by_run, run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
 from napari_gcxgc.study.batch.processing import failure_of
-from napari_gcxgc.study.groups.concentrations import check_design, with_concentrations
 from napari_gcxgc.study.groups.opening import analysis_for, load_template
 from napari_gcxgc.study.groups.results import GroupResults
-from napari_gcxgc.workflow.targets import target_notes
-from napari_gcxgc.workflow.templates import accepted, fit_template, read_blank
+from napari_gcxgc.workflow.templates import fit_template, read_blank
 
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    """All that is kept of one run: a few rows, so that memory does not grow with the batch."""
+    """What a worker sends back of one run."""
 
-    groups: pd.DataFrame
-    targets: pd.DataFrame
+    rows: TemplateRows
+    acquisition: Acquisition
     facts: dict[str, object]
     notes: list[str]
 
@@ -65,7 +67,8 @@ def analyse_groups(
     blank : str or Path, optional
         A blank run whose signal is subtracted from the groups of every run.
     design : Design, optional
-        If it lists standards, the targets get concentrations.
+        If it lists standards, the targets get concentrations. Its QCs correct their drift, if
+        the method says so.
     weighting : {"none", "1/x", "1/x2"}, default "none"
         The weight of a standard at concentration x.
     workers : int, optional
@@ -96,7 +99,11 @@ def analyse_groups(
         raise GcxgcError(f"workers must be at least 1, not {workers}.")
     progress(0.0, "Reading the template")
     template = load_template(template, reference, method, files)
-    standards = design and check_design(design.matched(named, warn=False), template)
+    design = design and design.matched(named, warn=False)
+    if design is not None and has_standards(design):
+        check_standards(design)
+    if method.study.correct_drift:
+        check_drift_design(design, list(named))
     period_s = method.fold.period_s or template.period_s
     subtracted = read_blank(blank, period_s, method) if blank else None
 
@@ -123,70 +130,62 @@ def analyse_groups(
     if not outcomes:
         first, *rest = failures.values()
         raise GcxgcError(f"{first} {len(rest)} more runs failed too." if rest else first)
-    results = _gathered({n: outcomes[n] for n in named if n in outcomes}, failures, named)
-    for message in (*results.notes, *(f"Left out: {cause}" for cause in failures.values())):
-        warned(message)
-    if design is None or standards is None:
-        return results
+    outcomes = {name: outcomes[name] for name in named if name in outcomes}
     # Only now is it known which runs failed, and so need no row.
-    unlisted = design.matched([name for name in named if name in outcomes], failures).notes
-    return with_concentrations(
-        results,
-        replace(standards, notes=tuple(dict.fromkeys([*standards.notes, *unlisted]))),
-        weighting,
+    design = design and design.matched(outcomes, failures)
+    measured = stacked({name: outcome.rows.targets for name, outcome in outcomes.items()})
+    targets = quantify_targets(measured, design, method.study, weighting)
+    notes = [
+        *_mismatches({name: outcome.acquisition for name, outcome in outcomes.items()}, period_s),
+        *notes_by_run({name: outcome.notes for name, outcome in outcomes.items()}),
+        *(_unused(design, template) if design else ()),
+        *targets.notes,
+    ]
+    for message in (*notes, *(f"Left out: {cause}" for cause in failures.values())):
+        warned(message)
+    runs = [
+        {"run": name, "file": str(path), "error": failures.get(name, "")}
+        | (outcomes[name].facts if name in outcomes else {})
+        for name, path in named.items()
+    ]
+    return GroupResults(
+        groups=stacked({name: outcome.rows.groups for name, outcome in outcomes.items()}),
+        targets=targets.table,
+        runs=pd.DataFrame(runs),
+        failures=failures,
+        notes=(*notes, *(design.notes if design else ())),
+        calibration=targets.lines,
     )
 
 
 def _apply(path: str, template: Template, method: Method, blank: Blank | None) -> _Outcome:
     analysis = analysis_for(template, path, method)
     fit = fit_template(replace(analysis, project=replace(analysis.project, blank=blank)), template)
-    done = accepted(fit)
-    groups, targets = done.group_table(), done.target_table()
-    notes = [
-        *done.chrom.run.notes,
-        *fit.notes,
-        *group_notes(groups, done.project, done.chrom),
-        *target_notes(targets),
-    ]
-    aligned = fit.placement.aligned.value
-    facts = {
-        "alignment": aligned,
+    rows, run = template_rows(fit), analysis.chrom.run
+    notes = [*run.notes, *(analysis.detected.notes if analysis.detected else ()), *rows.notes]
+    facts: dict[str, object] = {
+        "alignment": fit.placement.aligned.value,
         "matched_anchors": len(fit.matched),
         "shift1_s": fit.shift_s[0],
         "shift2_s": fit.shift_s[1],
         "note": " ".join(notes),
     }
-    # The rows keep the template's order, whichever peaks were found.
-    place = {peak.name: number for number, peak in enumerate(template.peaks)}
-    targets = targets.sort_values("name", key=lambda names: names.map(place), kind="stable")
-    return _Outcome(
-        groups.assign(note=facts["note"]), targets.assign(alignment=aligned), facts, notes
-    )
+    times_s = run.times[0], run.times[-1], run.clock.interval_s
+    return _Outcome(rows, Acquisition(*times_s, mz_range_of(run), fit.listed), facts, notes)
 
 
-def _gathered(
-    outcomes: dict[str, _Outcome], failures: dict[str, str], paths: dict[str, Path]
-) -> GroupResults:
-    def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(tables, names=["run"]).reset_index("run").reset_index(drop=True)
+def _mismatches(runs: dict[str, Acquisition], period_s: float) -> Iterator[str]:
+    yield from mismatches(runs, period_s)
+    if shared := shared_mz_range(runs):
+        yield (
+            "The runs were scanned over different m/z ranges, so their total signals cannot be "
+            f"compared. Give --mz-range {shared[0]:g},{shared[1]:g} to read what they share."
+        )
 
-    runs = [
-        {"run": name, "file": str(path), "error": failures.get(name, "")}
-        | (outcomes[name].facts if name in outcomes else {})
-        for name, path in paths.items()
-    ]
-    runs_of_note: dict[str, list[str]] = {}
-    for name, outcome in outcomes.items():
-        for note in outcome.notes:
-            runs_of_note.setdefault(note, []).append(name)
-    notes = [
-        f"{'All runs' if len(names) == len(outcomes) > 1 else listed(names)}: {note}"
-        for note, names in runs_of_note.items()
-    ]
-    return GroupResults(
-        groups=stacked({name: outcome.groups for name, outcome in outcomes.items()}),
-        targets=stacked({name: outcome.targets for name, outcome in outcomes.items()}),
-        runs=pd.DataFrame(runs),
-        failures=failures,
-        notes=tuple(notes),
-    )
+
+def _unused(design: Design, template: Template) -> Iterator[str]:
+    names = {"", *(peak.name.casefold() for peak in template.peaks)}
+    if unknown := [title for title in design.concentrations if title.casefold() not in names]:
+        yield f"{design.name}: no peak of {template.name} is named {listed(unknown)}."
+    if not has_standards(design):
+        yield f"{design.name}: lists no standards, so there are no concentrations."

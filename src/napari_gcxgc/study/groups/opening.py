@@ -2,59 +2,26 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from napari_gcxgc.io.stored.template_file import read_template
-from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.template import Template
-from napari_gcxgc.processing.folding import fold
-from napari_gcxgc.processing.period import period_estimate
+from napari_gcxgc.study.batch.applying import open_for
 from napari_gcxgc.study.batch.naming import find_run, run_names
-from napari_gcxgc.study.batch.processing import could_be_period
 from napari_gcxgc.workflow.analysis import Analysis
-from napari_gcxgc.workflow.pipeline import find_peaks, read_run
+from napari_gcxgc.workflow.pipeline import find_peaks
 from napari_gcxgc.workflow.targets import has_targets
 from napari_gcxgc.workflow.templates import (
-    SAME_PERIOD,
     apply_template,
-    drawn_zones,
     with_anchors,
-    with_zones,
 )
-
-
-def open_for(
-    template: Template, path: str | Path, method: Method, progress: Progress = no_progress
-) -> Chromatogram:
-    """Read a run and fold it at the method's period, or else at the template's.
-
-    An estimate can be a little off, and a thousandth would skew every tile. So the run's own
-    period serves only to refuse a run that plainly has another.
-    """
-    settings = method.fold
-    period_s = settings.period_s or template.period_s
-    run = read_run(path, replace(method, fold=replace(settings, period_s=period_s)), progress)
-    if settings.period_s is None:
-        zones = with_zones(method, drawn_zones(template, settings.phase_s)).fold.exclude
-        own = period_estimate(run, zones)
-        own_s = own.period_s if own.period_s and not own.is_weak else period_s
-        if not could_be_period(own_s, period_s):
-            raise GcxgcError(
-                f"{run.name}: has a period of {own_s:.6g} s, and {template.name} was drawn "
-                f"at {period_s:.6g} s. To apply it all the same, give the period."
-            )
-        if abs(own_s / period_s - 1) > SAME_PERIOD:
-            note = f"Its period seemed {own_s:.6g} s, and the template's {period_s:.6g} s was used."
-            run = replace(run, notes=(*run.notes, warned(note)))
-    return fold(run, period_s, settings.phase_s, settings.exclude)
 
 
 def analysis_for(

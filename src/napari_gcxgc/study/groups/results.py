@@ -9,7 +9,7 @@ import pandas as pd
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table, write_workbook
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.quantify.groups import class_measure, class_table
+from napari_gcxgc.quantify.groups import class_tables
 
 _MOST_CHARTS = 60
 
@@ -68,13 +68,7 @@ class GroupResults:
         >>> results.class_table()["alkanes"].tolist()
         [100.0, 100.0]
         """
-        tables = []
-        for run, groups in self._by_run().items():
-            table = class_table(groups)
-            table.insert(0, "run", run, allow_duplicates=True)
-            table.insert(1, "measure", class_measure(groups), allow_duplicates=True)
-            tables.append(table)
-        return pd.concat(tables, ignore_index=True)
+        return class_tables(self._required_groups())
 
     def write(self, path: str | Path) -> None:
         """Write the tables.
@@ -118,13 +112,15 @@ class GroupResults:
         from napari_gcxgc.figures.saving import save_figure
 
         require_few_charts(len(self.runs))
-        save_figure(class_figure(self._by_run()), path)
+        save_figure(
+            class_figure(dict(iter(self._required_groups().groupby("run", sort=False)))), path
+        )
 
     @property
     def main_table(self) -> pd.DataFrame:
         return self.groups if len(self.groups) else self.targets
 
-    def _by_run(self) -> dict[str, pd.DataFrame]:
+    def _required_groups(self) -> pd.DataFrame:
         if not len(self.groups):
             raise GcxgcError("The template has no groups, so there is no table of classes.")
-        return dict(iter(self.groups.groupby("run", sort=False)))
+        return self.groups

@@ -11,20 +11,24 @@ from napari_gcxgc.deconvolution.multirun.joint import Absent, JointDeconvolution
 from napari_gcxgc.io.outputs import output_folder, require_own_files
 from napari_gcxgc.io.spectra.msp import write_msp
 from napari_gcxgc.io.tables.writing import write_table
+from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.model.messages import warned
+from napari_gcxgc.model.flags import Flag
+from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.settings.study import StudySettings
+from napari_gcxgc.quantify.areas import Areas
 from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
     Calibration,
-    calibrate,
     check_standards,
     has_standards,
 )
+from napari_gcxgc.quantify.chain import Chain
 from napari_gcxgc.study.result import Study
 
 FILES = ("areas.csv", "spectra.msp", "diagnostics.csv", *CALIBRATION_FILES)
@@ -102,7 +106,8 @@ def quantify(
     """Deconvolve a region over several runs, and calibrate the resolved areas.
 
     In a study the region and the compounds are in the reference's retention times, and the
-    region follows each run's alignment. Areas are calibrated after the study's normalisation.
+    region follows each run's alignment. Areas are calibrated after the study's internal
+    standard and drift correction.
     With the model mcr, compounds are held at zero in the design's blanks, in standards whose
     concentration of them is 0, and in the runs that `absent` gives for a compound's number.
 
@@ -142,22 +147,22 @@ def quantify(
     standards = design if design is not None and has_standards(design) else None
     if standards:
         check_standards(standards)
-    divisors: pd.Series | float = 1.0
     if isinstance(runs, Study):
         regions = {name: runs.region_in(name, region) for name in names}
         opened = _opened(runs, names, part_of(progress, 0, 0.3))
-        divisors = runs.run_table.set_index("run")["divisor"][names]
     else:
         regions, opened = dict.fromkeys(names, region), [(name, runs[name]) for name in names]
 
-    def calibrated(areas: pd.DataFrame) -> Calibration | None:
-        if standards is None or areas.empty:
-            return None
-        return calibrate(areas / divisors, standards, weighting=method.joint.weighting)
+    def chain(areas: Areas) -> Chain:
+        if not isinstance(runs, Study):
+            return Chain(areas, design, StudySettings(), weighting=method.joint.weighting)
+        standard = runs.treatment.chain("volume").standards
+        standard = standard and standard.in_runs(areas.runs)
+        return Chain(areas, design, runs.method.study, standard, weighting=method.joint.weighting)
 
     def known_absent(areas: pd.DataFrame) -> Absent:
         lacking = {number: set(listed) for number, listed in (absent or {}).items()}
-        for number, run in _zero_standards(calibrated(areas)):
+        for number, run in _zero_standards(chain(Areas.of(areas)).calibration):
             lacking.setdefault(number, set()).add(run)
         return lacking
 
@@ -170,11 +175,31 @@ def quantify(
         absent=known_absent if is_mcr else absent,
         progress=part_of(progress, 0.3, 1),
     )
+    flags = None
     if isinstance(runs, Study) and fit.spectra:
         fit = replace(fit, compounds=_in_reference_time(runs, fit.compounds))
-    calibration = calibrated(fit.areas)
-    notes = (*(design.notes if design else ()), *map(warned, fit.warnings))
-    return Quantitation(fit, calibration, notes + (calibration.notes if calibration else ()))
+        flags = _saturation(runs, region, fit)
+    found = chain(Areas.of(fit.areas, flags))
+    calibration = found.calibration if fit.spectra else None
+    notes = [*fit.warnings, *(found.notes if standards and fit.spectra else ())]
+    for number, own in zip(found.areas.ids, found.areas.flags, strict=True):
+        if saturated := listed(np.array(names)[own > 0]):
+            notes.append(f"Compound {number} is saturated in {saturated}.")
+    return Quantitation(fit, calibration, (*(design.notes if design else ()), *map(warned, notes)))
+
+
+def _saturation(study: Study, region: Region, fit: JointDeconvolution) -> Ints:
+    """Return compounds × runs: each saturated feature of the region flags the nearest compound."""
+    flags, frame = np.zeros(fit.areas.shape, dtype=np.int64), (study.period_s, study.phase_s)
+    features = study.treatment.chain("volume").areas.in_runs(list(fit.areas))
+    rt1_min, rt2_s = study.positions.to_numpy().T
+    apex_s = times_at(rt1_min, rt2_s, *frame)
+    own_s = times_at(fit.compounds["rt1_min"].to_numpy(), fit.compounds["rt2_s"].to_numpy(), *frame)
+    distances = [study.table.distances(t, t, study.tolerance, study.period_s) for t in own_s]
+    inside = region.contains(apex_s, *frame)
+    nearest = np.argmin(distances, axis=0)[inside]
+    np.bitwise_or.at(flags, nearest, features.flags[inside] & Flag.SATURATED)
+    return flags
 
 
 def _opened(

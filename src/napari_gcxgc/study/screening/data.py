@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -67,11 +67,15 @@ def arrange(
 ) -> StudyValues:
     """Match the runs, check that each has the needed entries, and treat empty cells."""
     volumes = volumes_of(features)
-    design = with_entries(design.matched(volumes.columns), needed)
+    design = with_entries(_samples(design.matched(volumes.columns)), needed)
+    volumes = volumes[design.runs].replace([np.inf, -np.inf], np.nan)
+    if empty := list(volumes.columns[volumes.isna().all()]):
+        problem = f"The feature table has no value at all for the run {listed(empty)}"
+        if len(empty) == len(design.runs):
+            raise GcxgcError(f"{problem}.")
+        design = design.only([run for run in design.runs if run not in empty])
+        design = replace(design, notes=(*design.notes, warned(f"{problem}, which is left out.")))
     values = volumes[design.runs].to_numpy(dtype=np.float64, copy=True)
-    values[np.isinf(values)] = np.nan
-    if empty := list(design.table.index[np.isnan(values).all(axis=0)]):
-        raise GcxgcError(f"The feature table has no value at all for the run {listed(empty)}.")
     missing, notes = np.isnan(values), design.notes
     if settings.missing == "zero":
         values[missing] = 0.0
@@ -86,6 +90,22 @@ def arrange(
         least = np.where(values > 0, values, np.inf).min(axis=1, keepdims=True)
         values = np.log10(np.maximum(values, np.where(np.isfinite(least), least / 2, 1.0)))
     return StudyValues(values, design, missing.sum(axis=1), notes)
+
+
+def _samples(design: Design) -> Design:
+    """Leave out the blanks, QCs and standards, unless the runs are all of one such kind."""
+    roles, notes = design.implied_roles, []
+    is_sample = ~roles.isin(NOT_SAMPLES)
+    if not is_sample.any():
+        if roles.nunique() > 1:
+            raise GcxgcError(f"{design.name}: lists no samples, only blanks, QCs and standards.")
+        is_sample[:] = True
+        notes.append(f"{design.name}: has no samples, so its {roles.iloc[0]} runs are compared.")
+    groups = design.table.get("group", roles)[roles == ""]
+    if named := listed(groups[groups.str.casefold().isin(NOT_SAMPLES)].unique()):
+        notes.append(f"{design.name}: the group {named} counts as samples, since it has no role.")
+    design = design.only(roles.index[is_sample])
+    return replace(design, notes=(*design.notes, *map(warned, notes)))
 
 
 def with_entries(design: Design, columns: Sequence[str]) -> Design:
@@ -104,7 +124,7 @@ def with_entries(design: Design, columns: Sequence[str]) -> Design:
 
 
 def read_named_features(path: str | Path) -> pd.DataFrame:
-    """Read a feature table, with the names and filter marks of the details that lie beside it.
+    """Read a feature table, with the names, filter marks and flags of the details beside it.
 
     A row gets them only if its id and its place agree, so those of another study do not stray in.
     """
@@ -112,7 +132,9 @@ def read_named_features(path: str | Path) -> pd.DataFrame:
     with suppress(GcxgcError):
         file = features_path(path).with_name("feature_details.csv")
         sheet = read_sheet(file, lambda title: title == "id", "id")
-        titles = [t for t in ("name", "filtered_by") if t in sheet.header and t not in features]
+        titles = [
+            t for t in ("name", "filtered_by", "flags") if t in sheet.header and t not in features
+        ]
         if titles and set(keys) <= set(sheet.header) & set(features):
             cells = pd.DataFrame([row for _, row in sheet.rows], columns=sheet.header)
             places = [

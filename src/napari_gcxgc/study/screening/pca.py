@@ -30,7 +30,7 @@ def pca(
         A table with `id` and one column of volumes a run. Its `rt1_min`, `rt2_s`, `name` and
         `filtered_by` are passed on to the loadings.
     design : Design, optional
-        The runs that take part, and their groups. None takes all runs.
+        The samples and their groups. Blanks, QCs and standards are left out. None takes all runs.
     settings : ScreenSettings, optional
         The scaling, the logarithm and the treatment of empty cells. None gives the defaults.
 
@@ -51,9 +51,9 @@ def pca(
     if design is None:
         runs = pd.DataFrame(index=pd.Index(volumes_of(features).columns, name="run"))
         design = Design(runs, runs)
-    if len(design.runs) < 3:
-        raise GcxgcError(f"PCA needs three runs or more; there are {len(design.runs)}.")
     data = arrange(features, design, [], settings)
+    if len(data.design.runs) < 3:
+        raise GcxgcError(f"PCA needs three runs or more; there are {len(data.design.runs)}.")
     present = np.isfinite(standardised(data.values)).sum(axis=1)
     kept = present > len(data.design.runs) / 2
     if kept.sum() < 2:
@@ -77,6 +77,6 @@ def pca(
     known = [column for column in ("id", "rt1_min", "rt2_s", "name") if column in features]
     loadings = features.loc[kept, known].reset_index(drop=True)
     loadings[titles] = (left * signs)[:, :count]
-    if "filtered_by" in features:
-        loadings["filtered_by"] = features.loc[kept, "filtered_by"].to_numpy()
+    for column in features.columns.intersection(["filtered_by", "flags"]):
+        loadings[column] = features.loc[kept, column].to_numpy()
     return Pca(scores, loadings, (singular**2 / np.sum(singular**2))[:count], notes)

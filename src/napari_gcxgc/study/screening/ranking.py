@@ -12,6 +12,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
+from napari_gcxgc.quantify.areas import IN_DOUBT, flags_of_words
 from napari_gcxgc.study.screening import statistics
 from napari_gcxgc.study.screening.data import Course, StudyValues, arrange, column_name
 from napari_gcxgc.study.screening.kinetics import FEWEST_KINETIC_TIMES, KineticFits, KineticModel
@@ -62,10 +63,13 @@ class Screening:
         untested = len(self.table) - tested
         marks = self.table.get("filtered_by", pd.Series(dtype=str)).fillna("")
         filtered = int(((marks != "") & self.table["discovery"]).sum())
+        is_in_doubt = flags_of_words(self.table["flags"]) & IN_DOUBT > 0
+        flagged = int((is_in_doubt & self.table["discovery"]).sum())
         return (
             f"{int(self.table['discovery'].sum())} of {tested} features are discoveries at a "
             f"false discovery rate of {100 * self.settings.fdr:g} %."
             + (f" {filtered} of them fail the blank or QC filter." if filtered else "")
+            + (f" {flagged} of them rest on flagged values." if flagged else "")
             + (f" {untested} could not be tested and come last." if untested else "")
         )
 
@@ -102,9 +106,9 @@ def screen(
     ----------
     features : DataFrame
         A table with `id` and one column of volumes a run, as `Study.named_features` or
-        `read_features` give it. Its `rt1_min`, `rt2_s`, `name` and `filtered_by` are passed on.
+        `read_features` give it. Its times, `name`, `filtered_by` and `flags` are passed on.
     design : Design
-        Each run's group, or its time and dose.
+        Each run's group, or its time and dose. Blanks, QCs and standards are left out.
     by : {"fisher", "trend", "kinetic", "dose"}
         "fisher" finds differences between groups, "trend" smooth changes over time, "kinetic"
         a rise and fall after a dose, and "dose" one course at all doses.
@@ -137,6 +141,10 @@ def screen(
     if by == "fisher":
         columns, details = _fisher(data)
         details |= _fold_changes(details, data.design, design, settings)
+        if settings.logarithm:
+            details |= {
+                name: 10**mean for name, mean in details.items() if name.startswith("mean_")
+            }
         notes += _repeated_subjects(data.design)
     elif by == "trend":
         columns, details = _trend(data, progress)
@@ -153,6 +161,7 @@ def screen(
     table = known.reset_index(drop=True).join(pd.DataFrame(columns | verdict | details))
     if "filtered_by" in features:
         table["filtered_by"] = features["filtered_by"].to_numpy()
+    table["flags"] = features["flags"].fillna("").to_numpy() if "flags" in features else ""
     ranking = next(iter(columns))
     table = table.sort_values(["p", ranking], ascending=[True, False], ignore_index=True)
     table.insert(1, "rank", np.arange(1, len(table) + 1))

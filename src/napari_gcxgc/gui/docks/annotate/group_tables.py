@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_gcxgc.figures.class_bars import CLASS_COLORS, MEASURES, bars
 from napari_gcxgc.gui.docks.peak_table import amount_text
-from napari_gcxgc.gui.widgets.controls import Box, Note, Tabs
+from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Note, Tabs
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.model.group import Group
@@ -27,6 +27,7 @@ _COLUMNS = {
     "group": Column("Group", "Double-click to rename."),
     "signal_percent": Column("Signal (%)", "Of all the signal above the floor.", ".2f"),
     "mass_percent": Column("Mass (%)", "Among the groups with a response factor.", ".2f"),
+    "flags": Column("Flags", "Reasons to doubt the sum.", color=lambda _: PROBLEM),
     "signal_volume": Column("Signal", "All above the floor inside, in signal × s.", amount_text),
     "overlap_percent": Column("Overlap (%)", "Signal that another group holds too.", ".2f"),
     "class": Column("Class", "Double-click to type a class."),
@@ -75,6 +76,7 @@ class GroupTables(Tabs):
         )[list(_COLUMNS)]
         idle = {
             "mass_percent": shown["mass_percent"].isna().all(),
+            "flags": not shown["flags"].any(),
             "overlap_percent": not shown["overlap_percent"].any(),
         }
         self.table.set_frame(shown.drop(columns=[name for name in idle if idle[name]]), key="group")
@@ -88,6 +90,7 @@ class GroupTables(Tabs):
         frame = class_table(self._shown)
         percent = partial(Column, format=".2f")
         columns = {name: percent(name) for name in frame} | {"carbon_number": Column("C")}
+        columns |= {"flags": _COLUMNS["flags"]} if "flags" in frame else {}
         self.classes.describe(columns)
         self.classes.set_frame(frame.astype({"carbon_number": object}), key=None)
         if self.current is self.chart:

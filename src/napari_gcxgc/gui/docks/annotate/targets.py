@@ -22,8 +22,10 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Found
-from napari_gcxgc.workflow import corrections, targets
+from napari_gcxgc.quantify import targets
+from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks
+from napari_gcxgc.workflow.targets import target_table
 
 _GOOD = (Found.YES.value, targets.PASSED)
 _COLUMNS = {
@@ -39,6 +41,7 @@ _COLUMNS = {
         "Whether the peak was found, and whether its ion ratios pass.",
         color=lambda text: None if text in _GOOD else PROBLEM,
     ),
+    "flags": Column("Flags", "Reasons to look twice at the response.", color=lambda _: PROBLEM),
 }
 _HINT = "Select a named peak to make it a target. Peaks are named in the Edit and Library tabs."
 
@@ -81,7 +84,7 @@ class TargetsPanel(Panel):
         if self.has_changed(curated) and chrom:
             self.dock.run(
                 "Integrating the targets",
-                lambda _: targets.target_table(chrom, curated),
+                lambda _: target_table(chrom, curated),
                 self._show,
                 quiet=True,
             )

@@ -15,6 +15,9 @@ from napari_gcxgc.gui.docks.study.setup import SetupPanel
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, button, row
 from napari_gcxgc.gui.widgets.dialogs import ask_folder, ask_save_path
 
+# More would leave the tables no room.
+_MOST_CAUTIONS = 4
+
 
 class StudyDock(Dock):
     """Tabs to set a study up, to look at its runs and features, and to analyse it."""
@@ -116,6 +119,8 @@ class StudyDock(Dock):
         failures = [failure.message for failure in study.failures.values()] if study else []
         if len(failures) > 2:
             failures = [failures[0], f"{len(failures) - 1} more runs failed; see the Runs tab."]
+        if (more := len(cautions) - _MOST_CAUTIONS) > 1:
+            cautions = [*cautions[:_MOST_CAUTIONS], f"{more} more notes are in the report."]
         self.caution.say(" ".join([*cautions, *failures]), is_problem=True)
         self.leave_out.text = f"Leave {'this run' if len(stray) == 1 else 'these runs'} out"
         self.leave_out.visible = bool(stray)

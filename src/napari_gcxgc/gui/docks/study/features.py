@@ -18,6 +18,7 @@ from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.quantify.areas import words_of_flags
 
 if TYPE_CHECKING:
     from napari_gcxgc.study.result import Study
@@ -41,6 +42,7 @@ _COLUMNS = {
     "rt2_s": Column("²t\n(s)", "Second-dimension time in the reference run.", ".2f"),
     "n_detected": Column("Found\nin", "In how many runs it was detected as a peak."),
     "mean": Column("Mean", "Its mean over the runs, normalised as in features.csv.", amount_text),
+    "flags": Column("Flags", "Reasons to look twice at a sample's value.", color=lambda _: PROBLEM),
     "rsd": Column("RSD\n(%)", "Its relative standard deviation over the runs.", ".0f"),
     "filtered_by": Column(
         "Filter", "The blank or QC filter that it fails.", color=lambda _: PROBLEM
@@ -152,6 +154,7 @@ class FeaturesPanel(Box):
             mean = values.mean(axis=1)
             rsd = 100 * values.std(axis=1) / mean.where(mean > 0)
             details = study.details.assign(name=study.names, mean=mean, rsd=rsd)
+            details = details if details["flags"].any() else details.drop(columns="flags")
             self.table.set_frame(study.with_positions(details).filter(list(_COLUMNS)))
             lacking = {"ion": study.table.ion_volumes, "spectrum": study.table.spectra}
             views = [(text, v) for text, v in _VIEWS.items() if lacking.get(v, True) is not None]
@@ -174,10 +177,10 @@ class FeaturesPanel(Box):
             return
         self.title.say(study.names[feature_id] or f"Feature {feature_id}")
         captions = [
-            f"{name}\n{amount_text(value)}" + ("" if mark == "detected" else f" {mark}")
+            f"{name}\n{amount_text(value)} {flags or ('' if mark == 'detected' else mark)}".strip()
             if np.isfinite(value)
-            else f"{name}\nno value"
-            for name, value, mark in zip(study.run_names, *self._values(study), strict=True)
+            else f"{name}\n{flags or 'no value'}"
+            for name, value, mark, flags in zip(study.run_names, *self._values(study), strict=True)
         ]
 
         def work(progress: Progress) -> Floats:
@@ -190,11 +193,13 @@ class FeaturesPanel(Box):
 
         host.run(_LOADING, work, done, quiet=len(captions) < 50)
 
-    def _values(self, study: "Study") -> tuple[Floats, Any]:
+    def _values(self, study: "Study") -> tuple[Floats, Any, Any]:
         from napari_gcxgc.study.features.table import MARKS
 
         index = (self._host.feature_id or 0) - 1
-        return self._responses.iloc[index].to_numpy(), np.take(MARKS, study.table.marks[index])
+        marks = np.take(MARKS, study.table.marks[index])
+        flags = words_of_flags(study.treatment.of("volume").flags[index])
+        return self._responses.iloc[index].to_numpy(), marks, flags
 
     def _plot(self) -> None:
         host, study, plot = self._host, self._host.study, self.plot
@@ -207,12 +212,16 @@ class FeaturesPanel(Box):
                 plot.sticks(spectrum.mz, spectrum.intensity)
             return
         plot.set_labels("Run", _AXIS_LABELS[study.method.study.divisor])
-        values, marks = self._values(study)
+        values, marks, flags = self._values(study)
         if self.view.value == "ion":
             plot.set_labels("Run", f"m/z {study.details['quantifier_mz'][host.feature_id]:g}")
             values = study.responses("ion").loc[host.feature_id].to_numpy()
         number = np.arange(1, values.size + 1)
         plot.line([0.5, values.size + 0.5], [0, 0], GREY)
+        is_flagged = (flags != "") & np.isfinite(values)
+        plot.dots(
+            number[is_flagged], values[is_flagged], PROBLEM, size_px=13 if values.size < 50 else 7
+        )
         for mark, color in _MARK_COLORS.items():
             shown = (marks == mark) & np.isfinite(values)
             plot.dots(number[shown], values[shown], color, size_px=8 if values.size < 50 else 4)

@@ -166,6 +166,8 @@ class StudyHost:
         """Take a design for the next study and, as far as it lists its runs, for the open one."""
         self.design = design
         self.design_changed.emit()
+        if design is not None and design.notes and self.study is None:
+            self.complain(" ".join(design.notes))
         if (study := self.study) is None:
             return
         if design is None:

@@ -10,6 +10,7 @@ from napari_gcxgc.gui.docks.peak_table import amount_text
 from napari_gcxgc.gui.docks.study.analysis import AnalysisPanel
 from napari_gcxgc.gui.docks.study.host import StudyHost
 from napari_gcxgc.gui.widgets.controls import (
+    PROBLEM,
     Choice,
     Folded,
     Note,
@@ -45,6 +46,8 @@ _COLUMNS = {
     "area": Column("Area", "The resolved volume, in signal × seconds.", amount_text),
     "nominal": Column("Stated", "The concentration that the design gives.", ".4g"),
     "concentration": Column("Found", "The concentration read from the line.", ".4g"),
+    "unit": Column("Unit", "After the dilution and the amount of the sample."),
+    "flags": Column("Flags", "Reasons to look twice at the result.", color=lambda _: PROBLEM),
     "extrapolated": Column("Outside", "Extrapolated: outside the range of the standards."),
     "components": Column("k", "The number of components, background included."),
     "verdict": Column("Verdict", "Why this number was or was not chosen."),
@@ -234,7 +237,9 @@ class JointPanel(AnalysisPanel):
     ) -> None:
         x_label = f"Concentration ({line['unit']})" if line["unit"] else "Concentration"
         self.plot.set_labels(x_label, "Residual" if as_residuals else "Response")
-        standards, others = runs[runs["is_standard"]], runs[~runs["is_standard"]]
+        injected = {c: runs[c] / runs["factor"] for c in ("nominal", "concentration")}
+        runs = runs.assign(**injected)
+        standards, others = runs[runs["in_line"]], runs[~runs["in_line"]]
         if as_residuals:
             self.plot.mark(y=0)
             self.plot.dots(standards["nominal"], standards["residual"], color, size_px=8)

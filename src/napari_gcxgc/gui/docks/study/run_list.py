@@ -1,4 +1,4 @@
-"""The runs of the next study, with the group, role and injection order typed beside each."""
+"""The runs of the next study, with their entries of the design typed beside each."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -20,9 +20,19 @@ _COLUMNS = {
     "group": Column("Group        ", f"What the run is compared by. {_HOW}"),
     "role": Column("Role     ", f"One of {', '.join(Role)}. Empty is a sample. {_HOW}"),
     "order": Column("Order", f"The place in the injection sequence, for drift. {_HOW}", "g"),
+    "batch": Column("Batch", f"Drift is corrected within each batch. {_HOW}"),
+    "dilution": Column("Dilution", f"The factor that results are multiplied by. {_HOW}", "g"),
+    "amount": Column("Amount", f"The weight or volume that they are divided by. {_HOW}", "g"),
     "folder": Column("Folder", "Where the file is."),
 }
-_EMPTY = {"group": "", "role": "", "order": np.nan}
+_EMPTY = {
+    "group": "",
+    "role": "",
+    "order": np.nan,
+    "batch": "",
+    "dilution": np.nan,
+    "amount": np.nan,
+}
 
 
 class RunList:
@@ -90,13 +100,17 @@ class RunList:
 
 
 def _values(column: str, text: str, table: pd.DataFrame, count: int) -> object:
-    """Several runs get the same group or role, and an order that counts up."""
+    """Several runs get the same entry, but an order that counts up."""
     if not text:
         return _EMPTY[column]
     if column == "order":
         return parse_number(text, "The order") + np.arange(count)
-    if column == "group":
-        return next((own for own in table["group"] if own.casefold() == text.casefold()), text)
+    if column in ("dilution", "amount"):
+        if not (value := parse_number(text, f"The {column}")) > 0:
+            raise GcxgcError(f"The {column} must be above 0.")
+        return value
+    if column in ("group", "batch"):
+        return next((own for own in table[column] if own.casefold() == text.casefold()), text)
     roles = [role.value for role in Role if role.startswith(text.casefold())]
     if len(roles) != 1:
         raise GcxgcError(f"{text!r} is none of the roles {', '.join(Role)}.")

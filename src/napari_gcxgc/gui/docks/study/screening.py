@@ -49,6 +49,7 @@ _COLUMNS = {
     "name": Column("Name", "The feature's name."),
     "fold_change": Column("Fold", "The mean of the most changed group over the control's.", ".3g"),
     "fdr": Column("FDR", "The expected share of chance findings down to this row.", ".2g"),
+    "flags": Column("Flags", "Reasons to look twice at a sample's value.", color=lambda _: PROBLEM),
     "filtered_by": Column(
         "Filter", "The blank or QC filter that it fails.", color=lambda _: PROBLEM
     ),
@@ -162,10 +163,10 @@ class ScreeningPanel(AnalysisPanel):
         self.shows_volcano.visible = ranking is not None and ranking.by == "fisher"
         if ranking:
             self.summary.say(ranking.summary)
-            self.table.set_frame(ranking.table.filter(list(_COLUMNS)))
+            self.table.set_frame(_shown(ranking.table))
         elif components:
             self.summary.say("")
-            self.table.set_frame(components.loadings.filter(list(_COLUMNS)))
+            self.table.set_frame(_shown(components.loadings))
             self._plot_scores(components)
         elif lacks_design:
             self.summary.say(
@@ -308,6 +309,11 @@ class ScreeningPanel(AnalysisPanel):
                 write_workbook({"Scores": components.scores, "Loadings": components.loadings}, path)
 
         self.host.run("Saving the table", work, lambda _: self.host.say(f"Wrote {path}."))
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    has_flags = "flags" in table and table["flags"].any()
+    return table.filter([name for name in _COLUMNS if name != "flags" or has_flags])
 
 
 def _rgb(color: str) -> Any:

@@ -159,6 +159,7 @@ class SetupPanel(Box):
         options |= {"design": host.design, "libraries": list(self.libraries), "ladder": self.ladder}
         if host.study is not None:
             options |= {"calibrate_on": host.study.calibrate_on, "weighting": host.study.weighting}
+            options |= {"template": host.study.template}
         host.start(partial(_run, list(host.tables.values()), options))
 
     def _follow_study(self) -> None:

@@ -1,0 +1,34 @@
+"""Finding the feature that is a study's internal standard."""
+
+import numpy as np
+
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.study.features.grouping import Tolerance
+from napari_gcxgc.study.features.table import FeatureTable
+
+_TYPED_TOLERANCES = 1.5
+
+
+def find_standard(
+    table: FeatureTable,
+    place: tuple[float, ...],
+    tolerance: Tolerance,
+    period_s: float,
+    phase_s: float,
+    reference: str,
+) -> int:
+    """Return the id of the feature at (rt1_min, rt2_s): of several, the one most runs have."""
+    rt1_min, rt2_s = place
+    distance = table.distances(rt1_min * 60 + rt2_s, phase_s + rt2_s, tolerance, period_s)
+    near = np.flatnonzero(distance <= _TYPED_TOLERANCES)
+    if near.size:
+        share = np.mean(table.is_detected[near], axis=1)
+        return int(near[np.argmin(distance[near] - share)]) + 1
+    problem = (
+        f"There is no internal standard at {rt1_min:g} min, {rt2_s:g} s in the retention times "
+        f"of the reference, {reference}."
+    )
+    if len(table):
+        nearest = [axis[distance.argmin()] for axis in table.retention_times(period_s, phase_s)]
+        problem += f" The nearest feature is at {nearest[0]:.2f},{nearest[1]:.2f}."
+    raise GcxgcError(problem)
