@@ -53,6 +53,7 @@ nav:
           - Use the viewer: viewer.md
           - Fold a run: folding.md
           - Detect peaks: peaks.md
+          - Find compounds: compounds.md
           - Correct and name peaks: annotation.md
           - Deconvolve: deconvolution.md
           - Identify compounds: identification.md
