@@ -4,7 +4,7 @@ from helpers.mcr import (
 )
 
 import napari_gcxgc as gc
-from napari_gcxgc.deconvolution.tiling import region_around, tiles
+from napari_gcxgc.deconvolution.tiling import region_around
 
 
 def test_the_region_round_a_peak_holds_its_first_dimension_tail():
@@ -19,10 +19,3 @@ def test_the_region_round_a_peak_holds_its_first_dimension_tail():
     region = region_around(peaks, peaks.ids[[peaks.volumes.argmax()]].tolist())
     for flank_s in (-0.12, 0.12):
         assert region.contains(apexes_s[heights > 60] + flank_s, PERIOD_S, 0.0).all()
-
-
-def test_every_scan_is_in_one_tile(chrom):
-    cover = tiles(chrom, 0.9, 0.06)
-    for time_s in chrom.run.times[::37] + 1e-4:
-        (owner,) = (tile for tile in cover if tile.beyond(time_s) <= 0)
-        assert owner.region((0, 0)).contains([time_s], PERIOD_S, 0.0)

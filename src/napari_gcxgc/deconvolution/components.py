@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.classification import signal_to_noise
 from napari_gcxgc.deconvolution.flags import Doubt
+from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parts import Part
 from napari_gcxgc.deconvolution.scans import Scans
 from napari_gcxgc.deconvolution.solving import Solution
@@ -26,9 +27,7 @@ def component_of(part: Part, solution: Solution, scans: Scans, doubt: Doubt) -> 
     ion, selectivity = _selective_ion(part, solution.parts)
     is_there = part.spectrum != 0
     spectrum = Spectrum(scans.channels[is_there], part.spectrum[is_there])
-    members = _members(
-        part.profile, scans, max(_SLICE_SNR / max(snr, 2 * _SLICE_SNR), _SLICE_SHARE)
-    )
+    members = members_of(part.profile, scans.times_s, scans.durations_s, scans.layout, snr)
     return Component(
         scans.times_s,
         part.profile,
@@ -45,26 +44,34 @@ def component_of(part: Part, solution: Solution, scans: Scans, doubt: Doubt) -> 
 
 
 def _selective_ion(part: Part, parts: list[Part]) -> tuple[int, float]:
-    """Of the sizeable ions, take the one least shared under the peak; of equals, the largest."""
     weight = np.abs(part.profile)
     own = weight @ weight * np.abs(part.spectrum)
     everything = sum(weight @ np.abs(other.profile) * np.abs(other.spectrum) for other in parts)
-    share = own / np.maximum(everything, np.finfo(float).tiny)
-    size = np.abs(part.spectrum) / (np.abs(part.spectrum).max() or 1.0)
+    return selective_ion(part.spectrum, own / np.maximum(everything, np.finfo(float).tiny))
+
+
+def selective_ion(spectrum: Floats, share: Floats) -> tuple[int, float]:
+    """Of the sizeable ions, take the one least shared under the peak; of equals, the largest."""
+    size = np.abs(spectrum) / (np.abs(spectrum).max() or 1.0)
     ion = int(np.where(size >= _LEAST_ION_SHARE, share + _SIZE_BONUS * size, -1).argmax())
     return ion, float(share[ion])
 
 
-def _members(profile: Floats, scans: Scans, least_share: float) -> Peaks1D:
+def members_of(
+    profile: Floats, times_s: Floats, durations_s: Floats, layout: Layout, snr: float
+) -> Peaks1D:
     """Return a 1D peak for each modulation that stands out; the faint ones add to the nearest."""
-    modulation = scans.layout.modulation
+    modulation, least_share = (
+        layout.modulation,
+        max(_SLICE_SNR / max(snr, 2 * _SLICE_SNR), _SLICE_SHARE),
+    )
     cuts = np.split(np.arange(profile.size), np.flatnonzero(np.diff(modulation)) + 1)
     heights = np.array([profile[cut].max() for cut in cuts])
     kept = np.flatnonzero(heights >= min(least_share * heights.max(), heights.max()))
     nearest = np.abs(np.arange(len(cuts))[:, None] - kept).argmin(axis=1)
-    areas = np.bincount(nearest, [profile[cut] @ scans.durations_s[cut] for cut in cuts])
+    areas = np.bincount(nearest, [profile[cut] @ durations_s[cut] for cut in cuts])
     apex_s, start_s, end_s, height = np.array(
-        [_outline(scans.times_s[cuts[index]], profile[cuts[index]]) for index in kept]
+        [_outline(times_s[cuts[index]], profile[cuts[index]]) for index in kept]
     ).T
     return Peaks1D(
         apex_s, start_s, end_s, height, areas.astype(float), np.zeros(kept.size, dtype=np.int64)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gcxgc.deconvolution.layout import Layout
+from napari_gcxgc.deconvolution.load import half_widths, is_overloaded
 from napari_gcxgc.deconvolution.parts import Part, Role
 from napari_gcxgc.deconvolution.solving import LEAST_PEAK_SCANS, Problem, Solution
 from napari_gcxgc.model.arrays import Floats
@@ -23,8 +24,6 @@ _OVERLAP_COSINE = 0.3
 _DOUBTFUL_SD = 0.25
 # A compound is on background if a band under it has this share of its signal, in its own ions.
 _BACKGROUND_SHARE = 0.1
-# A slice is overloaded if its front is this many times as wide as its back, at half height.
-_FRONTING_RATIO = 1.5
 
 _NOTES = {
     Flag.SATURATED: "saturates the detector, so its volume is estimated from its other ions",
@@ -45,7 +44,7 @@ def edge_share(profile: Floats, layout: Layout) -> float:
     return float(profile[layout.on_outline].max() / profile.max()) if profile.max() > 0 else 0.0
 
 
-def doubt_about(part: Part, solution: Solution, *, numbered: bool = True) -> Doubt:
+def doubt_about(part: Part, solution: Solution) -> Doubt:
     """Return what to doubt of a compound, or why another component was set aside."""
     if not part.is_compound:
         return Doubt(Flag(0), part.role.value)
@@ -60,20 +59,32 @@ def doubt_about(part: Part, solution: Solution, *, numbered: bool = True) -> Dou
         if other.role is Role.BACKGROUND
     )
     own = (part.profile @ part.profile) * (part.spectrum @ part.spectrum)
-    front, back = _half_widths(part.profile, layout)
-    found = {
+    flags = {
         Flag.SATURATED: part.is_saturated,
-        Flag.OVERLOADED: front > _FRONTING_RATIO * (back + 1),
-        Flag.ON_BACKGROUND: beneath > _BACKGROUND_SHARE * own,
         Flag.CUT: edge_share(part.profile, layout) > CUT_ABOVE_SHARE,
+    }
+    twin = peaks[int(np.argmax(overlaps))] if peaks else None
+    is_named = twin is not None and twin.is_compound
+    name = f"compound {solution.parts.index(twin) + 1}" if twin and is_named else "a neighbour"
+    return doubt_of(part, layout, flags, beneath / (own or np.inf), overlap, name)
+
+
+def doubt_of(
+    part: Part, layout: Layout, flags: dict[Flag, bool], beneath: float, overlap: float, twin: str
+) -> Doubt:
+    """Complete a compound's `flags`, saturated and cut.
+
+    `beneath` is the share of a band in its own ions, and `overlap` the cosine of its profile with
+    that of its nearest neighbour, which is called `twin`.
+    """
+    found = flags | {
+        Flag.OVERLOADED: is_overloaded(part.profile, layout),
+        Flag.ON_BACKGROUND: beneath > _BACKGROUND_SHARE,
         Flag.OVERLAPPED: overlap > _OVERLAP_COSINE,
     }
     notes = [words for flag, words in _NOTES.items() if found[flag]]
     if overlap > _ALIKE_PROFILES or (found[Flag.OVERLAPPED] and part.relative_sd > _DOUBTFUL_SD):
-        twin = peaks[int(np.argmax(overlaps))]
-        is_named = numbered and twin.is_compound
-        name = f"compound {solution.parts.index(twin) + 1}" if is_named else "a neighbour"
-        notes.append(f"can hardly be told from {name}")
+        notes.append(f"can hardly be told from {twin}")
     return Doubt(Flag(sum(flag for flag, holds in found.items() if holds)), ", and ".join(notes))
 
 
@@ -85,7 +96,7 @@ def fit_problems(solution: Solution, settings: McrSettings) -> list[str]:
     least = LEAST_PEAK_SCANS + (settings.scheme != "shapes")
     largest = max(solution.compounds, key=lambda part: part.amount)
     # Two narrow peaks that were taken for one are twice as wide. A sharp band of bleed is harmless.
-    is_wide = sum(_half_widths(largest.profile, solution.data.layout)) > least
+    is_wide = sum(half_widths(largest.profile, solution.data.layout)) > least
     if is_wide or solution.data.narrow_scans >= least:
         return solution.warnings
     return [*solution.warnings, Problem.NARROW if settings.n_components else Problem.TOO_FEW_SCANS]
@@ -102,10 +113,3 @@ def all_warnings(solution: Solution, settings: McrSettings) -> tuple[str, ...]:
         for note, own in numbers.items()
     ]
     return (*map(str, fit_problems(solution, settings)), *about_some)
-
-
-def _half_widths(profile: Floats, layout: Layout) -> tuple[int, int]:
-    """Count the scans above half height before and after the apex, in its modulation."""
-    apex = profile.argmax()
-    is_high = (layout.stretch == layout.stretch[apex]) & (profile >= profile[apex] / 2)
-    return int(is_high[:apex].sum()), int(is_high[apex + 1 :].sum())

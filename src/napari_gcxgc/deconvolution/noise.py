@@ -15,7 +15,7 @@ from napari_gcxgc.numerics.nnls import solve_normal
 _ORDER = 6
 # No detector is linear over more, and noise-free data need a scale too.
 _DYNAMIC_RANGE = 1e5
-_OCTAVES = int(np.log2(_DYNAMIC_RANGE)) + 2
+_OCTAVES = 30
 # No gain varies by a larger share. What looks so is the edge of a very sharp band.
 _MOST_GAIN_NOISE = 0.1
 # A channel is noisier than the others if it exceeds them by this many standard errors.
@@ -80,10 +80,17 @@ def lost_values(x: Floats, limit: float) -> Bools:
     return is_lost
 
 
-def measure_noise(x: Floats, stretch: Ints, limit: float) -> Noise:
+def measure_noise(
+    x: Floats,
+    stretch: Ints,
+    limit: float,
+    dynamic_range: float = _DYNAMIC_RANGE,
+    skips_zeros: bool = False,
+) -> Noise:
     """Fit the variance of scans × channels to the differences between neighbouring scans.
 
-    `stretch` labels the rows; differences are taken only between rows of one label.
+    `stretch` labels the rows; differences are taken only between rows of one label. With
+    `skips_zeros`, none is taken across a zero: in sparse data those are the sides of narrow peaks.
     """
     for order in range(_ORDER, 0, -2):
         whole = np.flatnonzero(stretch[order:] == stretch[:-order]) + order // 2
@@ -94,9 +101,17 @@ def measure_noise(x: Floats, stretch: Ints, limit: float) -> Noise:
     squares, level = _squared_differences(x, whole, order, 1)
     top = float(np.abs(x).max()) or 1.0
     sums = np.zeros((3, _OCTAVES))
-    _sum_by_octave(level, squares, top / _DYNAMIC_RANGE, sums)
+    is_used = np.ones((1, 1), dtype=bool)
+    if skips_zeros:
+        is_used = filtered_rows((x == 0).astype(float), whole, np.ones(order + 1)) == 0
+    used = (
+        (level, squares)
+        if is_used.all() or not is_used.any()
+        else (level[is_used][None], squares[is_used][None])
+    )
+    _sum_by_octave(*used, top / dynamic_range, sums)
 
-    floor = max(top / _DYNAMIC_RANGE, limit / 2) ** 2
+    floor = max(top / dynamic_range, limit / 2) ** 2
     terms = _fitted_terms(sums[:, sums[0] > 0], floor)
     squares /= Noise(terms, np.ones(1), limit).variance(level)
     excess = squares.mean(axis=0)

@@ -1,11 +1,8 @@
-"""Regions sized to the peaks: round chosen ones, or tiles over a whole run."""
-
-from dataclasses import dataclass
+"""How wide a run's peaks are, and regions that hold chosen ones."""
 
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
 
@@ -17,10 +14,6 @@ _USUAL_SIGMA1, _LEAST_SIGMA1, _LEAST_SIGMA2 = 0.9, 0.6, 1.5
 _HELD_ABOVE_SHARE = 0.05
 # It reaches so many σ to either side, at most so many typical σ, and so many below and above.
 _REACH_SIGMAS, _MOST_REACH_SIGMAS, _BELOW_SIGMAS, _ABOVE_SIGMAS = 3.2, 12.8, 5.0, 6.0
-# The size of a tile, in σ of each dimension.
-_TILE_SIGMAS = (11, 20)
-# With fewer tiles to a period, there would be no room for their margins.
-_LEAST_BANDS = 2
 
 
 def _sigmas(peaks: Peaks) -> tuple[Floats, Floats]:
@@ -70,44 +63,3 @@ def region_around(peaks: Peaks, ids: list[int]) -> Region:
     excess_s = max(high_s - low_s - period_s, 0.0) / 2
     left, right = (first_start_s + ends * period_s) / 60
     return Region.rectangle((left, right), (low_s + excess_s, high_s - excess_s), peaks.phase_s)
-
-
-@dataclass(frozen=True)
-class Tile:
-    """A rectangle of a whole run, which answers for the compounds that have their apex in it.
-
-    `centre` and `half_size` are in modulations and seconds, on a map whose phase is 0.
-    """
-
-    period_s: float
-    centre: tuple[float, float]
-    half_size: tuple[float, float]
-
-    def region(self, rim: tuple[float, float]) -> Region:
-        """Return the tile with a rim round it, in modulations and seconds."""
-        ends = np.outer(np.add(self.half_size, rim), [-1, 1]) + np.array(self.centre)[:, None]
-        return Region.rectangle(ends[0] * self.period_s / 60, ends[1], 0.0)
-
-    def beyond(self, time_s: float) -> float:
-        """Return how far a time lies outside the tile, as a share of its size; negative inside."""
-        modulation = round((time_s - self.centre[1]) / self.period_s)
-        place = (modulation, time_s - modulation * self.period_s)
-        return float((np.abs(np.subtract(place, self.centre)) / self.half_size).max() - 1)
-
-
-def tiles(chrom: Chromatogram, sigma1: float, sigma2_s: float) -> list[Tile]:
-    """Cover a run with tiles, in order of time. They are tied to the injection, not the phase."""
-    times_s, period_s = chrom.run.clock.scan_times_s, chrom.period_s
-    width = int(np.ceil(_TILE_SIGMAS[0] * sigma1))
-    bands = max(int(np.ceil(period_s / (_TILE_SIGMAS[1] * sigma2_s))), _LEAST_BANDS)
-    height_s = period_s / bands
-    first, last = (times_s[[0, -1]] // period_s // width).astype(int)
-    return [
-        Tile(
-            period_s,
-            (column * width + (width - 1) / 2, (band + 0.5) * height_s),
-            (width / 2, height_s / 2),
-        )
-        for column in range(first, last + 1)
-        for band in range(bands)
-    ]

@@ -1,0 +1,245 @@
+"""Measuring compounds whose spectra and places are known, together with their neighbours.
+
+The run is first deconvolved as if nothing were known, so that every neighbour keeps its own
+signal. Each known compound then takes over the component that holds its spectrum, or starts from
+nothing at its place, and all are fitted again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.sparse import profiles as shape
+from napari_gcxgc.deconvolution.sparse.blocks import Block, blocks_of, for_each_block
+from napari_gcxgc.deconvolution.sparse.fitting import Fitter
+from napari_gcxgc.deconvolution.sparse.model import Model
+from napari_gcxgc.deconvolution.sparse.passes import spectrum_sums
+from napari_gcxgc.deconvolution.sparse.results import Results, share_of
+from napari_gcxgc.deconvolution.sparse.selection import Fit
+from napari_gcxgc.deconvolution.sparse.spectra import normalise
+from napari_gcxgc.deconvolution.sparse.survey import Stretch, Survey, survey_run
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
+from napari_gcxgc.model.deconvolution import Component, on_channels
+from napari_gcxgc.model.flags import Flag
+from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.model.spectrum import Spectrum
+
+# By default a place is known to the first share of a modulation, or of a first-dimension σ if that
+# is more, and to the second share of a second-dimension σ.
+_USUAL_SD1, _USUAL_SD2 = 0.5, 0.6
+# A component is at a compound's place within this many standard deviations.
+_WINDOW_SDS = 3.5
+# It holds the compound if it has the first share of its spectrum, given ions that are too low by
+# up to the second share or two standard errors. It is that compound if less than the third is left.
+_HELD_SHARE, _ION_SLACK, _LEFT_SHARE = 0.85, 0.3, 0.25
+# The height, in units of the noise, at which an absent compound is kept in the model.
+_TOKEN_HEIGHT = 0.01
+# A compound is detected from this many standard deviations of its volume.
+_DETECTED_SDS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A compound to measure.
+
+    Attributes
+    ----------
+    spectrum
+        Its spectrum, or some of its ions. The volume counts the ions that are given.
+    rt1_min, rt2_s
+        Where it is expected on the run's own map. `rt1_min` may lie between modulations.
+    sigma1_s, sigma2_s
+        Its widths. None stands for those that are usual in the run.
+    sd1_s, sd2_s
+        The standard deviations of its place. None stands for about half a modulation and half a
+        second-dimension σ. It is sought within 3.5 of them.
+    """
+
+    spectrum: Spectrum
+    rt1_min: float
+    rt2_s: float
+    sigma1_s: float | None = None
+    sigma2_s: float | None = None
+    sd1_s: float | None = None
+    sd2_s: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A known compound's volume in signal × seconds, which is near zero if it is absent.
+
+    The volume is NaN, with the flag `OUTSIDE_THE_RUN`, if its place or all its ions were not
+    recorded or are excluded. Only a compound that `is_detected` has a `component`.
+    """
+
+    volume: float
+    volume_sd: float
+    height: float
+    flags: int = 0
+    component: Component | None = None
+
+    @property
+    def is_detected(self) -> bool:
+        return self.component is not None
+
+
+_OUTSIDE = Measured(np.nan, np.nan, np.nan, int(Flag.OUTSIDE_THE_RUN))
+
+
+def known_of(component: Component, period_s: float, phase_s: float) -> Known:
+    """Describe a compound that was found, by the moments of its slices' squared areas."""
+    members, tallest = component.members, component.members.height.argmax()
+    steps = np.rint((members.apex_s - component.apex_s) / period_s)
+    weights = members.area**2 / (members.area @ members.area)
+    centre = weights @ steps
+    rt1_min, rt2_s = retention_times(component.apex_s, period_s, phase_s)
+    area = members.area[tallest]
+    return Known(
+        component.spectrum,
+        float(rt1_min + centre * period_s / 60),
+        float(rt2_s + weights @ (members.apex_s - component.apex_s - steps * period_s)),
+        float(np.sqrt(2 * weights @ (steps - centre) ** 2) * period_s) or None,
+        float(area / members.height[tallest] / np.sqrt(2 * np.pi)),
+    )
+
+
+def fit_known(
+    chrom: Chromatogram,
+    known: Sequence[Known],
+    settings: McrSettings | None = None,
+    *,
+    peaks: Peaks | None = None,
+    progress: Progress = no_progress,
+) -> list[Measured]:
+    """Measure known compounds in a run, and return the results in their order.
+
+    Of `settings`, only the choice of ions counts. `peaks` are as for `deconvolve_run`.
+    """
+    survey = survey_run(chrom, settings or McrSettings(), peaks, part_of(progress, 0, 0.03))
+    clock = chrom.run.clock
+    spectra = np.reshape(
+        [
+            on_channels(each.spectrum, np.asarray(chrom.run.channels), chrom.run.mass_boundary)
+            for each in known
+        ],
+        (len(known), survey.is_fitted.size),
+    )[:, survey.is_fitted].clip(0)
+    places = [each.rt1_min for each in known], [each.rt2_s for each in known]
+    times_s = times_at(*places, chrom.period_s, chrom.phase_s)
+    scans = (times_s - clock.grid_s[0]) / clock.interval_s
+
+    def work(block: Block, stretch: Stretch, report: Progress) -> list[tuple[int, Measured]]:
+        nearest = np.rint(scans).astype(int) - stretch.first
+        inside = np.flatnonzero((nearest >= 0) & (nearest < len(stretch.x)) & spectra.any(axis=1))
+        inside = inside[stretch.is_valid[nearest[inside]]]
+        fitter = Fitter(stretch)
+        blind = fitter.discovered(part_of(report, 0, 0.8))
+        expected = np.reshape(
+            [_expected(known[n], times_s[n], survey) for n in inside], (-1, 2, shape.N_PARAMETERS)
+        )
+        model = _with_known(fitter, blind, scans[inside] - stretch.first, spectra[inside], expected)
+        results = _results(fitter.settled(model, part_of(report, 0.8, 1), resizes=False))
+        rows = np.flatnonzero(results.fit.model.traits.is_known)
+        return [
+            (number, _measured(results, k))
+            for number, k in zip(inside, rows, strict=True)
+            if block.start_s <= times_s[number] < block.stop_s
+        ]
+
+    blocks = [b for b in blocks_of(survey) if ((b.start_s <= times_s) & (times_s < b.stop_s)).any()]
+    measured = dict(for_each_block(survey, blocks, work, part_of(progress, 0.03, 1)))
+    return [measured.get(number, _OUTSIDE) for number in range(len(known))]
+
+
+def _expected(known: Known, time_s: float, survey: Survey) -> Floats:
+    """Return the mean and the standard deviation of each parameter of the shape; NaN if usual."""
+    period_s, interval_s = survey.chrom.period_s, survey.chrom.run.clock.interval_s
+    expected = np.full((2, shape.N_PARAMETERS), np.nan)
+    expected[:, shape.CENTRE1] = (
+        (60 * known.rt1_min + known.rt2_s - time_s) / period_s,
+        known.sd1_s / period_s if known.sd1_s else _USUAL_SD1 * max(survey.sigma1, 1.0),
+    )
+    sd2 = known.sd2_s / interval_s if known.sd2_s else _USUAL_SD2 * survey.sigma2
+    expected[:, shape.CENTRE2] = 0.0, sd2
+    if known.sigma1_s:
+        expected[0, shape.LOG_WIDTH1] = np.log(max(known.sigma1_s / period_s, shape.LEAST_WIDTH1))
+    if known.sigma2_s:
+        expected[0, shape.LOG_WIDTH2] = np.log(max(known.sigma2_s / interval_s, shape.LEAST_WIDTH2))
+    return expected
+
+
+def _with_known(
+    fitter: Fitter, blind: Fit, origins: Floats, spectra: Floats, expected: Floats
+) -> Model:
+    """Add the known compounds, in their order, with what they take from the found components."""
+    found, given = blind.model, (spectra / spectra.sum(axis=1, keepdims=True)).astype(np.float32)
+    distances = _distances(blind, origins, expected)
+    left, whole = found.traits.spectra.copy(), found.traits.spectra.sum(axis=1)
+    cosines = np.sqrt(given) @ np.sqrt(left / (whole[:, None] + 1e-30)).T
+    taken: dict[int, tuple[int, float]] = {}
+    pairs = np.argwhere(distances < _WINDOW_SDS)
+    # Of two isomers, or two components, the nearer has the first choice.
+    merit = (cosines - 0.1 * (distances / _WINDOW_SDS) ** 2)[distances < _WINDOW_SDS]
+    for k, n in pairs[np.argsort(-merit)].tolist():
+        share = 0.0 if k in taken else share_of(given[k], left[n])
+        room = left[n] / (1 - _ION_SLACK) + 2 * blind.error[n]
+        is_seen = np.linalg.norm(share * given[k] / blind.error[n]) > 2 * _DETECTED_SDS
+        if is_seen and np.minimum(room, share * given[k]).sum() > _HELD_SHARE * share:
+            taken[k], left[n] = (n, share), (left[n] - share * given[k]).clip(0)
+            left[n] *= left[n].sum() > _LEFT_SHARE * whole[n]
+
+    shapes = np.where(np.isnan(expected[:, 0]), fitter.usual.mean, expected[:, 0])
+    fresh = fitter.started(origins, _TOKEN_HEIGHT * given, shapes)
+    fresh.traits.expected[:] = expected
+    rows = np.arange(len(origins)) + len(found)
+    for k, (n, _) in taken.items():
+        rows[k] = n
+    known = found.joined(fresh).take(rows)
+    for k, (_, share) in taken.items():
+        known.p[known.span(k)] *= share
+        known.traits.shapes[k, shape.HEIGHT] *= share
+    known.traits.spectra[:] = known.traits.given[:] = given
+    found.traits.spectra[:] = left
+    model = found.take(left.any(axis=1)).joined(known)
+    normalise(model)
+    return model
+
+
+def _distances(fit: Fit, origins: Floats, expected: Floats) -> Floats:
+    """Return how many standard deviations each component lies from each expected place."""
+    model, period = fit.model, fit.survey.period
+    centres = np.zeros((len(model), 2))
+    for n, apex in enumerate(model.apexes()):
+        weights, after = model.p[model.span(n)] ** 4 + 1e-300, model.scan[model.span(n)] - apex
+        steps = np.rint(after / period)
+        centres[n] = np.average([steps, apex + after - steps * period], axis=1, weights=weights)
+    after = centres[:, 1] - origins[:, None]
+    steps = np.rint(after / period)
+    first = steps + centres[:, 0] - expected[:, :1, shape.CENTRE1]
+    second = after - steps * period
+    return np.hypot(first / expected[:, 1:, shape.CENTRE1], second / expected[:, 1:, shape.CENTRE2])
+
+
+def _results(fit: Fit) -> Results:
+    """Give absent compounds a token of their shape, so that the sums say what could be there."""
+    model = fit.model
+    is_absent = model.traits.is_known & (model.greatest(model.p) < _TOKEN_HEIGHT)
+    model.traits.shapes[is_absent, shape.HEIGHT] = _TOKEN_HEIGHT
+    values = shape.shape_values(model, fit.survey.period)
+    np.copyto(model.p, values, where=is_absent[model.entries.owner])
+    return Results(replace(fit, sums=spectrum_sums(fit.stretch, fit.background, model)))
+
+
+def _measured(results: Results, k: int) -> Measured:
+    survey, group = results.fit.survey, np.array([k])
+    amount, sd = results.amounts[k], results.amount_sd(group)
+    if amount > _DETECTED_SDS * sd:
+        found = results.component(group)
+        return Measured(found.volume, found.volume_sd, found.height, found.flags, found)
+    height = results.fit.model.p[results.fit.model.span(k)].max() * results.totals[k]
+    per_amount = survey.unit * survey.chrom.run.clock.interval_s
+    return Measured(amount * per_amount, sd * per_amount, height * survey.unit)

@@ -1,0 +1,59 @@
+"""Recognising one compound in two components, where its spectrum changes with load.
+
+Saturation, reactions in the source and the loss of small values change an ion's share from the
+foot of a peak to its top. A fit then needs a second component, which is no second compound.
+"""
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.layout import Layout
+from napari_gcxgc.deconvolution.parts import Part
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.numerics.matrices import cosines
+
+RELATED_COSINE = 0.6
+"""The cosine of the spectra's square roots below which two components are two compounds."""
+
+# From this cosine, they have much the same ions.
+_SAME_IONS_COSINE = 0.85
+# Two peaks at one place are about equally broad. This much broader, one is a front or a tail.
+_BROADER = 1.5
+# The height of their sum explains this share of how two components differ, if load is the cause.
+_LOAD_SHARE = 0.6
+# A slice is overloaded if its front is this many times as wide as its back, at half height.
+_FRONTING_RATIO = 1.5
+
+
+def root_cosines(spectra: Floats) -> Floats:
+    """Return the cosine of the square roots of each two spectra."""
+    roots = np.sqrt(np.abs(spectra))
+    return cosines(roots, roots)
+
+
+def half_widths(profile: Floats, layout: Layout) -> tuple[int, int]:
+    """Count the scans above half height before and after the apex, in its modulation."""
+    apex = profile.argmax()
+    is_high = (layout.stretch == layout.stretch[apex]) & (profile >= profile[apex] / 2)
+    return int(is_high[:apex].sum()), int(is_high[apex + 1 :].sum())
+
+
+def is_overloaded(profile: Floats, layout: Layout) -> bool:
+    front, back = half_widths(profile, layout)
+    return front > _FRONTING_RATIO * (back + 1)
+
+
+def is_one_compound(first: Part, second: Part, layout: Layout) -> bool:
+    """Judge two components that have no valley between them. Their spectra each sum to 1."""
+    cosine = root_cosines(np.array([first.spectrum, second.spectrum]))[0, 1]
+    whole = first.profile + second.profile
+    if cosine < RELATED_COSINE or not (first.profile.any() and second.profile.any()):
+        return False
+    breadths = [part.profile.sum() ** 2 / (part.profile @ part.profile) for part in (first, second)]
+    is_piece = max(breadths) > _BROADER * min(breadths) or is_overloaded(whole, layout)
+    if is_piece and cosine > _SAME_IONS_COSINE:
+        return True
+    # A second compound differs between front and back, and load between foot and top.
+    basis, _ = np.linalg.qr((whole / whole.max())[:, None] ** np.arange(1, 4))
+    along = basis.T @ first.profile
+    difference = first.profile @ first.profile - along[0] ** 2
+    return bool(along[1:] @ along[1:] > _LOAD_SHARE * difference)

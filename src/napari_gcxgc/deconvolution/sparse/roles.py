@@ -1,0 +1,87 @@
+"""Which components of a fit are one compound, and which are none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.load import RELATED_COSINE, is_one_compound, root_cosines
+from napari_gcxgc.deconvolution.parts import Part, Role
+from napari_gcxgc.deconvolution.sparse.results import Results
+from napari_gcxgc.model.arrays import Floats, Ints
+
+# A band's scatter is the distance of these quantiles, over so many first-dimension σ to each side.
+_SCATTER_QUANTILES, _SCATTER_SIGMAS = (0.15, 0.85), 16
+# A compound on a band is this many times that scatter, in an ion of this share of its base peak.
+_SCATTERS, _SIZEABLE_SHARE = 4.0, 0.2
+# A trace has an ion of its own if it makes this share of the signal there.
+_OWN_SHARE = 0.5
+# Profiles with a higher cosine overlap.
+_OVERLAP_COSINE = 0.05
+
+
+def compounds_and_rest(results: Results, least_share: float) -> Iterator[tuple[Ints, Role]]:
+    """Yield the groups of components, each with its role."""
+    fit, bands = results.fit, _Bands(results)
+    spectra = fit.model.traits.spectra
+    for group in _groups(results):
+        main = group[results.amounts[group].argmax()]
+        beside = results.amounts[fit.overlaps[main] > _OVERLAP_COSINE].max()
+        is_sizeable = results.spectra[main] > _SIZEABLE_SHARE * results.spectra[main].max()
+        has_own_ion = (spectra[main] > _OWN_SHARE * fit.level[main])[is_sizeable].any()
+        if bands.explain(*results.pooled(group)):
+            yield group, Role.BACKGROUND
+        elif results.amounts[group].sum() < least_share * beside and not has_own_ion:
+            yield group, Role.TRACE
+        else:
+            yield group, Role.COMPOUND
+
+
+def _groups(results: Results) -> list[Ints]:
+    """Group the components that are one compound. Each joins at most one larger one."""
+    fit, amounts, totals = results.fit, results.amounts, results.totals
+    cosines = root_cosines(results.spectra)
+    is_pair = (fit.overlaps > 0) & (cosines > RELATED_COSINE) & (amounts[:, None] < amounts)
+
+    def are_one(small: int, large: int) -> bool:
+        scans, rows = fit.side_by_side(small, large)
+        first, second = (
+            Part(rows[row] * totals[k], results.spectra[k] / totals[k])
+            for row, k in enumerate((small, large))
+        )
+        is_one = is_one_compound(first, second, fit.layout(large, scans))
+        return is_one and not fit.has_valley(small, large, totals[small] / totals[large])
+
+    head = np.arange(amounts.size)
+    for k in np.argsort(-amounts):
+        larger = np.flatnonzero(is_pair[k])
+        by_likeness = larger[np.argsort(-cosines[k, larger])]
+        head[k] = next((head[other] for other in by_likeness if are_one(k, other)), k)
+    return [np.flatnonzero(head == k) for k in np.unique(head[amounts > 0])]
+
+
+class _Bands:
+    """Tells compounds on a band from the ups and downs of that band."""
+
+    def __init__(self, results: Results) -> None:
+        self._fit, model = results.fit, results.fit.model
+        bands = [self._fit.background.bands_at(scan).sum() for scan in model.apexes()]
+        is_above = model.greatest(model.p) * results.totals > bands
+        self._profiles = model.profiles().T.tocsr()
+        self._spectra: Floats = model.traits.spectra * is_above[:, None]
+
+    def explain(self, scans: Ints, part: Part) -> bool:
+        """A compound has an ion that stands out of its scatter at that second-dimension time."""
+        stretch, apex = self._fit.stretch, part.profile.argmax()
+        if part.profile[apex] > self._fit.background.bands_at(scans[apex]).sum():
+            return False
+        period = stretch.survey.period
+        top = (np.abs(scans - scans[apex]) < period / 2) & (part.profile > part.profile[apex] / 2)
+        reach = round(_SCATTER_SIGMAS * max(stretch.survey.sigma1, 1.0))
+        rows = scans[top] + np.rint(np.arange(-reach, reach + 1) * period).astype(int)[:, None]
+        rows = rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(stretch.x))]
+        rows = rows[stretch.is_valid[rows].all(axis=1)]
+        ions = np.flatnonzero(part.spectrum > _SIZEABLE_SHARE * part.spectrum.max())
+        taller = self._profiles[rows.ravel()] @ self._spectra[:, ions]
+        rest = (stretch.x[rows.reshape(-1, 1), ions] - taller).reshape(*rows.shape, -1).mean(axis=1)
+        low, high = np.quantile(rest, _SCATTER_QUANTILES, axis=0)
+        return not (part.profile[top].mean() * part.spectrum[ions] > _SCATTERS * (high - low)).any()

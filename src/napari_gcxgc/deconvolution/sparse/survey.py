@@ -1,0 +1,145 @@
+"""What is measured once on a whole run, and the stretches of it that are fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gcxgc.deconvolution.detector import FEARED_SATURATION
+from napari_gcxgc.deconvolution.noise import measure_noise, storage_limit
+from napari_gcxgc.deconvolution.scans import fitted_channels
+from napari_gcxgc.deconvolution.tiling import typical_widths
+from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.peaks.detection import detect_peaks
+
+# The noise is measured on so many even stretches of so many scans, and round so many tall peaks.
+_SAMPLES, _SAMPLE_SCANS, _TALL_PEAKS, _TALL_SCANS = 12, 160, 24, 40
+# Where small values are not stored, this quantile of the others is twice the least noise.
+_SMALL_QUANTILE = 0.1
+# The tallest value of a whole run may be this many times the least noise.
+_DYNAMIC_RANGE = 1e7
+# No value is trusted to a smaller share, whatever its noise.
+_LEAST_GAIN_NOISE = 0.02
+# A gap in the scans of up to so many intervals is bridged.
+_LONGEST_GAP_INTERVALS = 3
+_VALUES_PER_READ = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A run's fitted channels, its noise and the widths of its peaks.
+
+    Signals are in units of `unit`, the noise where there is no signal.
+
+    Attributes
+    ----------
+    terms
+        1, b, c and d of the variance 1 + b·μ + c·μ² + (d·μ²)², in single precision, then the most
+        that a zero can hide. The term d is what the tallest values may have lost to saturation.
+    limit
+        What any ion may have lost in a file that drops small values.
+    sigma1, sigma2
+        A typical peak's widths, in modulations and in scans.
+    """
+
+    chrom: Chromatogram
+    is_fitted: Bools
+    unit: float
+    terms: Floats
+    limit: float
+    top: float
+    sigma1: float
+    sigma2: float
+
+    @property
+    def channels(self) -> Floats:
+        return np.asarray(self.chrom.run.channels)[self.is_fitted]
+
+    @property
+    def period(self) -> float:
+        """The modulation period in scans."""
+        return self.chrom.period_s / self.chrom.run.clock.interval_s
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Scans × channels from point `first` of the run's even grid on."""
+
+    survey: Survey
+    first: int
+    x: Floats
+    is_valid: Bools
+
+
+def survey_run(
+    chrom: Chromatogram, settings: McrSettings, peaks: Peaks | None, progress: Progress
+) -> Survey:
+    """Measure the noise and the limits of the stored values on a sample of the scans."""
+    run, is_fitted = chrom.run, fitted_channels(chrom.run, settings)
+    peaks = detect_peaks(chrom, progress=progress) if peaks is None else peaks
+    sigma1, sigma2_s = typical_widths(peaks)
+    scans = run.times.size
+    signal = np.where(_excluded_scans(chrom), -np.inf, run.signal)
+    parts = np.array_split(np.arange(scans), min(_TALL_PEAKS, scans))
+    tall = [max(part[signal[part].argmax()] - _TALL_SCANS // 2, 0) for part in parts]
+    even = np.linspace(0, scans, _SAMPLES, endpoint=False).astype(int)
+    pieces = [run.spectra(start, start + _SAMPLE_SCANS)[:, is_fitted] for start in even]
+    pieces += [run.spectra(start, start + _TALL_SCANS)[:, is_fitted] for start in tall]
+    x = np.concatenate(pieces)
+    limit = storage_limit(x)
+    stored = x[x > 0] if limit and x.max() > 0 else np.zeros(1)
+    stretch = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+    small = float(np.quantile(stored, _SMALL_QUANTILE))
+    a, b, c = measure_noise(x, stretch, small, _DYNAMIC_RANGE, limit > 0).terms
+    # Counts are whole numbers, so the most that a zero hides lies below the least that is stored.
+    least = stored.min()
+    step = stored[stored > least].min(initial=2 * least) - least
+    hidden = max(least - max(step, b / 2), 0.0) if least > 1.5 * b else 0.0
+    unit = float(np.sqrt(a))
+    top = (float(x.max()) or unit) / unit
+    terms = [1, b / unit, max(c, _LEAST_GAIN_NOISE**2), FEARED_SATURATION / top, hidden / unit]
+    return Survey(
+        chrom,
+        is_fitted,
+        unit,
+        np.array(terms, dtype=np.float32),
+        max(limit - least, 0.0) / unit,
+        top,
+        sigma1,
+        sigma2_s / run.clock.interval_s,
+    )
+
+
+def _excluded_scans(chrom: Chromatogram) -> Bools:
+    clock = chrom.run.clock
+    if clock.is_even:
+        return chrom.excluded
+    return np.interp(clock.scan_times_s, clock.grid_s, chrom.excluded) > 0
+
+
+def read_stretch(survey: Survey, first: int, stop: int, progress: Progress) -> Stretch:
+    """Read the points `first:stop` of the even grid. Gaps and exclusion zones are not valid."""
+    run, clock = survey.chrom.run, survey.chrom.run.clock
+    x = np.empty((stop - first, survey.channels.size), dtype=np.float32)
+    is_valid = ~survey.chrom.excluded[first:stop]
+    step = max(_VALUES_PER_READ // survey.is_fitted.size, 1)
+    for start in range(first, stop, step):
+        progress((start - first) / (stop - first), "Reading the spectra")
+        end = min(start + step, stop)
+        rows = slice(start - first, end - first)
+        if clock.is_even:
+            values = run.spectra(start, end)
+        else:
+            times_s, grid_s = clock.scan_times_s, clock.grid_s[start:end]
+            after = times_s.searchsorted(grid_s).clip(1, times_s.size - 1)
+            before_s, gaps_s = times_s[after - 1], times_s[after] - times_s[after - 1]
+            share = ((grid_s - before_s) / gaps_s).clip(0, 1)[:, None]
+            read = run.spectra(after[0] - 1, after[-1] + 1)
+            values = read[after - after[0]] * (1 - share) + read[after - after[0] + 1] * share
+            is_valid[rows] &= gaps_s <= _LONGEST_GAP_INTERVALS * clock.interval_s
+        values = values if survey.is_fitted.all() else values[:, survey.is_fitted]
+        np.multiply(values, 1 / survey.unit, out=x[rows], casting="same_kind")
+    return Stretch(survey, first, x, is_valid)
