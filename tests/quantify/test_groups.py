@@ -126,3 +126,26 @@ def test_a_group_that_the_run_does_not_reach_is_reported():
     assert note.startswith("Groups reach outside the run") and note.endswith(": 'beyond'.")
     whole = Group("whole", Region.rectangle((0, 100), (0.5, 3.0)))
     assert not group_notes(table_of(whole), Project(groups=(whole,)), chromatogram())
+
+
+def test_a_fuel_that_ends_early_flags_the_groups_that_it_cuts():
+    run, method = gc.read(gc.sample_path("simulated_diesel.cdf")), gc.Method()
+    template = gc.read_template(gc.sample_path("simulated_diesel.toml"))
+    around = gc.Group("all", gc.Region.rectangle((0, 200), (0, template.period_s)))
+    for share in (1.0, 0.7):
+        scans = slice(int(share * run.times.size))
+        chrom = gc.fold(gc.Run(run.times[scans], run.signal[scans]), template.period_s)
+        project = Project(method, groups=(*template.groups, around))
+        table = curate(chrom, gc.detect_peaks(chrom), project).groups
+        is_cut = table["flags"].str.contains("outside the run")
+        assert (is_cut.iloc[-2], is_cut.iloc[0], is_cut.any()) == (share < 1, False, share < 1)
+    assert any("reach outside the run" in note for note in group_notes(table, project, chrom))
+
+
+def test_an_outline_that_crosses_itself_is_named():
+    bow = gc.Group("bow", gc.Region(((6, 1), (9, 2), (9, 1), (6, 2))))
+    work = gc.apply_template(
+        gc.analyse(gc.sample_path("simulated_fid.cdf")), gc.Template(4, (bow,))
+    )
+    (note,) = group_notes(work.group_table(), work.project, work.chrom)
+    assert "'bow' crosses itself" in note

@@ -112,10 +112,16 @@ def test_what_a_kill_leaves_is_cleared(paths, tmp_path, aligned):
     assert not aligned
 
 
-def test_a_damaged_study_can_be_run_again(paths, tmp_path):
-    study = gc.run_study(paths, tmp_path, METHOD)
+def test_a_damaged_study_is_built_anew_with_its_names_and_the_old_tables_are_kept(paths, tmp_path):
+    study = gc.save_study(gc.run_study(paths, tmp_path, METHOD).with_names({2: "toluene"}))
     (tmp_path / "study.npz").write_bytes(b"PK")
-    pd.testing.assert_frame_equal(gc.run_study(paths, tmp_path, METHOD).features, study.features)
+    before = contents(tmp_path)
+    with pytest.warns(gc.GcxgcWarning, match=r"study\.npz: .* damaged .* before_rebuild"):
+        again = gc.run_study(paths, tmp_path, METHOD)
+    pd.testing.assert_frame_equal(again.features, study.features)
+    assert again.names[2] == "toluene"
+    for name in ("study.npz", "features.csv", "feature_details.csv"):
+        assert contents(tmp_path / "before_rebuild")[name] == before[name]
 
 
 def test_only_new_runs_are_aligned_and_the_table_is_that_of_a_new_study(paths, tmp_path, aligned):

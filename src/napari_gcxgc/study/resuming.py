@@ -11,10 +11,11 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
+from napari_gcxgc.study.batch.acquisition import mismatches
 from napari_gcxgc.study.batch.measuring import ALIGNING, MEASURING_SECTIONS, measuring_settings
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.processing import OTHER_PERIOD, Batch
-from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
+from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement
 from napari_gcxgc.study.features.names import TypedName, placed
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run
@@ -60,16 +61,19 @@ def kept_study(earlier: Study, named: Mapping[str, Path], method: Method) -> Stu
         or any(_may_work(named[name], method, why) for name, why in earlier.failures.items())
     ):
         return None
-    runs = []
+    runs, acquired = [], {}
     for run in earlier.runs:
         try:
             raw = RawFile.of(named[run.name], run.raw)
-            load_peaks(earlier.folder, run.measurement)
+            acquisition = load_measurement(earlier.folder, run.measurement).acquisition()
         except (GcxgcError, OSError):
             return None
-        if raw.fingerprint != run.raw.fingerprint:
+        if acquisition is None or raw.fingerprint != run.raw.fingerprint:
             return None
+        acquired[run.name] = acquisition
         runs.append(replace(run, raw=raw, was_reused=True))
+    if earlier.is_outdated:
+        earlier = replace(earlier, mismatches=tuple(mismatches(acquired, earlier.period_s)))
     as_measured = {name: getattr(earlier.method, name) for name in MEASURING_SECTIONS}
     return replace(earlier, method=replace(method, **as_measured), runs=tuple(runs))
 

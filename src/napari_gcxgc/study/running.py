@@ -177,7 +177,8 @@ def run_study(
             with pooling as pool:
                 step = part_of(progress, 0.01, 0.6)
                 batch = measure_runs(named, place, method, template, seen, pool, step)
-                study = combine(batch, place, method, pool, part_of(progress, 0.6, 0.9), earlier)
+                step = part_of(progress, 0.6, 0.9)
+                study = combine(batch, place, method, pool, step, None if recompute else earlier)
             if template is not None:
                 rows = {n: run.template_rows for n, run in batch.runs.items() if run.template_rows}
                 study = with_template(study, template, rows)

@@ -112,3 +112,32 @@ def test_thousands_beside_single_digits_are_refused(tmp_path):
     (tmp_path / "d.csv").write_text("run,concentration\na,5\nb,1.000\n", encoding="utf-8")
     with pytest.raises(GcxgcError, match="or 1000"):
         read_design(tmp_path / "d.csv")
+
+
+def test_a_sequence_table_is_read_and_unused_columns_are_named(tmp_path):
+    rows = [
+        "Sample Name,Data File,Sample Type,Inj. No.,Batch ID,Dil. Factor,Sample Weight (g),Vial",
+        "one,a.cdf,Method Blank,1,A,1,0,3",
+        "two,day1\\b.cdf,Pooled QC,2,A,1:10,,4",
+        "three,day2\\b,Unknown,3,B,20x,2.5,5",
+    ]
+    (tmp_path / "d.csv").write_text("\n".join(rows), "utf-8")
+    with pytest.warns(GcxgcWarning, match="Not used: the columns 'Sample Name', 'Vial'"):
+        design = read_design(tmp_path / "d.csv").matched(["a", "day1/b", "day2/b"])
+    assert design.table.fillna(0).to_dict("list") == {
+        "role": ["blank", "qc", "sample"],
+        "order": [1, 2, 3],
+        "batch": ["A", "A", "B"],
+        "dilution": [1, 10, 20],
+        "amount": [0, 0, 2.5],
+    }
+    assert design.units == {"amount": "g"}
+
+
+def test_a_heading_that_holds_something_else_is_not_used_and_a_zero_dilution_is_refused(tmp_path):
+    (tmp_path / "d.csv").write_text("run,Sample Type,Injection\na,urine,split\n", "utf-8")
+    with pytest.warns(GcxgcWarning, match="'Sample Type', 'Injection'"):
+        assert read_design(tmp_path / "d.csv").table.columns.empty
+    (tmp_path / "d.csv").write_text("run,dilution\na,0\n", "utf-8")
+    with pytest.raises(GcxgcError, match="dilution of 'a' must be above 0"):
+        read_design(tmp_path / "d.csv")

@@ -4,6 +4,7 @@ import psutil
 import pytest
 from helpers.study import small_study
 
+import napari_gcxgc as gc
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.study.batch import pool
 from napari_gcxgc.study.running import run_study
@@ -49,6 +50,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_table_of_a_local_run(cluster, t
         assert (tmp_path / "remote" / table).read_bytes() == (
             tmp_path / "local" / table
         ).read_bytes()
+
+
+def test_the_groups_command_works_on_a_cluster(gcxgc, cluster, tmp_path):
+    run, template = (gc.sample_path(f"simulated_diesel.{end}") for end in ("cdf", "toml"))
+    remote = gcxgc("groups", run, "--template", template, "--scheduler", cluster.scheduler_address)
+    assert cluster.scheduler.n_tasks > 0
+    assert remote.out == gcxgc("groups", run, "--template", template).out != ""
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch):

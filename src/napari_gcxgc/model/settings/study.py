@@ -163,13 +163,13 @@ class StudySettings(Settings):
         False,
         "Correct drift",
         "Divide each feature by a smooth curve through its values in the QCs, by injection "
-        "order. The design must give the roles and the order.",
+        "order and batch by batch. The design must give the roles and the order.",
     )
     min_blank_ratio: float = setting(
         3.0,
         "Least blank ratio",
-        "Mark features whose mean in the samples is less than this many times their mean in "
-        "the blanks. They stay in the table.",
+        "Mark features whose mean in the samples is less than this many times that in the "
+        "worst kind of blank. They stay in the table.",
         unit="times",
         minimum=0.0,
         advanced=True,

@@ -8,12 +8,15 @@ import numpy as np
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.registration.peak_list import PeakList, unit_spectra
 
+MOST_PEAKS = 100
+"""How many of a run's tallest peaks speak for its m/z range."""
+
 # Volumes follow the scan interval, so this share is also their error.
 _SAME_RATE = 0.02
 # Runs end alike within these many modulations, or this share of their length.
 _SAME_END_MODULATIONS, _SAME_END_SHARE = 3, 0.02
 # Two clear peaks are one compound if they are this close in time and this alike.
-_CLEAR_SNR, _MOST_PEAKS, _NEAR_S, _LEAST_COSINE = 20, 100, 30.0, 0.9
+_CLEAR_SNR, _NEAR_S, _LEAST_COSINE = 20, 30.0, 0.9
 # An ion would have been recorded if it has this share of the base ion, and is this many times the
 # weakest that was. One peak that lacks such an ion may have a neighbour in the other run.
 _LEAST_ION_SHARE, _OVER_WEAKEST, _FEWEST_PEAKS = 0.03, 2.0, 2
@@ -55,7 +58,12 @@ def shared_mz_range(runs: Mapping[str, Acquisition]) -> tuple[float, ...]:
 
 
 def mismatches(runs: Mapping[str, Acquisition], period_s: float) -> Iterator[str]:
-    """Say what keeps the runs from being compared in full, apart from the m/z ranges."""
+    """Say what keeps the runs from being compared in full."""
+    if shared := shared_mz_range(runs):
+        yield (
+            "The runs were scanned over different m/z ranges, so their total signals cannot be "
+            f"compared. Give --mz-range {shared[0]:g},{shared[1]:g} to read what they share."
+        )
     ranges = [run.mz_range for run in runs.values() if run.mz_range]
     if 0 < len(ranges) < len(runs):
         lacking = listed(name for name, run in runs.items() if not run.mz_range)
@@ -89,7 +97,7 @@ def mismatches(runs: Mapping[str, Acquisition], period_s: float) -> Iterator[str
 
 
 def _clear(peaks: PeakList) -> PeakList:
-    return peaks.take(peaks.snr >= _CLEAR_SNR).strongest(_MOST_PEAKS)
+    return peaks.take(peaks.snr >= _CLEAR_SNR).strongest(MOST_PEAKS)
 
 
 def _lacks_ions(

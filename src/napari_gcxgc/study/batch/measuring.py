@@ -23,6 +23,7 @@ from napari_gcxgc.model.template import Template
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.processing.period import period_estimate
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
+from napari_gcxgc.study.batch.acquisition import MOST_PEAKS, Acquisition
 from napari_gcxgc.study.batch.applying import TemplateRows, open_for, template_rows
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
@@ -90,6 +91,13 @@ class Measurement:
     mz_range: tuple[float, float] | None = None
     flags: Ints | None = None
     template_rows: TemplateRows | None = None
+
+    def acquisition(self) -> Acquisition | None:
+        """Return how the run was recorded, in objects that share no memory with the signal."""
+        if self.peaks is None or self.signal is None:
+            return None
+        times_s = self.signal.start_s, self.signal.times_s[-1], self.signal.interval_s
+        return Acquisition(*times_s, self.mz_range, self.peaks.strongest(MOST_PEAKS))
 
 
 def measure(path: str, method: Method, template: Template | None = None) -> Measurement:

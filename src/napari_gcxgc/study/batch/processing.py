@@ -77,9 +77,8 @@ def measure_runs(
 ) -> Batch:
     """Measure every run on what all share. `known` describes, by path, files seen before."""
     batch = _at_one_period(paths, folder, method, template, known, pool, progress)
-    runs = {name: run.acquisition for name, run in batch.runs.items() if run.acquisition}
-    notes = list(mismatches(runs, batch.period_s)) if runs else []
-    if not method.peaks.ions and (shared := shared_mz_range(runs)):
+    notes = []
+    if not method.peaks.ions and (shared := shared_mz_range(_acquisitions(batch))):
         method = method.updated({"read": {"mz_range": shared}})
         seen = {run.raw.path: run.raw for run in batch.runs.values()}
         batch = _at_one_period(paths, folder, method, template, seen, pool, progress)
@@ -88,7 +87,12 @@ def measure_runs(
             "The runs were scanned over different m/z ranges, so all are measured on the range "
             f"that they have in common, m/z {shared[0]:g} to {shared[1]:g}."
         )
-    return replace(batch, mismatches=tuple(notes))
+    runs = _acquisitions(batch)
+    return replace(batch, mismatches=(*notes, *(mismatches(runs, batch.period_s) if runs else ())))
+
+
+def _acquisitions(batch: Batch) -> dict[str, Acquisition]:
+    return {name: run.acquisition for name, run in batch.runs.items() if run.acquisition}
 
 
 def _at_one_period(
@@ -153,13 +157,17 @@ def _measure(
         peaks = None if result.peaks is None else result.peaks.copy()
         period = result.period_s, result.period_is_weak
         raw, stored_as = started[name]
-        acquisition, signal = None, result.signal
-        if peaks is not None and signal is not None:
-            times_s = signal.start_s, signal.times_s[-1], signal.interval_s
-            acquisition = Acquisition(*times_s, result.mz_range, peaks)
         flags, rows = deepcopy((result.flags, result.template_rows))
         found[name] = Measured(
-            raw, stored_as, was_reused, *period, peaks, result.notes, flags, acquisition, rows
+            raw,
+            stored_as,
+            was_reused,
+            *period,
+            peaks,
+            result.notes,
+            flags,
+            result.acquisition(),
+            rows,
         )
 
     def jobs() -> Iterator[Job]:

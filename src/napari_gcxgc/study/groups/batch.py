@@ -15,7 +15,7 @@ from napari_gcxgc.model.template import Blank, Template
 from napari_gcxgc.quantify.calibration import Weighting, check_standards, has_standards
 from napari_gcxgc.quantify.drift import check_drift_design
 from napari_gcxgc.quantify.targets import quantify_targets
-from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches, shared_mz_range
+from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches
 from napari_gcxgc.study.batch.applying import TemplateRows, stacked, template_rows
 from napari_gcxgc.study.batch.measuring import mz_range_of
 from napari_gcxgc.study.batch.naming import notes_by_run, run_names, run_paths
@@ -136,7 +136,7 @@ def analyse_groups(
     measured = stacked({name: outcome.rows.targets for name, outcome in outcomes.items()})
     targets = quantify_targets(measured, design, method.study, weighting)
     notes = [
-        *_mismatches({name: outcome.acquisition for name, outcome in outcomes.items()}, period_s),
+        *mismatches({name: outcome.acquisition for name, outcome in outcomes.items()}, period_s),
         *notes_by_run({name: outcome.notes for name, outcome in outcomes.items()}),
         *(_unused(design, template) if design else ()),
         *targets.notes,
@@ -172,15 +172,6 @@ def _apply(path: str, template: Template, method: Method, blank: Blank | None) -
     }
     times_s = run.times[0], run.times[-1], run.clock.interval_s
     return _Outcome(rows, Acquisition(*times_s, mz_range_of(run), fit.listed), facts, notes)
-
-
-def _mismatches(runs: dict[str, Acquisition], period_s: float) -> Iterator[str]:
-    yield from mismatches(runs, period_s)
-    if shared := shared_mz_range(runs):
-        yield (
-            "The runs were scanned over different m/z ranges, so their total signals cannot be "
-            f"compared. Give --mz-range {shared[0]:g},{shared[1]:g} to read what they share."
-        )
 
 
 def _unused(design: Design, template: Template) -> Iterator[str]:
