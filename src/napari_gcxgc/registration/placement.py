@@ -11,14 +11,19 @@ from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.settings.study import StudySettings
-from napari_gcxgc.model.template import Aligned, Ions, Landmark
+from napari_gcxgc.model.template import Aligned, Ions, Landmark, Template
 from napari_gcxgc.registration.alignment import LANDMARKS, align, meets_peak_for_peak
+from napari_gcxgc.registration.displacement import likely_offsets_s, match_by_spectra, reach_s
 from napari_gcxgc.registration.peak_list import MATCHED_IONS, PeakList
 from napari_gcxgc.registration.warp import Warp, wrapped
 
 # In modulations and as shares of the period.
 _PIN_REACH = (40.0, 0.15)
 _PIN_ERROR = (3.0, 0.03)
+_PIN_REACH_SHARES = (1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+# An alignment a carbon number off loses only the ends of each series, so the right one need not
+# match more anchors.
+_ABOUT_AS_MANY = 0.9
 _PATTERN_ERROR = (4.0, 0.06)
 _LEAST_PATTERN_CORRELATION = 0.25
 _PATTERN_BLUR = (2.0, 0.02)
@@ -35,24 +40,27 @@ class Placement:
         What is left between matched peaks, in each dimension.
     pins
         Pins × (on the template, on the run) × (rt1_min, rt2_s).
+    pin_share
+        The share of their greatest reach over which the pins act.
     """
 
     aligned: Aligned
     warps: tuple[Warp, ...] = ()
     scatter_s: tuple[float, float] = (0.0, 0.0)
     pins: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))
+    pin_share: float = 1.0
 
     def move(self, rt1_min: Floats, rt2_s: Floats) -> tuple[Floats, Floats]:
         """Return the run's retention times for those of the template."""
         points = np.column_stack([rt1_min, rt2_s])
-        moved = self._warped(points)
+        moved = self.warped(points)
         if len(self.pins):
             # Interpolation by Gaussian radial basis functions, which fades away from the pins.
             starts, ends = self.pins[:, 0], self.pins[:, 1]
-            misses, period_s = ends - self._warped(starts), self.warps[0].period_s
-            # A reach of three times the pull keeps the map from folding over.
-            reach = np.multiply(_PIN_REACH, [period_s / 60, period_s])
-            reach = np.maximum(reach, 3 * np.abs(misses).max(axis=0))
+            misses, period_s = ends - self.warped(starts), self.warps[0].period_s
+            # A reach no shorter than the pull keeps the map from folding over.
+            reach = self.pin_share * np.multiply(_PIN_REACH, [period_s / 60, period_s])
+            reach = np.maximum(reach, np.abs(misses).max(axis=0))
 
             def kernel(places: Floats) -> Floats:
                 return np.exp(-0.5 * (((places[:, None] - starts) / reach) ** 2).sum(axis=2))
@@ -61,7 +69,8 @@ class Placement:
             moved = moved + kernel(points) @ np.linalg.solve(gram, misses)
         return moved[:, 0], moved[:, 1]
 
-    def _warped(self, points: Floats) -> Floats:
+    def warped(self, points: Floats) -> Floats:
+        """Return where points lie on the run, without the pins."""
         for warp in self.warps:
             points = np.column_stack(warp.to_run(*points.T))
         return points
@@ -108,8 +117,9 @@ def place(
 ) -> Placement:
     """Align a template's anchors with a run's peaks.
 
-    With pins, alignment is first tried close to where they put the template. That rescues
-    one that failed, or that came out a carbon number off.
+    Pins correct their own surroundings, as far as that costs no matches. The template is also
+    aligned again close to where they put it, which rescues an alignment that failed or that came
+    out a carbon number off.
     """
     can_align = bool(anchors) and settings.alignment != "none"
 
@@ -144,19 +154,93 @@ def place(
         return free or Placement(Aligned.FAILED)
     guide = _through(pins, period_s, phase_s)
     near = aligned_near(guide, _PIN_ERROR)
-    # If only the free alignment is sure, the pins correct just their own surroundings.
-    if not (near and near.aligned is Aligned.YES):
-        near = sure or near
-    return replace(near or Placement(Aligned.BY_HAND, (guide,)), aligned=Aligned.BY_HAND, pins=pins)
+    points = np.reshape([(a.rt1_min, a.rt2_s) for a in anchors], (-1, 2))
+
+    def count(placement: Placement) -> int:
+        moved = np.column_stack(placement.move(*points.T))
+        return matches(moved, run, placement.scatter_s, period_s, phase_s)[0].size
+
+    def pull(placement: Placement) -> float:
+        misses = pins[:, 1] - np.column_stack(placement.move(*pins[:, 0].T))
+        return float(np.abs(misses * [60, 1] / np.multiply(_PIN_ERROR, period_s)).max())
+
+    base = sure or near or Placement(Aligned.BY_HAND, (guide,))
+    if sure and near and near.aligned is Aligned.YES and pull(near) < pull(sure) / 2:
+        base = near if count(near) >= _ABOUT_AS_MANY * count(sure) else sure
+    shares = _PIN_REACH_SHARES if base.aligned is Aligned.YES else (1.0,)
+    options = (replace(base, aligned=Aligned.BY_HAND, pins=pins, pin_share=s) for s in shares)
+    return max(options, key=count)
+
+
+def locate(
+    template: Template, placement: Placement, run: PeakList, period_s: float, least_cosine: float
+) -> tuple[list[Floats], list[Floats]]:
+    """Return for each anchor, and each named peak, the points where it may lie, likeliest first.
+
+    With spectra, a compound that does not follow the warp is expected where it was surely found,
+    or where its like are. Anchors and names are located together, so that no name takes the peak
+    of an unnamed isomer.
+    """
+    count = len(template.anchors)
+    lowest = min((anchor.height for anchor in template.anchors), default=1.0)
+    wanted, rows = list(template.anchors), []
+    points = np.reshape([(a.rt1_min, a.rt2_s) for a in wanted], (-1, 2))
+    same_s = reach_s(np.zeros(2), run, (0.0, 0.0), period_s) / 2
+    for peak in template.peaks:
+        is_here = (np.abs(points - (peak.rt1_min, peak.rt2_s)) * [60, 1] < same_s).all(axis=1)
+        same = [i for i in np.flatnonzero(is_here) if _may_be_one(peak.spectrum, wanted[i].spectrum)]
+        rows.append(same[0] if same else len(wanted))
+        if not same:
+            widths_s = peak.sigma1_s or 0.0, peak.sigma2_s or 0.0
+            wanted.append(Landmark(peak.rt1_min, peak.rt2_s, lowest, *widths_s, peak.spectrum))
+    found = _located(wanted, placement, run, period_s, least_cosine)
+    return found[:count], [
+        found[row] + np.subtract((peak.rt1_min, peak.rt2_s), (wanted[row].rt1_min, wanted[row].rt2_s))
+        for peak, row in zip(template.peaks, rows, strict=True)
+    ]
+
+
+def _may_be_one(named: Ions, anchor: Ions) -> bool:
+    """Tell whether a named peak has no spectrum, or shares its base ion with an anchor."""
+    bases = [round(max(ions, key=lambda ion: ion[1])[0]) for ions in (named, anchor) if ions]
+    return len(set(bases)) < 2
+
+
+def _located(
+    wanted: Sequence[Landmark],
+    placement: Placement,
+    run: PeakList,
+    period_s: float,
+    least_cosine: float,
+) -> list[Floats]:
+    """A pin does not move a sure match, unless it is set on that very peak."""
+    points = np.reshape([(peak.rt1_min, peak.rt2_s) for peak in wanted], (-1, 2))
+    placed = np.column_stack(placement.move(*points.T))
+    if not (wanted and placement.warps) or placement.aligned is Aligned.DOUBTFUL:
+        return list(placed[:, None])
+    unmoved = _as_peaks(wanted, [Warp.identity(period_s, placement.warps[0].phase_s)])
+    moved = _as_peaks(wanted, placement.warps)
+    found = match_by_spectra(unmoved, moved, run, placement.scatter_s, period_s, least_cosine)
+    apart_s = (points[found.ours, None] - placement.pins[:, 0]) * [60, 1]
+    is_pinned = (np.abs(apart_s) < found.reach_s[:, None] / 2).all(axis=2).any(axis=1)
+    pinned, held = found.ours[is_pinned], found.ours[~is_pinned]
+    placed[held] = placement.warped(points[held])
+    likely_s = likely_offsets_s(found.take(~is_pinned), moved, period_s)
+    return [
+        point[None] if row in pinned else point + likely_s[row] / [60, 1]
+        for row, point in enumerate(placed)
+    ]
 
 
 def matches(
-    points: Floats, run: PeakList, reach_s: Floats, period_s: float, phase_s: float
+    points: Floats, run: PeakList, scatter_s: tuple[float, float], period_s: float, phase_s: float
 ) -> tuple[Ints, Ints]:
-    """Return the points and peaks that are each other's nearest, within a reach a dimension."""
+    """Return the points and peaks that are each other's nearest, and close."""
     if not len(points) or not len(run):
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
-    distance = np.hypot(*offsets_s(points, run, period_s, phase_s) / reach_s[:, None, None])
+    # At the full reach, most would meet a peak by chance in a fuel.
+    close_s = reach_s(np.zeros(2), run, scatter_s, period_s) / 2
+    distance = np.hypot(*offsets_s(points, run, period_s, phase_s) / close_s[:, None, None])
     rows, nearest = np.arange(len(points)), distance.argmin(axis=1)
     is_match = (distance.argmin(axis=0)[nearest] == rows) & (distance[rows, nearest] <= 1)
     return rows[is_match], nearest[is_match]
