@@ -62,7 +62,12 @@ def report(what, partners, ours, theirs):
     found = sum(theirs.get(partners[i]) == compound for compound, i in main_piece.items())
     wrong = sum(theirs.get(j) != ours.get(i) for i, j in partners.items() if j)
     share = found / len(main_piece)
-    row(f"{what}: compounds found", f"{found} of {len(main_piece)}", target="≥ 90 %", met=share >= 0.9)
+    row(
+        f"{what}: compounds found",
+        f"{found} of {len(main_piece)}",
+        target="≥ 90 %",
+        met=share >= 0.9,
+    )
     row(f"{what}: wrong matches", wrong, target="0", met=wrong == 0)
 
 
@@ -75,13 +80,18 @@ def main():
         raise SystemExit(NO_SHARED_DATA)
     runs = [gc.analyse(FOLDER / f"{name}.cdf") for name in NAMES]
     labels = [compound_of(run, side) for side, run in enumerate(runs)]
-    for way, order in (("HRTOF template", slice(None)), ("The same backwards", slice(None, None, -1))):
+    for way, order in (
+        ("HRTOF template", slice(None)),
+        ("The same backwards", slice(None, None, -1)),
+    ):
         first, second = runs[order]
         ids = largest(first)
         template = gc.make_template(first.annotate({i: {"name": str(i)} for i in ids}))
         fit = fit_template(second, template)
         named = {int(p.name): n for p, n in zip(template.peaks, fit.named, strict=True)}
-        report(way, {i: named[i] if isinstance(named[i], int) else None for i in ids}, *labels[order])
+        report(
+            way, {i: named[i] if isinstance(named[i], int) else None for i in ids}, *labels[order]
+        )
 
     highest = np.argsort([-anchor.height for anchor in template.anchors])[:5]
     starts, ends = (points[highest] for points in fit.anchors)

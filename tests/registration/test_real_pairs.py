@@ -24,3 +24,13 @@ def test_replicates_share_most_peaks_and_correlate_no_worse(shared_data, tmp_pat
     (run,) = (run for run in study.runs if run.name != study.reference)
     assert run.correlation[1] >= run.correlation[0]
     assert (study.details.n_detected == 2).sum() > 0.6 * run.n_peaks
+
+
+def test_wrapped_pyrene_keeps_its_row_and_its_volume(shared_data, tmp_path):
+    paths = [shared_data / "gcxgc" / f"hrtof_{name}.cdf" for name in ("reference", "target")]
+    study = run_study(paths, tmp_path, Method().updated({"study": {"reference": paths[0].stem}}))
+    is_near = (study.positions.rt1_min - 24.25).abs() < 0.2
+    is_near &= (study.positions.rt2_s - 2.5).abs() < 0.2
+    volumes = study.table.volumes[is_near]
+    ours, theirs = volumes[volumes[:, 0].argmax()]
+    assert 0.7 < theirs / ours < 1.1

@@ -114,6 +114,15 @@ def test_a_failed_alignment_is_said_and_a_pin_rescues_it():
     assert analyte(accepted(pinned)).status == "found"
 
 
+def test_a_drag_that_makes_the_fit_worse_is_said():
+    fit = fit_template(sim.analysis(sim.run(shift_s=SHIFT_S)), template())
+    start, end = (points[fit.matched[5]] for points in fit.anchors)
+    assert not fit.pinned(np.array([[start, end]])).notes
+    worse = fit.pinned(np.array([[start, end + np.array([0.0, 0.4])]]))
+    assert len(fit.matched) - 3 <= len(worse.matched) < len(fit.matched)
+    assert f"where {len(fit.matched)} did before" in worse.notes[0]
+
+
 def test_zones_move_with_the_template_and_nothing_is_detected_in_them():
     zones = (Zone((0.0, 2.0)), Zone((3.0, 4.0), (0.3, 0.92)).shifted(1.1))
     work = sim.analysis(sim.run(shift_s=SHIFT_S))

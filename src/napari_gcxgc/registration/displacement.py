@@ -12,6 +12,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
+from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.peak_list import PeakList, cosines, unit_spectra
 from napari_gcxgc.registration.warp import wrapped
 
@@ -29,13 +30,16 @@ _COST_OF_DISPLACEMENT = 1.5
 _MOST_COST_OF_HEIGHT = CLEAR_MARGIN
 # A peak that is broader in the run, as when it tails, widens the reach up to so many times.
 _MOST_WIDENING = 2.5
-_LIKE_COSINE = 0.9
+# Spectra that may be one compound's, and those of compounds that are taken to behave alike.
+_LIKE_COSINE, _KINDRED_COSINE = 0.9, 0.8
 # A displacement changes slowly along the run, and by a share of itself between compounds.
 _NEIGHBOURHOOD_MODULATIONS = 50
 _DISPLACEMENT_SCATTER = 0.25
 # Chance matches scatter round the turn, so that fewer than this share of them agree.
 _LEAST_AGREEING_SHARE = 1 / 3
 _WRAPS = np.array([1, 2])
+# A prediction from the slope counts like that of a neighbour this far out in the neighbourhood.
+_WRAPPING_REMOTENESS = 0.7
 # In periods: long enough to show a slope, and seldom across the dead time.
 _SLOPE_BASE = (0.05, 0.3)
 _LEAST_SLOPES = 10
@@ -103,14 +107,34 @@ def match_by_spectra(
 
     first = pairs.take(_clear_winners(pairs, cost))
     near = first.take(~first.is_displaced)
-    is_allowed = ~is_far | ~_is_beside_its_like(pairs, near, moved, run)
+    is_allowed = ~is_far | (
+        _has_best_spectrum(pairs) & ~_is_beside_its_like(pairs, near, moved, run)
+    )
     first = pairs.take(is_allowed).take(_clear_winners(pairs.take(is_allowed), cost[is_allowed]))
     far = np.flatnonzero(is_far & is_allowed)
     wrap_s = _shift_per_wrap_s(reference, moved, near, pairs.ours[far], period_s)
-    surprise = _surprise(pairs.take(far), first, moved, wrap_s, period_s)
+    sure = _by_usual_reach(first, run, scatter_s, period_s)
+    surprise = _surprise(pairs.take(far), sure, moved, wrap_s, period_s)
     cost[far] += surprise
-    is_allowed[far] = surprise <= 1
+    is_allowed[far] = np.isfinite(surprise)
     return pairs.take(is_allowed).take(_clear_winners(pairs.take(is_allowed), cost[is_allowed]))
+
+
+def displacements_s(
+    reference: PeakList, run: PeakList, alignment: Alignment, least_cosine: float
+) -> Floats:
+    """Return a run's peaks × dimensions: how far each is displaced, which for most is 0."""
+    offsets_s, warp = np.zeros((len(run), 2)), alignment.warp
+    if alignment.matched:
+        time_s, slice_s = warp.forward(reference.time_s, reference.slice_s)
+        moved = replace(reference, time_s=time_s, slice_s=slice_s)
+        found = match_by_spectra(
+            reference, moved, run, alignment.scatter_s, warp.period_s, least_cosine
+        )
+        # Grouping gives a peak that is broad in only one of the runs less room.
+        found = _by_usual_reach(found, run, alignment.scatter_s, warp.period_s)
+        offsets_s[found.theirs] = found.offset_s * found.is_displaced[:, None]
+    return offsets_s
 
 
 def likely_offsets_s(matches: Matches, moved: PeakList, period_s: float) -> list[Floats]:
@@ -120,7 +144,7 @@ def likely_offsets_s(matches: Matches, moved: PeakList, period_s: float) -> list
     spectrum, or else none, and then those of the displaced compounds near it.
     """
     offsets_s = matches.offset_s * matches.is_displaced[:, None]
-    is_like = _likeness(moved, np.arange(len(moved)), matches.ours) >= _LIKE_COSINE
+    is_like = _likeness(moved, np.arange(len(moved)), matches.ours) >= _KINDRED_COSINE
     likely_s = []
     for row, time_s in enumerate(moved.time_s):
         if (own := matches.ours == row).any():
@@ -163,6 +187,14 @@ def _candidates(
     return replace(pairs, cosine=cosines(first[pairs.ours], second[pairs.theirs]))
 
 
+def _by_usual_reach(
+    matches: Matches, run: PeakList, scatter_s: tuple[float, float], period_s: float
+) -> Matches:
+    """Return matches that count as displaced if they would for a peak of typical width."""
+    usual_s = reach_s(np.zeros(2), run, scatter_s, period_s)
+    return replace(matches, reach_s=np.broadcast_to(usual_s, matches.reach_s.shape))
+
+
 def _likeness(peaks: PeakList, rows: Ints, others: Ints) -> Floats:
     first, second = (unit_spectra(peaks.mz[r], peaks.intensity[r]) for r in (rows, others))
     return np.asarray((first @ second.T).toarray(), dtype=np.float64)
@@ -185,6 +217,16 @@ def _clear_winners(pairs: Matches, cost: Floats) -> Ints:
             is_open[rows[np.isin(side, side[best])]] = False
         winners.append(rows[best[is_clear]])
     return np.concatenate([np.empty(0, dtype=np.intp), *winners])
+
+
+def _has_best_spectrum(pairs: Matches) -> Bools:
+    """Tell in which pairs neither peak has another candidate with a clearly better spectrum."""
+    is_best = np.ones(pairs.ours.size, dtype=bool)
+    for side in (pairs.ours, pairs.theirs):
+        best = np.zeros(side.max() + 1)
+        np.maximum.at(best, side, pairs.cosine)
+        is_best &= COST_OF_UNLIKE_SPECTRUM * (best[side] - pairs.cosine) < CLEAR_MARGIN
+    return is_best
 
 
 def _is_beside_its_like(pairs: Matches, near: Matches, moved: PeakList, run: PeakList) -> Bools:
@@ -221,7 +263,9 @@ def _shift_per_wrap_s(
     )
     first, second = order[first], order[second]
     base_s, rise_s = (wrapped(v[second] - v[first], period_s) for v in (turn_s, shift_s))
-    used = (np.abs(base_s) > _SLOPE_BASE[0] * period_s) & (np.abs(base_s) < _SLOPE_BASE[1] * period_s)
+    used = (np.abs(base_s) > _SLOPE_BASE[0] * period_s) & (
+        np.abs(base_s) < _SLOPE_BASE[1] * period_s
+    )
     slopes, at_s = rise_s[used] / base_s[used], time_s[first[used]]
     if slopes.size < _LEAST_SLOPES:
         return np.zeros(rows.size)
@@ -238,7 +282,7 @@ def _shift_per_wrap_s(
 def _surprise(
     far: Matches, sure: Matches, moved: PeakList, wrap_s: Floats, period_s: float
 ) -> Floats:
-    """Return each distant pair's squared distance, in reaches, from the nearest prediction.
+    """Return each distant pair's cost under the best prediction, infinite if none is in reach.
 
     A displacement is predicted by wrapping, by a neighbour with a like spectrum, or by a good
     share of the displaced neighbours.
@@ -246,15 +290,18 @@ def _surprise(
 
     def squared(predicted_s: Floats) -> Floats:
         room_s = np.maximum(far.reach_s[:, None], _DISPLACEMENT_SCATTER * np.abs(predicted_s))
-        return np.sum(((far.offset_s[:, None] - predicted_s) / room_s) ** 2, axis=2)
+        squares = np.sum(((far.offset_s[:, None] - predicted_s) / room_s) ** 2, axis=2)
+        return np.where(squares <= 1, squares, np.inf)
 
     by_wrapping = squared(np.multiply.outer(np.outer(wrap_s, _WRAPS), [0, 1])).min(axis=1)
+    by_wrapping += _WRAPPING_REMOTENESS**2
     apart_s = np.abs(moved.time_s[far.ours, None] - moved.time_s[sure.ours])
-    is_neighbour = apart_s <= _NEIGHBOURHOOD_MODULATIONS * period_s
+    remoteness = apart_s / (_NEIGHBOURHOOD_MODULATIONS * period_s)
+    is_neighbour = remoteness <= 1
     is_neighbour &= (far.ours[:, None] != sure.ours) & (far.theirs[:, None] != sure.theirs)
-    by_others = np.where(is_neighbour, squared(sure.offset_s), np.inf)
+    by_others = np.where(is_neighbour, squared(sure.offset_s) + remoteness**2, np.inf)
     displaced = is_neighbour & sure.is_displaced
-    agreeing = np.sum(displaced & (by_others <= 1), axis=1)
+    agreeing = np.sum(displaced & np.isfinite(by_others), axis=1)
     counts = displaced & (agreeing >= _LEAST_AGREEING_SHARE * displaced.sum(axis=1))[:, None]
-    counts |= _likeness(moved, far.ours, sure.ours) >= _LIKE_COSINE
+    counts |= _likeness(moved, far.ours, sure.ours) >= _KINDRED_COSINE
     return np.minimum(by_wrapping, np.min(by_others, axis=1, where=counts, initial=np.inf))

@@ -188,14 +188,17 @@ def locate(
     same_s = reach_s(np.zeros(2), run, (0.0, 0.0), period_s) / 2
     for peak in template.peaks:
         is_here = (np.abs(points - (peak.rt1_min, peak.rt2_s)) * [60, 1] < same_s).all(axis=1)
-        same = [i for i in np.flatnonzero(is_here) if _may_be_one(peak.spectrum, wanted[i].spectrum)]
+        same = [
+            i for i in np.flatnonzero(is_here) if _may_be_one(peak.spectrum, wanted[i].spectrum)
+        ]
         rows.append(same[0] if same else len(wanted))
         if not same:
             widths_s = peak.sigma1_s or 0.0, peak.sigma2_s or 0.0
             wanted.append(Landmark(peak.rt1_min, peak.rt2_s, lowest, *widths_s, peak.spectrum))
     found = _located(wanted, placement, run, period_s, least_cosine)
     return found[:count], [
-        found[row] + np.subtract((peak.rt1_min, peak.rt2_s), (wanted[row].rt1_min, wanted[row].rt2_s))
+        found[row]
+        + np.subtract((peak.rt1_min, peak.rt2_s), (wanted[row].rt1_min, wanted[row].rt2_s))
         for peak, row in zip(template.peaks, rows, strict=True)
     ]
 

@@ -14,6 +14,7 @@ from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.registration.alignment import LANDMARKS, Alignment, align, choose_reference
+from napari_gcxgc.registration.displacement import displacements_s
 from napari_gcxgc.registration.peak_list import PeakList
 from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION, Signal
@@ -78,20 +79,31 @@ def combine(
 
     # The order in which the files were given must not change the table.
     order = sorted(peaks, key=lambda name: (name != reference, name))
-    ordered = [peaks[name] for name in order], [alignments[name] for name in order]
+    # Compounds that do not follow the warp are grouped as if they did.
+    regular, delays_s = {}, {}
+    for name, own in peaks.items():
+        least = settings.min_group_match
+        first_s, second_s = displacements_s(peaks[reference], own, alignments[name], least).T
+        time_s, slice_s = own.time_s - first_s - second_s, own.slice_s - second_s
+        regular[name] = replace(own, time_s=time_s, slice_s=slice_s)
+        delays_s[name] = np.zeros(own.ids.max(initial=0) + 1)
+        delays_s[name][own.ids] = period_s * np.rint(first_s / period_s) + second_s
+    ordered = [regular[name] for name in order], [alignments[name] for name in order]
     tolerance = choose_tolerance(*ordered, settings)
     groups = group_peaks(*ordered, tolerance, settings.min_group_match, part_of(progress, 0.5, 0.6))
     of_peaks = dict(zip(order, groups.of_peaks, strict=True))
     groups = replace(groups, of_peaks=[of_peaks[name] for name in peaks])
     table = tabulate([*peaks.values()], groups, period_s, settings.min_runs, method.peaks.min_snr)
     notes = [*batch.notes, *_twins(batch)]
-    table, background = _agreed(table, batch, alignments, reference, folder, method, progress)
+    table, background = _agreed(
+        table, batch, alignments, delays_s, reference, folder, method, progress
+    )
     if table.spectra is not None:
         table = replace(table, quantifier_mz=quantifier_ions(table, period_s))
 
     step = part_of(progress, 0.8, 1)
     table, correlations = _integrated(
-        table, background, batch, alignments, reference, folder, method, pool, step
+        table, background, batch, alignments, delays_s, reference, folder, method, pool, step
     )
     runs = []
     for name, run in batch.runs.items():
@@ -172,12 +184,16 @@ def _agreed(
     table: FeatureTable,
     batch: Batch,
     alignments: dict[str, Alignment],
+    delays_s: dict[str, Floats],
     reference: str,
     folder: Path,
     method: Method,
     progress: Progress,
 ) -> tuple[FeatureTable, Background]:
-    """Let the runs agree on footprints and background, and unite rows that are one compound."""
+    """Let the runs agree on footprints and background, and unite rows that are one compound.
+
+    `delays_s` has for each run, by peak id, how much later a peak is than the warp says.
+    """
     _, guide, _ = load_peaks(folder, batch.runs[reference].measurement)
     grid_s = _grid_s(guide, table, batch.period_s)
     votes, mean = Votes(grid_s, batch.period_s, table.is_detected), MeanMap(grid_s.size)
@@ -185,7 +201,8 @@ def _agreed(
     for done, (name, column) in enumerate(sorted((n, c) for c, n in enumerate(batch.runs))):
         progress(0.6 + 0.2 * done / len(batch.runs), "Agreeing on the footprints")
         _, signal, _ = load_peaks(folder, batch.runs[name].measurement)
-        votes.add(column, signal, table.rows_of(signal.members.peak_id, column), alignments[name])
+        rows = table.rows_of(signal.members.peak_id, column)
+        votes.add(column, signal, rows, alignments[name], delays_s[name][table.peak_ids[:, column]])
         mean.add(aligned_signal(signal, alignments[name].warp, grid_s, method))
     table = _with_spectra(table, batch, folder, progress)
     rows, footprints = votes.agree(partial(are_alike, table, method.study.min_group_match))
@@ -227,6 +244,7 @@ def _integrated(
     background: Background,
     batch: Batch,
     alignments: dict[str, Alignment],
+    delays_s: dict[str, Floats],
     reference: str,
     folder: Path,
     method: Method,
@@ -237,7 +255,7 @@ def _integrated(
     _, guide, _ = load_peaks(folder, batch.runs[reference].measurement)
 
     def jobs() -> Iterator[Job]:
-        for name, run in batch.runs.items():
+        for column, (name, run) in enumerate(batch.runs.items()):
             _, signal, _ = load_peaks(folder, run.measurement)
             path, warp = Path(run.raw.path).as_posix(), alignments[name].warp
             yield (
@@ -251,6 +269,7 @@ def _integrated(
                     table.quantifier_mz,
                     path,
                     method,
+                    delays_s[name][table.peak_ids[:, column]],
                 ),
             )
 
@@ -275,15 +294,14 @@ def _revisit(
     quantifier_mz: Floats | None,
     path: str,
     method: Method,
+    delays_s: Floats,
 ) -> tuple[Integrals, tuple[float, float]]:
     before, after = (
         correlation(guide.corrected, way.resample(signal.times_s, signal.corrected, guide.times_s))
         for way in (Warp.identity(warp.period_s), warp)
     )
-    return integrate(footprints, background, signal, warp, quantifier_mz, path, method), (
-        before,
-        after,
-    )
+    found = integrate(footprints, background, signal, warp, quantifier_mz, path, method, delays_s)
+    return found, (before, after)
 
 
 def correlation(first: Floats, second: Floats) -> float:

@@ -24,6 +24,12 @@ from napari_gcxgc.quantify.targets import target_notes
 from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
 from napari_gcxgc.registration.alignment import LANDMARKS
+from napari_gcxgc.registration.displacement import (
+    CLEAR_MARGIN,
+    COST_OF_UNLIKE_SPECTRUM,
+    FAR_REACHES,
+    reach_s,
+)
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
 from napari_gcxgc.registration.placement import Placement
 from napari_gcxgc.workflow import corrections
@@ -32,13 +38,6 @@ from napari_gcxgc.workflow.pipeline import find_peaks, read_run
 from napari_gcxgc.workflow.targets import still_missing
 
 SAME_PERIOD = 1e-3
-# A peak is looked for within the larger of these many scatters, and these many of its own σ.
-_REACH_SCATTERS = 4.0
-_REACH_SIGMAS = (1.7, 2.2)
-_LEAST_REACH_MODULATIONS = 1.3
-# The next best peak must cost this much more, where a peak at the edge of the reach costs 1.
-_CLEAR_MARGIN = 0.3
-_COST_OF_UNLIKE_SPECTRUM = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +48,18 @@ class Fit:
     ----------
     listed
         The run's strongest peaks, which it was aligned with.
+    searched
+        Those, and the weaker peaks near the template's named ones.
+    matched_unpinned
+        How many anchors met a peak before any was dragged.
     """
 
     template: Template
     analysis: Analysis
     listed: PeakList
     placement: Placement
+    searched: PeakList
+    matched_unpinned: int | None = None
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -74,14 +79,31 @@ class Fit:
     def anchors(self) -> tuple[Floats, Floats]:
         """Where the anchors lie on the template, and on the run."""
         points = np.reshape([(a.rt1_min, a.rt2_s) for a in self.template.anchors], (-1, 2))
-        return points, self._moved(points)
+        return points, np.reshape([own[0] for own in self._located[0]], (-1, 2))
 
     @cached_property
     def matched(self) -> Ints:
-        """The anchors that meet a peak. At the full reach, most would by chance in a fuel."""
-        if not self.placement.warps or not len(self.listed):
+        """The anchors that meet a peak."""
+        if not self.placement.warps:
             return np.empty(0, dtype=np.intp)
-        return placing.matches(self.anchors[1], self.listed, self._reach_s() / 2, *self._frame)[0]
+        scatter_s = self.placement.scatter_s
+        return placing.matches(self.anchors[1], self.listed, scatter_s, *self._frame)[0]
+
+    @property
+    def expected(self) -> list[Floats]:
+        """For each named peak, the points of the run at which it may lie, the likeliest first.
+
+        The others are there only if compounds near it do not follow the warp, and it has no sure
+        match of its own. `rt2_s` is not wrapped into the period.
+        """
+        return self._located[1]
+
+    @cached_property
+    def reaches_s(self) -> Floats:
+        """Named peaks × dimensions: how far each may lie from an expected point."""
+        sigmas_s = [(peak.sigma1_s or 0.0, peak.sigma2_s or 0.0) for peak in self.template.peaks]
+        scatter_s, period_s = self.placement.scatter_s, self._frame[0]
+        return reach_s(np.reshape(sigmas_s, (-1, 2)), self.listed, scatter_s, period_s)
 
     @cached_property
     def named(self) -> list[int | Missing]:
@@ -89,22 +111,21 @@ class Fit:
         wanted, peaks = self.template.peaks, self.analysis.curated.peaks
         if not wanted:
             return []
-        points = self._moved(np.array([(peak.rt1_min, peak.rt2_s) for peak in wanted]))
+        points = np.array([own[0] for own in self.expected])
         run = list_peaks(peaks, None, None)
-        reach_s = np.transpose([self._reach_s(peak.sigma1_s, peak.sigma2_s) for peak in wanted])
-        offsets = placing.offsets_s(points, run, *self._frame) / reach_s[:, :, None]
+        offsets = placing.offsets_s(points, run, *self._frame) / self.reaches_s.T[:, :, None]
         distance = (offsets**2).sum(axis=0)
         cost, causes = np.full(distance.shape, np.inf), []
         for row, peak in enumerate(wanted):
             near = np.flatnonzero(distance[row] <= 1)
             unlike, cause = self._unlikeness(peak, run.ids[near])
-            cost[row, near] = distance[row, near] + _COST_OF_UNLIKE_SPECTRUM * unlike
+            cost[row, near] = distance[row, near] + COST_OF_UNLIKE_SPECTRUM * unlike
             causes.append(cause)
         named: list[int | Missing] = []
         for row, (peak, cause) in enumerate(zip(wanted, causes, strict=True)):
             if np.isfinite(cost[row]).any():
                 best = cost[row].argmin()
-                limit = cost[row, best] + _CLEAR_MARGIN
+                limit = cost[row, best] + CLEAR_MARGIN
                 if (cost[row] < limit).sum() == 1 and (cost[:, best] < limit).sum() == 1:
                     named.append(int(run.ids[best]))
                     continue
@@ -130,13 +151,19 @@ class Fit:
                 f"{self.template.name}: was drawn at a period of {drawn_at_s:g} s, and this run "
                 f"has {period_s:g} s. Check the polygons."
             )
+        if self.matched_unpinned is not None and len(self.matched) < self.matched_unpinned:
+            notes.append(
+                f"Dragging has made the fit worse: {len(self.matched)} anchors meet a peak, where "
+                f"{self.matched_unpinned} did before."
+            )
         return notes
 
     def pinned(self, pins: Floats) -> "Fit":
         """Return the fit with some points of the template held at given places on the run."""
         settings = self.analysis.project.method.study
         placement = placing.place(self.template.anchors, self.listed, *self._frame, settings, pins)
-        return replace(self, placement=placement)
+        before = len(self.matched) if self.matched_unpinned is None else self.matched_unpinned
+        return replace(self, placement=placement, matched_unpinned=before)
 
     def project(self) -> Project:
         """Return the run's project with the template accepted.
@@ -163,6 +190,11 @@ class Fit:
     def _frame(self) -> tuple[float, float]:
         return self.analysis.chrom.period_s, self.template.phase_s
 
+    @cached_property
+    def _located(self) -> tuple[list[Floats], list[Floats]]:
+        least = self.analysis.project.method.study.min_group_match
+        return placing.locate(self.template, self.placement, self.searched, self._frame[0], least)
+
     def _moved(self, points: Floats) -> Floats:
         return np.column_stack(self.placement.move(*points.T))
 
@@ -181,15 +213,6 @@ class Fit:
         right = max(right, zone.rt1_min[1]) if zone.rt1_min[1] >= last else right
         return Zone((left, right), zone.rt2_s and (low, high))
 
-    def _reach_s(self, sigma1_s: float | None = None, sigma2_s: float | None = None) -> Floats:
-        """Return how far a peak may lie from its expected place. A broad one may lie further."""
-        run, period_s = self.listed, self._frame[0]
-        typical_s = np.median([run.sigma1_s, run.sigma2_s], axis=1) if len(run) else np.ones(2)
-        widths_s = np.maximum(typical_s, [sigma1_s or 0.0, sigma2_s or 0.0])
-        scatter_s = np.multiply(self.placement.scatter_s, _REACH_SCATTERS)
-        least_s = (_LEAST_REACH_MODULATIONS * period_s, 0.0)
-        return np.maximum(np.maximum(widths_s * _REACH_SIGMAS, scatter_s), least_s)
-
     def _unlikeness(self, peak: NamedPeak, ids: Ints) -> tuple[Floats, Found]:
         """Return 1 − cosine for some peaks, or infinity, and the cause should none be left.
 
@@ -199,7 +222,9 @@ class Fit:
         is_unsure = self.placement.aligned in (Aligned.FAILED, Aligned.DOUBTFUL)
         cause = Found.NOT_ALIGNED if is_unsure else Found.NO
         if not (peak.spectrum and chrom.run.source and least > 0 and ids.size):
-            return np.full(ids.size, np.inf if is_unsure else 0.0), cause
+            # A name that a spectrum confirms goes before one that has only a place.
+            unknown = 1 - least if chrom.run.source and least > 0 else 0.0
+            return np.full(ids.size, np.inf if is_unsure else unknown), cause
         spectra = peak_spectra(chrom, self.analysis.curated.peaks, ids.tolist())
         mz, expected = np.transpose(peak.spectrum)
         gaps = np.abs(spectra.channels - mz[:, None])
@@ -278,7 +303,14 @@ def fit_template(analysis: Analysis, template: Template, progress: Progress = no
     progress(0.0, "Aligning the template")
     run, settings = _strongest(analysis, template), analysis.project.method.study
     frame = analysis.chrom.period_s, template.phase_s
-    return Fit(template, analysis, run, placing.place(template.anchors, run, *frame, settings))
+    placement = placing.place(template.anchors, run, *frame, settings)
+    fit = Fit(template, analysis, run, placement, run)
+    if not (template.peaks and placement.warps and run.has_spectra and len(run) == LANDMARKS):
+        return fit
+    points = np.array([(peak.rt1_min, peak.rt2_s) for peak in template.peaks])
+    windows_s = FAR_REACHES * fit.reaches_s[:, :1] + frame[0]
+    spans_s = placement.warped(points) @ [[60], [1]] + windows_s * [-1, 1]
+    return replace(fit, searched=_strongest(analysis, template, spans_s))
 
 
 def accepted(fit: Fit, progress: Progress = no_progress) -> Analysis:
@@ -338,13 +370,19 @@ def read_blank(path: str | Path, period_s: float, method: Method) -> Blank:
     return Blank(run.name, float(run.clock.grid_s[0]), run.clock.interval_s, above, settings.ions)
 
 
-def _strongest(analysis: Analysis, template: Template) -> PeakList:
-    """Return the peaks that alignment uses, as detected: one run's edits are not in the next."""
+def _strongest(analysis: Analysis, template: Template, spans_s: Iterable[Floats] = ()) -> PeakList:
+    """Return the peaks that alignment uses, as detected: one run's edits are not in the next.
+
+    All peaks within the spans of time are added.
+    """
     chrom, peaks = analysis.chrom, analysis.detected
     if peaks is None:
         raise GcxgcError(f"{chrom.run.name}: no peaks have been detected yet.")
     is_excluded = in_zones(template.exclusions, peaks.apex_s, chrom.period_s, template.phase_s)
-    ids = list_peaks(peaks, None, None).take(~is_excluded).strongest(LANDMARKS).ids
+    counted = list_peaks(peaks, None, None).take(~is_excluded)
+    ids = counted.strongest(LANDMARKS).ids
+    for start_s, end_s in spans_s:
+        ids = np.union1d(ids, counted.ids[(counted.time_s > start_s) & (counted.time_s < end_s)])
     spectra = peak_spectra(chrom, peaks, ids.tolist()) if chrom.run.source else None
     members = peaks.members.take(np.isin(peaks.members.peak_id, ids))
     kept = replace(peaks, members=members)

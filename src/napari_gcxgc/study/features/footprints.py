@@ -85,13 +85,27 @@ class Votes:
         shape = (len(is_detected), times_s.size)
         self._votes, self._signals = sparse.csr_array(shape), sparse.csr_array(shape)
 
-    def add(self, column: int, signal: Signal, rows: Ints, alignment: Alignment) -> None:
-        """Take in one run. `rows` has the feature of each of its 1D peaks, or -1."""
+    def add(
+        self,
+        column: int,
+        signal: Signal,
+        rows: Ints,
+        alignment: Alignment,
+        delays_s: Floats | None = None,
+    ) -> None:
+        """Take in one run. `rows` has the feature of each of its 1D peaks, or -1.
+
+        `delays_s` says for each feature how much later the run has it than the warp says.
+        """
         self._weights[column] = _UNALIGNED_VOTE if is_doubtful(alignment) else 1.0
         shares = _shares(signal, rows, len(self._is_detected))
         to_reference = _resampling(signal, alignment, self._times_s)
+        signals = shares.multiply(signal.corrected.clip(0)).tocsr()
+        if delays_s is not None and delays_s.any():
+            scans = np.rint(delays_s / signal.interval_s).astype(np.intp)
+            shares, signals = _advanced(shares, scans), _advanced(signals, scans)
         self._votes += self._weights[column] * shares @ to_reference
-        self._signals += shares.multiply(signal.corrected.clip(0)).tocsr() @ to_reference
+        self._signals += signals @ to_reference
 
     def agree(self, alike: Alike) -> tuple[Ints, Footprints]:
         """Return the row that each feature goes into, and the footprints of the rows that remain.
@@ -142,6 +156,13 @@ def _shares(signal: Signal, rows: Ints, n_features: int) -> sparse.csr_array:
     used = rows[member] >= 0
     cells = rows[member[used]], scan[used]
     return sparse.csr_array((share[used], cells), shape=(n_features, size))
+
+
+def _advanced(values: sparse.csr_array, scans: Ints) -> sparse.csr_array:
+    """Move each row to earlier columns, by its own number of scans."""
+    cells = values.tocoo()
+    columns = (cells.col - scans[cells.row]).clip(0, values.shape[1] - 1)
+    return sparse.csr_array((cells.data, (cells.row, columns)), shape=values.shape)
 
 
 def _resampling(signal: Signal, alignment: Alignment, times_s: Floats) -> sparse.csr_array:

@@ -75,14 +75,18 @@ def integrate(
     quantifier_mz: Floats | None,
     path: str,
     method: Method,
+    delays_s: Floats | None = None,
 ) -> Integrals:
     """Sum the run's baseline-corrected signal over each footprint, moved to where the run has it.
 
     The signal itself is not warped, so stretching changes no volume. The raw file is opened
-    only for quantifier ions.
+    only for quantifier ions. `delays_s` says for each feature how much later the run has it than
+    the warp says.
     """
     host, count = footprints.host, footprints.host.size
     windows = _windows(footprints, warp)
+    if delays_s is not None:
+        windows = replace(windows, limits_s=windows.limits_s + delays_s[windows.row, None])
     times_s = signal.times_s
     in_peaks = np.searchsorted(np.sort(signal.members.start_s), times_s, "right")
     in_peaks -= np.searchsorted(np.sort(signal.members.end_s), times_s, "right")
