@@ -208,7 +208,8 @@ def _clear_winners(pairs: Matches, cost: Floats) -> Ints:
         rows = np.flatnonzero(is_open)
         rows = rows[np.argsort(cost[rows], kind="stable")]
         sides = pairs.ours[rows], pairs.theirs[rows]
-        best = np.intersect1d(*(np.unique(side, return_index=True)[1] for side in sides))
+        firsts = [np.unique(side, return_index=True)[1] for side in sides]
+        best = np.intersect1d(firsts[0], firsts[1])
         is_clear = np.ones(best.size, dtype=bool)
         for side in sides:
             runner_up = np.full(side.max() + 1, np.inf)
