@@ -12,7 +12,7 @@ from napari_gcxgc.model.run import ArraySpectra
 from napari_gcxgc.model.template import NamedPeak
 from napari_gcxgc.study.batch import applying, measuring
 
-PLACES = [(315 + 15 * (n // 2), 0.8 + 1.2 * (n % 2) + 0.03 * n) for n in range(10)]
+PLACES = [(315 + 15 * (n // 2), 0.7 + 1.2 * (n % 2) + 0.5 * (n // 2 % 2)) for n in range(10)]
 ANALYTE, STANDARD, MARKER, CONTAMINANT, HUGE = 2, 3, 4, 5, 6
 CEILING = 60_000
 

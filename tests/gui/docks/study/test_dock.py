@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -9,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QPushButton
 
 import napari_gcxgc as gc
 from napari_gcxgc.gui.docks.study.maps import FEATURES, FOOTPRINT, SELECTED
+from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.study.running import run_study
 
 
@@ -235,3 +237,20 @@ def test_the_panel_follows_the_map_to_the_reference_s_ions(
     dock.runs.next.native.click()
     settle()
     assert same(*on_screen(session), study.aligned_image(dock.host.run_name))
+
+
+def test_a_typed_dilution_scales_the_features_and_flags_are_shown(dock, study, settle, tmp_path):
+    flags = np.zeros_like(study.table.flags)
+    flags[0, 1] = Flag.SATURATED
+    shutil.copytree(study.folder, tmp_path / "out")
+    copy = gc.open_study(tmp_path / "out")
+    gc.save_study(replace(copy, table=replace(copy.table, flags=flags)))
+    dock.open(tmp_path / "out")
+    settle()
+    assert "saturated in some runs" in dock.caution.value
+    dock.setup.runs.table.edited.emit("run_001", "dilution", "10")
+    settle()
+    saved = gc.open_study(tmp_path / "out")
+    assert list(saved.features.run_001) == pytest.approx(list(10 * study.features.run_001))
+    model = dock.features.table.model()
+    assert "saturated" in [model.index(0, n).data() for n in range(model.columnCount())]

@@ -40,9 +40,9 @@ _COLUMNS = {
     ),
     "rt1_min": Column("¹t\n(min)", "First-dimension time in the reference run.", ".2f"),
     "rt2_s": Column("²t\n(s)", "Second-dimension time in the reference run.", ".2f"),
+    "flags": Column("Flags", "Reasons to look twice at a sample's value.", color=lambda _: PROBLEM),
     "n_detected": Column("Found\nin", "In how many runs it was detected as a peak."),
     "mean": Column("Mean", "Its mean over the runs, normalised as in features.csv.", amount_text),
-    "flags": Column("Flags", "Reasons to look twice at a sample's value.", color=lambda _: PROBLEM),
     "rsd": Column("RSD\n(%)", "Its relative standard deviation over the runs.", ".0f"),
     "filtered_by": Column(
         "Filter", "The blank or QC filter that it fails.", color=lambda _: PROBLEM
