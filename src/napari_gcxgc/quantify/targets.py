@@ -68,8 +68,10 @@ def suggest_target(chrom: Chromatogram, peaks: Peaks, peak_id: int) -> Target:
     near, shares = neighbours(row, *shapes, chrom.period_s)
     spectra = peak_spectra(chrom, peaks, [peak_id, *peaks.ids[near]]).values
     volumes = ion_areas.peak_ion_volumes(chrom.run, peaks, peak_id)
-    ranked = ranked_ions(spectra[0], shares @ spectra[1:])
-    if not (ions := [i for i in ranked if spectra[0, i] > 0 and volumes[i] > 0]):
+    # On a streak, no ion of the apex may stand out from its flanks.
+    own = spectra[0] if (spectra[0] * volumes > 0).any() else volumes
+    ranked = ranked_ions(own, shares @ spectra[1:])
+    if not (ions := [i for i in ranked if own[i] > 0 and volumes[i] > 0]):
         raise GcxgcError(f"Peak {peak_id} has no ion above its background.")
     mz, ratios = (
         chrom.run.channels.round(4).tolist(),

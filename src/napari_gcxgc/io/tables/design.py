@@ -58,7 +58,7 @@ _SAMPLE_NAME = r"sample( ?(name|id))?|(injection )?name"
 _DILUTION = re.compile(r"(?:1\s*[:/]\s*|[x×]\s*)?(.*?)(?:\s*(?:[x×]|-?fold))?", re.IGNORECASE)
 _HOURS = {"s": 1 / 3600, "sec": 1 / 3600, "min": 1 / 60, "h": 1, "hr": 1, "hour": 1, "d": 24}
 _HOURS |= {"day": 24, "week": 168}
-_TITLE = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?")
+_TITLE = re.compile(r"(.*?)\s*(?:[(\[\uff08]([^()\[\]]*)[)\]\uff09])?")
 _CONCENTRATION = re.compile(r"conc(?:entrations?|\.)?(?:[\s_:]+(.*))?", re.IGNORECASE)
 _ORDER = re.compile(r"((injection|run)[\s_]*)?order")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_][\w/ ]*|%)")
@@ -162,7 +162,7 @@ def _could_hold(sheet: Sheet, position: int, column: str) -> bool:
     texts = [text_of(row[position]) for _, row in sheet.rows if not is_missing(row[position])]
     if column == "role":
         return any(_known_role(text) not in (None, "unspiked") for text in texts)
-    return column != "order" or all(text.isdecimal() for text in texts)
+    return column != "order" or all(re.fullmatch(r"\d+([.,]0*)?", text) for text in texts)
 
 
 def _dilution(cell: Cell) -> Cell:
