@@ -21,6 +21,11 @@ ALIGNMENT = tuple(
 )
 """The settings that steer how a template is applied."""
 
+NistProgram = Annotated[
+    Path | None,
+    typer.Option(help="NIST's MSPepSearch, or a wrapper for it. Default: look for it."),
+]
+
 _PANELS = {"read": "Reading", "fold": "Folding", "mcr": "Deconvolution"}
 _RANGES = ("rt1_min", "rt2_s", "contrast")
 

@@ -1,4 +1,4 @@
-"""Naming the peaks of a run from the user's libraries."""
+"""Naming peaks and spectra from the user's libraries, where that is safe."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -6,9 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.identify.halogens import halogen_text
+from napari_gcxgc.identify.hits import FEW_IONS, Hit, MassRange, least_lead
+from napari_gcxgc.identify.libraries import open_libraries
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.identify.retention_index import peak_indices
-from napari_gcxgc.identify.search import FEW_IONS, Hit, LibraryIndex, MassRange
+from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
+from napari_gcxgc.identify.search import LibraryIndex
+from napari_gcxgc.io.spectra.fields import stated_retention_index
 from napari_gcxgc.io.spectra.msp import read_library
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.chromatogram import Chromatogram
@@ -19,8 +23,15 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.identification import LibrarySettings
+from napari_gcxgc.model.spectrum import Spectrum
 
+NAMED, UNKNOWN = "named", "unknown"
 _LEAST_IN_RANGE = 0.2
+# NIST calls a factor under this a very poor match.
+_LEAST_SUGGESTED = 600
+# With so many good matches at a wrong index, and more than at the right one, doubt the indices.
+_LEAST_AGAINST_RI = 5
+_LATER_COLUMNS = ("nist_match", "nist_reverse_match", "lead", "identification")
 
 
 def mass_range(run: Run) -> MassRange:
@@ -42,30 +53,69 @@ def search_peaks(
 ) -> dict[int, list[Hit]]:
     """Return the hits of some or all peaks, by id.
 
-    The retention-index filter applies to peaks within the ladder; beyond it an index is a guess.
+    Retention indices count for peaks within the ladder; beyond it an index is a guess.
     """
+    ladder = ladder or Ladder()
     spectra = peak_spectra(chrom, peaks, ids, progress=part_of(progress, 0.0, 0.5))
-    ri, outside = peak_indices(peaks, ladder or Ladder())
+    ri, outside = peak_indices(peaks, ladder)
     own_ri = np.where(outside, np.nan, ri)[np.searchsorted(peaks.ids, spectra.ids)]
-    hits = index.search(spectra, own_ri, progress=part_of(progress, 0.5, 1.0))
+    step = part_of(progress, 0.5, 1.0)
+    hits = index.search(spectra, own_ri, ri_is_evidence=ladder.scale == "alkanes", progress=step)
     return dict(zip(spectra.ids.tolist(), hits, strict=True))
 
 
 def accepted_hit(hits: Sequence[Hit], settings: LibrarySettings) -> Hit | None:
-    """Return the best hit if it is good enough to name a peak."""
-    if not hits:
+    """Return the best hit if it is good enough, and far enough ahead, to name a peak."""
+    if not hits or hits[0].is_ri_against or hits[0].lead < least_lead(hits[0], settings):
         return None
-    match = hits[0].reverse_match if settings.rank_by == "reverse" else hits[0].match
-    return hits[0] if match >= settings.min_match and _is_founded(hits[0], settings) else None
+    return hits[0] if _matches_well(hits[0], settings) else None
+
+
+def identification(hits: Sequence[Hit], settings: LibrarySettings) -> str:
+    """Return in words what a hit list tells of its spectrum."""
+    if accepted_hit(hits, settings):
+        return NAMED
+    if not hits or not _is_founded(hits[0], settings):
+        return UNKNOWN
+    best, is_good = hits[0], _matches_well(hits[0], settings)
+    if is_good and best.has_close_isomers:
+        return f"one of several isomers of {best.formula}"
+    if not is_good and _matches(best, settings)[1] < _LEAST_SUGGESTED:
+        return UNKNOWN
+    return f"suggestion: {best.name}" + " (its retention index differs)" * best.is_ri_against
+
+
+def _matches(hit: Hit, settings: LibrarySettings) -> tuple[int | None, int]:
+    if settings.rank_by == "reverse":
+        return hit.reverse_match, hit.nist_reverse_match
+    return hit.match, hit.nist_match
+
+
+def _matches_well(hit: Hit, settings: LibrarySettings) -> bool:
+    cosine, factor = _matches(hit, settings)
+    is_high = factor >= settings.min_nist_match and (cosine is None or cosine >= settings.min_match)
+    return is_high and _is_founded(hit, settings)
 
 
 def _is_founded(hit: Hit, settings: LibrarySettings) -> bool:
     """Tell whether enough of the library spectrum took part for its match to mean something."""
-    if not settings.min_ions:
-        return True
+    if not settings.min_ions or hit.compared is None:
+        return hit.n_ions >= settings.min_ions
     intensity = hit.spectrum.intensity
     has_ions = hit.n_ions >= min(settings.min_ions, int(np.count_nonzero(intensity)))
     return bool(has_ions and hit.compared.intensity.sum() >= _LEAST_IN_RANGE * intensity.sum())
+
+
+def ri_note(lists: Iterable[Sequence[Hit]], settings: LibrarySettings) -> str:
+    """Return a sentence if the indices speak against most good matches, or else ""."""
+    good = [hits[0] for hits in lists if hits and _matches_well(hits[0], settings)]
+    against = sum(hit.is_ri_against for hit in good)
+    if against < _LEAST_AGAINST_RI or 2 * against <= sum(np.isfinite(hit.ri) for hit in good):
+        return ""
+    return (
+        f"{against} good matches give no name, since their retention index differs. Check the "
+        "ladder and ri_column, or set ri_tolerance to 0 if the library is for another column."
+    )
 
 
 def few_ions_note(named: Iterable[Hit | None]) -> str:
@@ -83,6 +133,8 @@ def library_columns(
     settings: LibrarySettings | None = None,
     progress: Progress = no_progress,
     ladder: Ladder | None = None,
+    *,
+    nist_program: str | Path | None = None,
 ) -> pd.DataFrame:
     """Search the peaks of a run in libraries, and return columns to join to their table.
 
@@ -93,20 +145,24 @@ def library_columns(
     peaks : Peaks
         Its peaks, from `detect_peaks`.
     libraries : sequence of str, Path or Library
-        MSP files, or libraries from `read_library`.
+        MSP files, folders in NIST's format, or libraries from `read_library`.
     settings : LibrarySettings, optional
         The weights of the match, and what a hit needs to give its name.
     progress : callable, optional
         Called with the fraction done and a few words. It stops the work if it raises.
     ladder : Ladder, optional
         From `read_ladder`. `settings.ri_window` needs one.
+    nist_program : str or Path, optional
+        NIST's MSPepSearch, or a wrapper for it. By default it is looked for.
 
     Returns
     -------
     DataFrame
-        A row for each peak, with `name` and `cas` (empty unless the hit is good enough), `match`
+        A row for each peak, with `name` and `cas` (empty unless naming is safe), `match`
         and `reverse_match` (0 to 999), `matched_ions` and `best_hit`. With a ladder, `ri` and
         `ri_extrapolated` follow. `few_ions` is true where the match rests on five ions or fewer.
+        Last come `nist_match`, `nist_reverse_match`, the `lead` over the next compound, and the
+        `identification` in words.
 
     Examples
     --------
@@ -120,11 +176,8 @@ def library_columns(
     if settings.ri_window is not None and not (ladder and ladder.is_usable):
         raise GcxgcError("ri_window filters hits by retention index, which needs a ladder.")
     mz_range = mass_range(chrom.run)
-    reading = part_of(progress, 0.0, 0.4)
-    loaded = [
-        library if isinstance(library, Library) else read_library(library, progress=reading)
-        for library in libraries
-    ]
+    require_ladder_in(chrom.run, ladder)
+    loaded = open_libraries(libraries, nist_program, part_of(progress, 0.0, 0.4))
     index = LibraryIndex(loaded, settings, mz_range, progress=part_of(progress, 0.4, 0.5))
     lists = search_peaks(chrom, peaks, index, ladder, progress=part_of(progress, 0.5, 1.0)).values()
     columns = hit_columns(list(lists), settings)
@@ -132,21 +185,99 @@ def library_columns(
         columns["ri"], columns["ri_extrapolated"] = peak_indices(peaks, ladder)
         columns.attrs["summary"] = index.index_summary
     columns["few_ions"] = [bool(hits) and hits[0].has_few_ions for hits in lists]
-    return columns
+    return later_columns_last(columns)
+
+
+def search_spectra(
+    spectra: str | Path | Iterable[Spectrum],
+    libraries: str | Path | Library | Sequence[str | Path | Library],
+    settings: LibrarySettings | None = None,
+    *,
+    mz_range: tuple[float, float] | None = None,
+    nist_program: str | Path | None = None,
+    progress: Progress = no_progress,
+) -> pd.DataFrame:
+    """Search any spectra in libraries, and return the table of `gcxgc search`.
+
+    Parameters
+    ----------
+    spectra : str, Path or iterable of Spectrum
+        An MSP file, or spectra. A retention index among a spectrum's fields is used as evidence.
+    libraries : str, Path, Library, or a sequence of them
+        MSP files, folders in NIST's format, or libraries from `read_library`.
+    settings : LibrarySettings, optional
+        The weights of the match, and what a hit needs to give its name.
+    mz_range : (float, float), optional
+        The lowest and highest m/z that were scanned. Library ions outside count for nothing.
+    nist_program : str or Path, optional
+        NIST's MSPepSearch, or a wrapper for it. By default it is looked for.
+    progress : callable, optional
+        Called with the fraction done and a few words. It stops the work if it raises.
+
+    Returns
+    -------
+    DataFrame
+        A row for each spectrum: `spectrum` (its own name), `name` (empty unless naming is safe),
+        `best_hit`, `match`, `nist_match` and `lead`, the further columns of `library_columns`,
+        and `halogens`.
+
+    Examples
+    --------
+    >>> library = gc.read_library(gc.sample_path("simulated_library.msp"))
+    >>> gc.search_spectra(library[:2], library)["nist_match"].tolist()
+    [999, 999]
+    """
+    settings = settings or LibrarySettings()
+    if mz_range is not None and not (len(mz_range) == 2 and 0 <= mz_range[0] < mz_range[1] < 1e5):
+        raise GcxgcError("The m/z range needs a lowest and a highest m/z, in that order.")
+    queries = list(read_library(spectra) if isinstance(spectra, str | Path) else spectra)
+    polar = settings.ri_column == "polar"
+    ri = np.array([stated_retention_index(query.fields, polar) for query in queries])
+    if settings.ri_window is not None and np.isnan(ri).all():
+        raise GcxgcError("ri_window filters hits by retention index, and no spectrum states one.")
+    given = [libraries] if isinstance(libraries, str | Path | Library) else libraries
+    loaded = open_libraries(given, nist_program, part_of(progress, 0.0, 0.4))
+    index = LibraryIndex(loaded, settings, mz_range, progress=part_of(progress, 0.4, 0.5))
+    lists = index.search(queries, ri, progress=part_of(progress, 0.5, 1.0))
+    table = hit_columns(lists, settings).assign(
+        spectrum=[query.name for query in queries],
+        few_ions=[bool(hits) and hits[0].has_few_ions for hits in lists],
+        halogens=[halogen_text(query) for query in queries],
+    )
+    first = ["spectrum", "name", "best_hit", "match", "nist_match", "lead"]
+    return table[[*first, *table.columns.drop(first)]]
 
 
 def hit_columns(lists: Sequence[Sequence[Hit]], settings: LibrarySettings) -> pd.DataFrame:
     """Return a row for each hit list, with the name that it gives and its best hit's matches."""
     named = [accepted_hit(hits, settings) for hits in lists]
-    if doubt := few_ions_note(named):
+    for doubt in filter(None, (few_ions_note(named), ri_note(lists, settings))):
         warned(doubt)
+    from_program = np.array([bool(hits) and hits[0].match is None for hits in lists], dtype=bool)
+    if from_program.any() and settings.min_match != LibrarySettings.min_match:
+        warned("min_match does not apply to hits from a NIST folder; min_nist_match does.")
+
+    def of_best(attribute: str) -> pd.Series:
+        return pd.Series([getattr(hits[0], attribute) if hits else 0 for hits in lists])
+
+    def from_ions(attribute: str) -> pd.Series:
+        column = of_best(attribute)
+        return column.astype("Int64").mask(from_program) if from_program.any() else column
+
     return pd.DataFrame(
         {
             "name": [hit.name if hit else "" for hit in named],
             "cas": [hit.cas if hit else "" for hit in named],
-            "match": [hits[0].match if hits else 0 for hits in lists],
-            "reverse_match": [hits[0].reverse_match if hits else 0 for hits in lists],
-            "matched_ions": [hits[0].n_ions if hits else 0 for hits in lists],
+            "match": from_ions("match"),
+            "reverse_match": from_ions("reverse_match"),
+            "matched_ions": from_ions("n_ions"),
             "best_hit": [hits[0].name if hits else "" for hits in lists],
+            **{name: of_best(name) for name in ("nist_match", "nist_reverse_match", "lead")},
+            "identification": [identification(hits, settings) for hits in lists],
         }
     )
+
+
+def later_columns_last(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with the newer columns of a search at its end, after the older ones."""
+    return table[sorted(table.columns, key=lambda column: column in _LATER_COLUMNS)]

@@ -7,7 +7,9 @@ import numpy as np
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.chromatogram import retention_times
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.run import Run
 
 
 def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
@@ -30,6 +32,19 @@ def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
 def peak_indices(peaks: Peaks, ladder: Ladder) -> tuple[Floats, Bools]:
     """Return `retention_indices` for each peak, whatever the phase of the map."""
     return retention_indices(_times_min(peaks, ladder), ladder)
+
+
+def require_ladder_in(run: Run, ladder: Ladder | None) -> None:
+    """Refuse a ladder that has no time in common with a run."""
+    first_min, last_min = run.times[[0, -1]] / 60
+    if ladder and ladder.is_usable:
+        early_min, late_min = ladder.rt1_min[0], ladder.rt1_min[-1]
+        if late_min < first_min or early_min > last_min:
+            raise GcxgcError(
+                f"{run.name}: the ladder ({early_min:.4g} to {late_min:.4g} min) does not lie in "
+                f"the run ({first_min:.4g} to {last_min:.4g} min). Are its times in the unit that "
+                "their heading states?"
+            )
 
 
 def _times_min(peaks: Peaks, ladder: Ladder) -> Floats:

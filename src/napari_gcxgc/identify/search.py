@@ -1,94 +1,34 @@
-"""Library search by weighted cosine, at unit mass."""
+"""Library search by weighted cosine at unit mass, and through NIST's program."""
 
 import copy
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from napari_gcxgc.io.spectra.fields import cas_number, formula, stated_retention_index
+from napari_gcxgc.identify.hits import Hit as Hit
+from napari_gcxgc.identify.hits import MassRange as MassRange
+from napari_gcxgc.identify.hits import ranked_compounds
+from napari_gcxgc.identify.match_factor import nist_factors
+from napari_gcxgc.io.spectra.fields import stated_retention_index
+from napari_gcxgc.io.spectra.nist import NistLibrary, search_nist
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.identification import LibrarySettings
-from napari_gcxgc.model.spectrum import USUAL_MASS_BOUNDARY, Spectrum, unit_mass_shift
+from napari_gcxgc.model.spectrum import Spectrum
 
 PERFECT_MATCH = 999
-FEW_IONS = 5
-"""A match on this many ions or fewer fits many compounds."""
 _BLOCK_SPECTRA = 4096
 _BLOCK_QUERIES = 2048
 # Below this many queries, making a block dense costs more than it saves.
 _DENSE_FROM_QUERIES = 24
-
-
-class MassRange(NamedTuple):
-    """The m/z that an instrument recorded, and where its unit masses were cut apart."""
-
-    low: float = 0
-    high: float = 10**5
-    boundary: float = USUAL_MASS_BOUNDARY
-
-    def unit_mass(self, mz: Floats) -> Ints:
-        """Return the unit mass of each m/z, as a run has it; 0 for those outside the range."""
-        shift = unit_mass_shift(self.boundary)
-        mass = np.floor(np.asarray(mz, dtype=np.float64) + shift).astype(np.int32)
-        is_seen = (mass >= math.floor(self.low + shift)) & (mass <= math.floor(self.high + shift))
-        return np.where(is_seen, mass, 0)
-
-
-@dataclass(frozen=True, eq=False)
-class Hit:
-    """A library spectrum that resembles the query. Matches run from 0 to 999.
-
-    `n_ions` counts the unit masses that both have, and `masses` is the range compared.
-    """
-
-    library: Library
-    row: int
-    match: int
-    reverse_match: int
-    n_ions: int
-    masses: MassRange
-    polar: bool = False
-
-    @property
-    def name(self) -> str:
-        return self.library.names[self.row]
-
-    @property
-    def has_few_ions(self) -> bool:
-        return self.n_ions <= FEW_IONS
-
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        return self.library[self.row]
-
-    @cached_property
-    def compared(self) -> Spectrum:
-        """The library spectrum as the search saw it: at unit mass, within the range."""
-        mass = self.masses.unit_mass(self.spectrum.mz)
-        summed = np.bincount(mass, self.spectrum.intensity * (mass > 0))
-        mz = np.flatnonzero(summed)
-        return Spectrum(mz.astype(np.float64), summed[mz].astype(np.float64), self.name)
-
-    @property
-    def cas(self) -> str:
-        return cas_number(self.spectrum.fields)
-
-    @property
-    def formula(self) -> str:
-        return formula(self.spectrum.fields)
-
-    @property
-    def ri(self) -> float:
-        """The record's retention index, or NaN."""
-        return stated_retention_index(self.spectrum.fields, self.polar)
+# The best records, which are then gathered into compounds. NIST's program gives as many.
+_CANDIDATES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +51,7 @@ class LibraryIndex:
 
     def __init__(
         self,
-        libraries: Sequence[Library],
+        libraries: Sequence[Library | NistLibrary],
         settings: LibrarySettings | None = None,
         mz_range: MassRange | tuple[float, float] | None = None,
         *,
@@ -119,8 +59,10 @@ class LibraryIndex:
     ) -> None:
         self.settings = settings or LibrarySettings()
         self._libraries, self._masses = libraries, MassRange(*mz_range or ())
+        self._files = [library for library in libraries if isinstance(library, Library)]
+        self._nist = [library for library in libraries if isinstance(library, NistLibrary)]
         self._blocks = []
-        for library in libraries:
+        for library in self._files:
             for first in range(0, len(library), _BLOCK_SPECTRA):
                 progress(first / len(library), "Preparing the library")
                 self._blocks.append(_Block(library, first, self._vectors(library, first)))
@@ -137,7 +79,9 @@ class LibraryIndex:
 
     @property
     def index_summary(self) -> str:
-        """A sentence that says how many records have a retention index."""
+        """A sentence that says how many records have a retention index, where that is known."""
+        if not self._files:
+            return ""
         stated = np.count_nonzero(np.isfinite(self._library_ri))
         return f"{stated:,} of {self._library_ri.size:,} library records have a retention index."
 
@@ -146,21 +90,60 @@ class LibraryIndex:
         spectra: Iterable[Spectrum],
         ri: Floats | None = None,
         *,
+        ri_is_evidence: bool = True,
         progress: Progress = no_progress,
     ) -> list[list[Hit]]:
-        """Return the hits of each spectrum, best first. `ri` has its index, or NaN."""
-        queries = Library.of(spectra)
-        filters = ri is not None and self.settings.ri_window is not None and np.isfinite(ri).any()
+        """Return the compounds that each spectrum resembles, best first.
+
+        `ri` has its retention index, or NaN. Unless `ri_is_evidence`, only the window uses it.
+        """
+        queries, settings = Library.of(spectra), self.settings
+        ri = np.full(len(queries), np.nan) if ri is None else np.asarray(ri, dtype=np.float64)
+        filters = settings.ri_window is not None and np.isfinite(ri).any()
         if filters and np.isnan(self._library_ri).any():
             warned(f"{self.index_summary} The RI window filters only those.")
-        hits: list[list[Hit]] = []
+        share = 0.8 if self._nist else 0.0
+        from_nist = self._from_nist(queries, ri, part_of(progress, 0, share))
+        evidence = ri if ri_is_evidence else np.full(ri.size, np.nan)
+
+        def ranked(number: int, records: Iterable[Hit]) -> list[Hit]:
+            if self._nist:
+                records = sorted(chain(from_nist[number], records), key=lambda hit: -hit.score)
+            return ranked_compounds(records, float(evidence[number]), settings)
+
+        lists: list[list[Hit]] = []
         for first in range(0, len(queries), _BLOCK_QUERIES):
             vectors = self._vectors(queries, first, _BLOCK_QUERIES)
             last = first + vectors.shape[0]
-            own_ri = np.asarray(ri, dtype=np.float32)[first:last] if filters else None
-            step = part_of(progress, first / len(queries), last / len(queries))
-            hits += self._search(vectors, own_ri, step)
-        return hits
+            step = part_of(part_of(progress, share, 1), first / len(queries), last / len(queries))
+            windows = ri[first:last] if filters else None
+            count = max(_CANDIDATES, 2 * settings.n_hits)
+            found = self._best_rows(vectors, windows, count, part_of(step, 0, 0.7))
+            for own, rows in enumerate(found):
+                step(0.7 + 0.3 * own / len(found), "Comparing the hits")
+                number, vector, wanted = first + own, vectors[[own]], count
+                hits = ranked(number, self._records(queries[number], vector, rows))
+                while rows.size == wanted and hits[0].lead == hits[0].score:
+                    # One compound's replicates fill the candidates, and hide the next compound.
+                    wanted *= 4
+                    window = ri[[number]] if filters else None
+                    (rows,) = self._best_rows(vector, window, wanted, no_progress)
+                    hits = ranked(number, self._records(queries[number], vector, rows))
+                lists.append(hits)
+        return lists
+
+    def _from_nist(self, queries: Library, ri: Floats, progress: Progress) -> list[list[Hit]]:
+        if not self._nist:
+            return []
+        settings, masses, window = self.settings, self._masses, self.settings.ri_window
+        lists = []
+        answers = search_nist(queries, self._nist, masses.limits, settings, progress)
+        for query, own_ri, answer in zip(queries, ri, answers, strict=True):
+            # The program keeps its spectra to itself, so the peak's own ions are counted.
+            n_ions = np.count_nonzero(np.unique(masses.unit_mass(query.mz[query.intensity > 0])))
+            hits = [self._hit(record, -1, None, pair, int(n_ions)) for record, pair in answer]
+            lists.append([h for h in hits if window is None or not abs(h.ri - own_ri) > window])
+        return lists
 
     def _vectors(self, library: Library, first: int, count: int = _BLOCK_SPECTRA) -> csr_array:
         """Return some spectra weighted and of length 1, with a column for each unit mass."""
@@ -182,15 +165,17 @@ class LibraryIndex:
     @cached_property
     def _library_ri(self) -> Floats:
         polar = self.settings.ri_column == "polar"
-        records = ((lib, row) for lib in self._libraries for row in range(len(lib)))
+        records = ((lib, row) for lib in self._files for row in range(len(lib)))
         stated = (stated_retention_index(lib.fields(row), polar) for lib, row in records)
         return np.fromiter(stated, dtype=np.float32)
 
-    def _search(self, vectors: csr_array, ri: Floats | None, progress: Progress) -> list[list[Hit]]:
+    def _best_rows(
+        self, vectors: csr_array, ri: Floats | None, n_rows: int, progress: Progress
+    ) -> list[Ints]:
         masses = np.unique(vectors.indices)
         queries = np.ascontiguousarray(vectors[:, masses].toarray().T)
-        count, n_hits = vectors.shape[0], self.settings.n_hits
-        best = _Best(count, n_hits)
+        count = vectors.shape[0]
+        best = _Best(count, n_rows)
         for start, block in zip(self._starts, self._blocks, strict=False):
             progress(start / self._starts[-1], "Searching the library")
             shared = masses[masses < block.vectors.shape[1]]
@@ -204,29 +189,36 @@ class LibraryIndex:
                 stated = self._library_ri[start : start + len(scores), None]
                 scores[np.abs(stated - ri) > self.settings.ri_window] = 0
             best.offer(scores, start)
-        dense = np.zeros(max([vectors.shape[1], *(b.vectors.shape[1] for b in self._blocks)]))
-        found = []
-        for query in range(count):
-            dense[masses] = queries[:, query]
-            found.append([self._hit(dense, row) for row in best.rows[query] if row >= 0])
-        return found
+        return [rows[rows >= 0] for rows in best.rows]
 
-    def _hit(self, query: Floats, row: int) -> Hit:
-        number = int(self._starts.searchsorted(row, side="right")) - 1
-        block, own_row = self._blocks[number], int(row - self._starts[number])
-        ions = slice(*block.vectors.indptr[own_row : own_row + 2])
-        shared = query[block.vectors.indices[ions]]
-        forward = float(shared @ block.vectors.data[ions])
-        reverse = forward / float(np.sqrt(shared @ shared))
-        return Hit(
-            block.library,
-            block.first_row + own_row,
-            min(round(PERFECT_MATCH * forward), PERFECT_MATCH),
-            min(round(PERFECT_MATCH * reverse), PERFECT_MATCH),
-            int(np.count_nonzero(shared)),
-            self._masses,
-            self.settings.ri_column == "polar",
-        )
+    def _records(self, query: Spectrum, vector: csr_array, rows: Ints) -> Iterator[Hit]:
+        """Yield a hit for each row, as far as they are asked for."""
+        dense = np.zeros(max([vector.shape[1], *(b.vectors.shape[1] for b in self._blocks)]))
+        dense[vector.indices] = vector.data
+        for row, number in zip(rows, self._starts.searchsorted(rows, "right") - 1, strict=True):
+            block, own_row = self._blocks[number], int(row - self._starts[number])
+            ions = slice(*block.vectors.indptr[own_row : own_row + 2])
+            shared = dense[block.vectors.indices[ions]]
+            forward = float(shared @ block.vectors.data[ions])
+            cosines = forward, forward / float(np.sqrt(shared @ shared))
+            match, reverse = (min(round(PERFECT_MATCH * c), PERFECT_MATCH) for c in cosines)
+            place, n_ions = block.first_row + own_row, int(np.count_nonzero(shared))
+            record = block.library[place]
+            factors = nist_factors(query, record, *self._masses.limits or ())
+            yield self._hit(record, place, (match, reverse), factors, n_ions)
+
+    def _hit(
+        self,
+        record: Spectrum,
+        row: int,
+        cosines: tuple[int, int] | None,
+        factors: tuple[int, int],
+        n_ions: int,
+    ) -> Hit:
+        score = (factors if self._nist else cosines or factors)[self.settings.rank_by == "reverse"]
+        ri = stated_retention_index(record.fields, self.settings.ri_column == "polar")
+        matches = (*(cosines or (None, None)), *factors)
+        return Hit(record, row, *matches, n_ions, self._masses, ri, score, bool(self._nist))
 
 
 class _Best:
@@ -240,7 +232,7 @@ class _Best:
         """Take in the scores of library spectra × queries."""
         n_queries, n_hits = self.scores.shape
         enters = scores > self.scores[:, -1].copy()
-        if len(scores) > n_hits and np.count_nonzero(enters) > 20 * self.scores.size:
+        if len(scores) > n_hits and np.count_nonzero(enters) > 2 * self.scores.size:
             enters &= scores >= np.partition(scores, -n_hits, axis=0)[-n_hits]
         row, query = np.divmod(np.flatnonzero(enters), n_queries)
         queries = np.concatenate([np.repeat(np.arange(n_queries), n_hits), query])

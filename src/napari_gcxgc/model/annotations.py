@@ -4,12 +4,19 @@ import math
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 from napari_gcxgc.model.edits import Anchor
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.target import Target
 
 TEXT_FIELDS = ("name", "compound_class", "cas", "comment")
+# An overlooked standard doubles an interval; a ramp changes it by about a tenth for each carbon.
+_OUT_OF_LINE, _STEADY = 1.55, 1.2
+_FAME_NOTE = (
+    "The standards are methyl esters, so indices are on the FAME scale: 100 × the carbon number "
+    "of the acid. They are not weighed against a library's indices, which rest on alkanes."
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,9 @@ class Annotation:
     match: int | None = None
     reverse_match: int | None = None
     target: Target | None = None
+    nist_match: int | None = None
+    nist_reverse_match: int | None = None
+    lead: int | None = None
 
 
 def is_valid_cas(text: str) -> bool:
@@ -47,6 +57,8 @@ class Ladder:
     phase_s : float
         The phase of the map on which the times were read, in seconds. Peaks are read at that
         phase too, so that a new phase changes no index.
+    scale : {"alkanes", "FAME"}
+        On the scale of fatty acid methyl esters, an index is 100 × the acid's carbon number.
 
     Examples
     --------
@@ -60,6 +72,7 @@ class Ladder:
     rt1_min: tuple[float, ...] = ()
     phase_s: float = 0.0
     interpolated: bool = False
+    scale: Literal["alkanes", "FAME"] = "alkanes"
 
     def __post_init__(self) -> None:
         if len(self.indices) != len(self.rt1_min):
@@ -81,6 +94,31 @@ class Ladder:
     @property
     def is_usable(self) -> bool:
         return len(self.indices) >= 2
+
+    @property
+    def notes(self) -> list[str]:
+        """What its user must know: an unusual scale, and intervals that are out of line."""
+        notes = [_FAME_NOTE] if self.scale == "FAME" else []
+        rungs = list(pairwise(zip(self.indices, self.rt1_min, strict=True)))
+        paces = [(late - early) / (high - low) for (low, early), (high, late) in rungs]
+        for place, ((low, early), (high, late)) in enumerate(rungs if len(rungs) > 2 else ()):
+            # A ramp or a hold changes the pace for good, and a wrong number for one interval.
+            # An interval at an end has one neighbour, which counts only if the pace is steady.
+            beside = [paces[i] for i in (place - 1, place + 1) if 0 <= i < len(paces)]
+            is_inner = len(beside) == 2
+            further = paces[place + (2 if place == 0 else -2)]
+            is_steady = is_inner or 1 / _STEADY < beside[0] / further < _STEADY
+            if is_steady and paces[place] > _OUT_OF_LINE * max(beside):
+                doubt = f"{paces[place] / max(beside):.1f} times as wide", "overlooked"
+            elif is_inner and paces[place] < min(beside) / _OUT_OF_LINE:
+                doubt = f"{paces[place] / min(beside):.1f} times as wide", "counted in by mistake"
+            else:
+                continue
+            notes.append(
+                f"The interval from index {low:g} to {high:g} ({early:g} to {late:g} min) is "
+                f"{doubt[0]} as those beside it. If a peak was {doubt[1]}, later indices are wrong."
+            )
+        return notes
 
 
 @dataclass(frozen=True)

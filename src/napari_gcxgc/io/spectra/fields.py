@@ -38,6 +38,14 @@ def cas_number(fields: Mapping[str, str]) -> str:
     return ""
 
 
+def inchikey(fields: Mapping[str, str]) -> str:
+    """Return a record's InChIKey without its last letter, which gives only the charge, or ""."""
+    for text in _stated(fields, {"inchikey"}):
+        if found := re.search(r"\b[A-Z]{14}(-[A-Z]{10})?\b", text.upper()):
+            return found[0]
+    return ""
+
+
 def formula(fields: Mapping[str, str]) -> str:
     """Return a record's molecular formula, or ""."""
     return next(_stated(fields, _FORMULA_KEYS), "")

@@ -56,6 +56,8 @@ def read_library(path: str | Path, *, progress: Progress = no_progress) -> Libra
     True
     """
     file = Path(path)
+    if file.is_dir():
+        raise GcxgcError(f"{file}: is a folder. A library in NIST's form can only be searched.")
     try:
         library = cached_library(file, lambda: _parse(file, progress))
     except OSError as error:

@@ -26,14 +26,29 @@ def remembered_libraries() -> tuple[str, ...]:
     """Return the libraries that were last chosen and are still there."""
     paths = _read_json(state_folder() / "libraries.json").get("paths")
     listed = paths if isinstance(paths, list) else []
-    return tuple(path for path in listed if isinstance(path, str) and Path(path).is_file())
+    return tuple(path for path in listed if isinstance(path, str) and Path(path).exists())
 
 
 def remember_libraries(paths: Sequence[str]) -> None:
-    """Keep a choice of libraries for the next run. Failing to do so loses no work."""
-    with suppress(OSError, GcxgcError):
+    """Keep a choice of libraries for the next run."""
+    _remember("libraries.json", {"paths": list(paths)})
+
+
+def remembered_nist_program() -> Path | None:
+    """Return the program for NIST's libraries that was last chosen, if it is still there."""
+    path = _read_json(state_folder() / "nist.json").get("program")
+    return Path(path) if isinstance(path, str) and Path(path).is_file() else None
+
+
+def remember_nist_program(path: Path) -> None:
+    """Keep a choice of program. No project or method holds it, so that none can start one."""
+    _remember("nist.json", {"program": str(path)})
+
+
+def _remember(name: str, content: dict[str, Any]) -> None:
+    with suppress(OSError, GcxgcError):  # Failing loses no work.
         state_folder().mkdir(parents=True, exist_ok=True)
-        write_text(state_folder() / "libraries.json", json.dumps({"paths": list(paths)}))
+        write_text(state_folder() / name, json.dumps(content))
 
 
 class Autosave:

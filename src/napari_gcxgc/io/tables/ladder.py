@@ -3,10 +3,12 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.io.decoding import read_text
 from napari_gcxgc.io.numbers import parse_number
 from napari_gcxgc.io.tables.headings import (
     ambiguous_columns,
@@ -16,7 +18,7 @@ from napari_gcxgc.io.tables.headings import (
     required_number,
     words_of,
 )
-from napari_gcxgc.io.tables.sheets import Sheet, is_missing, read_sheet, text_of
+from napari_gcxgc.io.tables.sheets import Rows, Sheet, is_missing, read_sheet, text_of
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.errors import GcxgcError
@@ -43,15 +45,30 @@ _STEMS = (
 )
 _CARBONS_OF_ALKANE = {f"{stem}ane": carbons for carbons, stem in enumerate(_STEMS, start=1)}
 _CARBONS_IN_NAME = re.compile(r"(?<![a-z0-9])n?c[ -]?([0-9]{1,3})(?:h[0-9]+)?(?![a-z0-9:])")
+_CARBONS_OF_ACID = {f"{stem}ano": carbons for carbons, stem in enumerate(_STEMS, start=1)} | {
+    **{"butyr": 4, "valer": 5, "capro": 6, "enanth": 7, "capryl": 8, "pelargon": 9, "capr": 10},
+    **{"laur": 12, "myrist": 14, "palmit": 16, "margar": 17, "stear": 18, "arachid": 20},
+    **{"behen": 22, "lignocer": 24, "cerot": 26, "montan": 28, "meliss": 30},
+}
+_ESTER = re.compile(
+    r"methyl (?:n )?([a-z]+)ate|(?:n )?([a-z]+)ic acid methyl ester|([a-z]+)ate methyl(?: ester)?"
+)
+_FAME_CODE = re.compile(r"\bc ?([0-9]{1,2})(?::0)?(?![\w:])")
+_FAME_INDEX = "fame index"
+# A line of AMDIS's calibration: minutes, index, then two scores and the name.
+_AMDIS_LINE = re.compile(r"\s*([0-9.,]+)\s+([0-9.,]+)(\s.*)?")
 
 
 def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
-    """Read a table of retention-index standards, from .xlsx or text.
+    """Read a table of retention-index standards, from .xlsx or text, or AMDIS's .cal file.
+
+    A warning names an interval so wide or narrow that a standard seems to be misnumbered.
 
     Parameters
     ----------
     path : str or Path
-        A table with `rt1_min` or `rt1_s`, and with `carbon`, `ri` or the names of n-alkanes.
+        A table with `rt1_min` or `rt1_s`, and with `carbon`, `ri` or the names of n-alkanes or
+        of saturated fatty acid methyl esters.
     phase_s : float, default 0
         The phase of the map on which its times were read, in seconds.
 
@@ -67,7 +84,11 @@ def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
     >>> gc.read_ladder("alkanes.csv").indices
     (900.0, 1000.0)
     """
-    sheet = read_sheet(path, lambda title: fits(title, "|".join(_TIMES)), "rt1_min")
+    file = Path(path)
+    if file.suffix.lower() == ".cal":
+        sheet = _amdis_sheet(file)
+    else:
+        sheet = read_sheet(path, lambda title: fits(title, "|".join(_TIMES)), "rt1_min")
     sheet = sheet.without_summaries()
     time, *rivals = find_columns(sheet, *_TIMES)
     # A standard that was not found is usually left without a time.
@@ -77,19 +98,71 @@ def read_ladder(path: str | Path, phase_s: float = 0.0) -> Ladder:
     if skipped := len(sheet.rows) - len(rows):
         sheet.warn(f"{skipped} of its standards have no time and are left out.")
     sheet = replace(sheet, rows=rows)
-    indices, times_min = _indices(sheet), _times_min(sheet, time)
+    on_fame_scale = _fame_indices(sheet)
+    indices, times_min = on_fame_scale or _indices(sheet), _times_min(sheet, time)
     if any(not np.allclose(_times_min(sheet, rival), times_min, 0, 0.01) for rival in rivals):
         raise ambiguous_columns(sheet, [time, *rivals])
     try:
-        return Ladder(indices, times_min, phase_s, fits(sheet.header[time], _INTERPOLATED))
+        is_interpolated = fits(sheet.header[time], _INTERPOLATED)
+        scale: Literal["FAME", "alkanes"] = "FAME" if on_fame_scale else "alkanes"
+        ladder = Ladder(indices, times_min, phase_s, is_interpolated, scale)
     except GcxgcError as error:
         raise GcxgcError(f"{sheet.name}: {error}") from error
+    for note in ladder.notes:
+        sheet.warn(note)
+    return ladder
 
 
 def write_ladder(ladder: Ladder, path: str | Path) -> None:
     """Write a ladder as the table that `read_ladder` reads."""
     heading = "rt1_interpolated_min" if ladder.interpolated else "rt1_min"
-    write_table(pd.DataFrame({"ri": ladder.indices, heading: ladder.rt1_min}), path)
+    index = "fame_index" if ladder.scale == "FAME" else "ri"
+    write_table(pd.DataFrame({index: ladder.indices, heading: ladder.rt1_min}), path)
+
+
+def _amdis_sheet(file: Path) -> Sheet:
+    rows: Rows = []
+    for line, text in enumerate(read_text(file).split("\n"), start=1):
+        if found := _AMDIS_LINE.fullmatch(text):
+            # No thousands are marked, so a comma is the decimal mark of the computer's language.
+            numbers = [parse_number(found[part].replace(",", "."), ".") for part in (1, 2)]
+            rows.append((line, [found[i + 1] if n is None else n for i, n in enumerate(numbers)]))
+        elif text.strip(" \t\x1a") and (rows or text.lstrip()[0].isdigit()):
+            raise GcxgcError(
+                f"{file.name}, line {line}: does not start with minutes and an index, as a line "
+                "of AMDIS's calibration does."
+            )
+    return Sheet(file.name, ["rt1_min", "ri"], rows)
+
+
+def _fame_indices(sheet: Sheet) -> tuple[float, ...]:
+    """Return the indices of a ladder of methyl esters, unless it states those of alkanes."""
+    if (column := find_column(sheet, _FAME_INDEX)) is not None:
+        return _stated_indices(sheet, column)
+    if find_column(sheet, _INDEX) is None:
+        for column in find_columns(sheet, f"{_LOOSE}|{_CARBONS}|fames?|ester"):
+            is_headed = fits(sheet.header[column], "fames?|ester")
+            texts = [text_of(cells[column]) for _, cells in sheet.rows]
+            carbons = [_acid_carbons(text.casefold(), is_headed) for text in texts]
+            if all(carbons):
+                return tuple(100.0 * number for number in carbons)
+            if any(carbons):
+                line, text = sheet.rows[odd := carbons.index(0)][0], texts[odd]
+                cause = f"{text!r} is no methyl ester of a saturated acid, as others here are."
+                raise GcxgcError(f"{sheet.name}, line {line}: {cause}")
+    return ()
+
+
+def _acid_carbons(text: str, is_ester: bool) -> int:
+    """Return the 12 of "methyl laurate", "dodecanoic acid, methyl ester" or "C12:0", or 0."""
+    stated = {int(number) for number in _FAME_CODE.findall(text)}
+    words = words_of(re.sub(r"\bfame\b", " ", _FAME_CODE.sub(" ", text)))
+    if ester := _ESTER.fullmatch(words):
+        stem = "".join(ester.groups("")).replace("eicos", "icos")
+        stated.add(_CARBONS_OF_ACID.get(stem, 0))
+    elif words or not (is_ester or "fame" in text or ":0" in text):
+        return 0
+    return stated.pop() if len(stated) == 1 else 0
 
 
 def _times_min(sheet: Sheet, column: int) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ class LibrarySettings(Settings):
     Attributes
     ----------
     min_match : int, default 800
-        The match, from 0 to 999, from which a peak takes the name of its best hit.
+        The match, from 0 to 999, that a hit from an MSP library needs to give its name.
     ri_window : float or None
         Drop hits whose retention index is further than this from the peak's. It needs a ladder.
     rank_by : {"forward", "reverse"}, default "forward"
@@ -26,6 +26,16 @@ class LibrarySettings(Settings):
         An ion's weight is the product of its m/z and its intensity, raised to these powers.
     ri_column : {"nonpolar", "polar"}, default "nonpolar"
         Which index to take from a record that has one for each type of column.
+    min_nist_match : int, default 740
+        The NIST match factor that a hit needs to give its name.
+    min_lead : int or None
+        By how much it must beat the next compound. By default 40, or 70 where a NIST folder is
+        searched, since leads are then on NIST's scale.
+    ri_tolerance : float, default 20
+        How far a hit's retention index may lie from the peak's without counting against it.
+        0 takes no evidence from indices.
+    nist_timeout_s : float or None
+        The time limit of NIST's program. By default 2 min, and 2 s for each spectrum.
 
     Examples
     --------
@@ -36,7 +46,9 @@ class LibrarySettings(Settings):
     min_match: int = setting(
         800,
         "Least match",
-        "A peak takes the name of its best hit only from this match on.",
+        "A peak takes the name of its best hit only from this match (the cosine) on. It is "
+        "looser than NIST's factor of the same number.",
+        advanced=True,
         unit="0 to 999",
         minimum=0,
         maximum=999,
@@ -98,4 +110,39 @@ class LibrarySettings(Settings):
         "Column",
         "Your first column, for library records that give an index for each type of column.",
         advanced=True,
+    )
+    min_nist_match: int = setting(
+        740,
+        "Least NIST match",
+        "A peak takes the name of its best hit only from this NIST match factor on.",
+        unit="0 to 999",
+        minimum=0,
+        maximum=999,
+    )
+    min_lead: int | None = setting(
+        None,
+        "Least lead",
+        "A peak is named only if its best hit beats the next compound by this much. Automatic: "
+        "40, or 70 where a NIST folder is searched.",
+        unit="0 to 999",
+        minimum=0,
+        maximum=999,
+    )
+    ri_tolerance: float = setting(
+        20.0,
+        "RI tolerance",
+        "A hit whose retention index is further than this from the peak's loses ground, and at "
+        "twice this it gives no name. 0 takes no evidence from indices.",
+        unit="RI",
+        minimum=0.0,
+        advanced=True,
+    )
+    nist_timeout_s: float | None = setting(
+        None,
+        "NIST time limit",
+        "NIST's program is stopped after this time. Automatic: 2 min, and 2 s for each spectrum.",
+        unit="s",
+        minimum=0.1,
+        advanced=True,
+        flag="nist-timeout",
     )
