@@ -3,9 +3,11 @@ from .deconvolution.matrix import mcr as mcr
 from .deconvolution.multirun.parafac2 import parafac2 as parafac2
 from .deconvolution.region import deconvolve as deconvolve
 from .deconvolution.whole_run import deconvolve_run as deconvolve_run
+from .identify.halogens import halogens as halogens
 from .identify.naming import library_columns as library_columns
 from .identify.naming import search_spectra as search_spectra
 from .identify.peak_spectra import peak_spectra as peak_spectra
+from .identify.rules import match_rule as match_rule
 from .io.runs.reading import read as read
 from .io.samples import sample_path as sample_path
 from .io.spectra.msp import read_library as read_library

@@ -24,7 +24,7 @@ _LEAST_HEIGHT = 0.1
 # As shares of the cluster's height: the worst misfit, and the most that may stand between its
 # masses and two masses below it. One atom's pair of ions is common by chance, and needs more.
 _MOST_MISFIT, _MOST_BETWEEN, _MOST_BELOW = 0.06, 0.05, 0.2
-_MOST_PAIR_MISFIT, _MOST_BEYOND_PAIR = 0.04, 0.1
+_MOST_PAIR_MISFIT, _MOST_BEYOND_PAIR = 0.04, 0.05
 # Lighter pairs are mostly hydrocarbon fragments.
 _LEAST_PAIR_MASS = 90
 # Smaller members of a pattern are often not recorded.
@@ -87,8 +87,26 @@ def halogen_atoms(spectrum: Spectrum) -> tuple[int, int]:
     return int(chlorine), int(bromine)
 
 
-def halogen_text(spectrum: Spectrum) -> str:
-    """Return `halogen_atoms` as "Cl3", "Br2Cl" or ""."""
+def halogens(spectrum: Spectrum) -> str:
+    """Return the chlorine and bromine that a spectrum's isotope clusters show.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        A mass spectrum.
+
+    Returns
+    -------
+    str
+        The atoms of the clean cluster that has the most, as in "Cl3" or "Br2Cl". The molecule
+        may have more, and "" does not rule any out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> gc.halogens(gc.Spectrum(np.array([146, 148, 150]), np.array([100, 64, 10])))
+    'Cl2'
+    """
     chlorine, bromine = halogen_atoms(spectrum)
     counts = (("Br", bromine), ("Cl", chlorine))
     return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts if count)

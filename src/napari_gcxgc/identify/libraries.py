@@ -13,16 +13,19 @@ from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.progress import Progress, no_progress
 
 
+LibrarySource = str | Path | Library | NistLibrary
+
+
 def open_libraries(
-    given: Sequence[str | Path | Library],
+    given: Sequence[LibrarySource],
     nist_program: str | Path | None = None,
     progress: Progress = no_progress,
 ) -> list[Library | NistLibrary]:
     """Read the MSP files, and find the program for the folders."""
     folders: list[Path] = []
-    files: list[Path | Library] = []
+    files: list[Path | Library | NistLibrary] = []
     for library in given:
-        if isinstance(library, Library):
+        if isinstance(library, Library | NistLibrary):
             files.append(library)
         elif own := nist_folders(Path(library)):
             folders += own
@@ -35,7 +38,7 @@ def open_libraries(
     elif nist_program:
         warned("NIST's program is not used, since no library is a folder in NIST's format.")
     return opened + [
-        f if isinstance(f, Library) else read_library(f, progress=progress) for f in files
+        read_library(f, progress=progress) if isinstance(f, Path) else f for f in files
     ]
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify.halogens import halogen_text
+from napari_gcxgc.identify.halogens import halogens
 from napari_gcxgc.identify.hits import FEW_IONS, Hit, MassRange, least_lead
-from napari_gcxgc.identify.libraries import open_libraries
+from napari_gcxgc.identify.libraries import LibrarySource, open_libraries
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
 from napari_gcxgc.identify.search import LibraryIndex
@@ -19,7 +19,7 @@ from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.messages import warned
-from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.peaks import Peaks, measures_last
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.identification import LibrarySettings
@@ -31,7 +31,6 @@ _LEAST_IN_RANGE = 0.2
 _LEAST_SUGGESTED = 600
 # With so many good matches at a wrong index, and more than at the right one, doubt the indices.
 _LEAST_AGAINST_RI = 5
-_LATER_COLUMNS = ("nist_match", "nist_reverse_match", "lead", "identification")
 
 
 def mass_range(run: Run) -> MassRange:
@@ -129,7 +128,7 @@ def few_ions_note(named: Iterable[Hit | None]) -> str:
 def library_columns(
     chrom: Chromatogram,
     peaks: Peaks,
-    libraries: Sequence[str | Path | Library],
+    libraries: Sequence[LibrarySource],
     settings: LibrarySettings | None = None,
     progress: Progress = no_progress,
     ladder: Ladder | None = None,
@@ -185,7 +184,7 @@ def library_columns(
         columns["ri"], columns["ri_extrapolated"] = peak_indices(peaks, ladder)
         columns.attrs["summary"] = index.index_summary
     columns["few_ions"] = [bool(hits) and hits[0].has_few_ions for hits in lists]
-    return later_columns_last(columns)
+    return measures_last(columns)
 
 
 def search_spectra(
@@ -242,7 +241,7 @@ def search_spectra(
     table = hit_columns(lists, settings).assign(
         spectrum=[query.name for query in queries],
         few_ions=[bool(hits) and hits[0].has_few_ions for hits in lists],
-        halogens=[halogen_text(query) for query in queries],
+        halogens=[halogens(query) for query in queries],
     )
     first = ["spectrum", "name", "best_hit", "match", "nist_match", "lead"]
     return table[[*first, *table.columns.drop(first)]]
@@ -276,8 +275,3 @@ def hit_columns(lists: Sequence[Sequence[Hit]], settings: LibrarySettings) -> pd
             "identification": [identification(hits, settings) for hits in lists],
         }
     )
-
-
-def later_columns_last(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with the newer columns of a search at its end, after the older ones."""
-    return table[sorted(table.columns, key=lambda column: column in _LATER_COLUMNS)]

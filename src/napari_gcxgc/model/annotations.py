@@ -11,6 +11,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.target import Target
 
 TEXT_FIELDS = ("name", "compound_class", "cas", "comment")
+MATCH_FIELDS = ("match", "reverse_match", "nist_match", "nist_reverse_match", "lead")
 # An overlooked standard doubles an interval; a ramp changes it by about a tenth for each carbon.
 _OUT_OF_LINE, _STEADY = 1.55, 1.2
 _FAME_NOTE = (
@@ -97,8 +98,13 @@ class Ladder:
 
     @property
     def notes(self) -> list[str]:
-        """What its user must know: an unusual scale, and intervals that are out of line."""
-        notes = [_FAME_NOTE] if self.scale == "FAME" else []
+        """What its user must know: an unusual scale, and the `doubts`."""
+        return [_FAME_NOTE] * (self.scale == "FAME") + self.doubts
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence on each interval that is out of line with those beside it."""
+        notes = []
         rungs = list(pairwise(zip(self.indices, self.rt1_min, strict=True)))
         paces = [(late - early) / (high - low) for (low, early), (high, late) in rungs]
         for place, ((low, early), (high, late)) in enumerate(rungs if len(rungs) > 2 else ()):

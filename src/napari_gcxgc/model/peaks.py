@@ -17,11 +17,12 @@ MEASURE_COLUMNS = (
     "volume_sd", "flags", "area_percent", "rt1_interpolated_min", "width1_s", "width2_s",
     "tailing", "base_ion", "flag_rank", "selective_ion", "selectivity", "warning",
 )  # fmt: skip
+IDENTITY_COLUMNS = ("nist_match", "nist_reverse_match", "lead", "identification", "halogens")
 
 
 def measures_last(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with the measures at its end. Programs find the older columns by position."""
-    return table[sorted(table.columns, key=lambda column: column in MEASURE_COLUMNS)]
+    return table[sorted(table.columns, key=lambda column: (column in MEASURE_COLUMNS) + 2 * (column in IDENTITY_COLUMNS))]
 
 
 @dataclass(frozen=True, eq=False)

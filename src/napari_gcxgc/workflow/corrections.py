@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.model.annotations import TEXT_FIELDS, Annotation
+from napari_gcxgc.model.annotations import MATCH_FIELDS, TEXT_FIELDS, Annotation
 from napari_gcxgc.model.edits import (
     Add,
     Anchor,
@@ -96,7 +96,7 @@ def annotate(curated: CuratedPeaks, changes: Mapping[int, Mapping[str, Any]]) ->
         old = curated.annotation(peak_id) or Annotation(anchor_of(curated.peaks, peak_id))
         is_renamed = fields.get("name", old.name) != old.name
         # A library's match says nothing about a name that replaces its own.
-        unmatched: dict[str, Any] = {"match": None, "reverse_match": None} if is_renamed else {}
+        unmatched: dict[str, Any] = dict.fromkeys(MATCH_FIELDS) if is_renamed else {}
         new = replace(old, **{**unmatched, **fields})
         kept = new if any(getattr(new, name) for name in TEXT_FIELDS) else None
         if peak_id in curated.annotation_index:

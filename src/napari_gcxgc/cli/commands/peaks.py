@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from napari_gcxgc.cli.options import ALIGNMENT, figure_options, method_options
+from napari_gcxgc.cli.options import ALIGNMENT, NistProgram, figure_options, method_options
 from napari_gcxgc.cli.terminal import progress_bar, say
 from napari_gcxgc.io.outputs import require_distinct
 from napari_gcxgc.io.samples import sample_path
@@ -33,10 +33,10 @@ def peaks(
     ] = None,
     figure: Annotated[Path | None, typer.Option(help="The map, .png, .svg or .pdf.")] = None,
     library: Annotated[
-        list[Path] | None, typer.Option(help="Name the peaks from this MSP file. Repeatable.")
+        list[Path] | None, typer.Option(help="Name the peaks from this MSP file or NIST folder. Repeatable.")
     ] = None,
     ladder: Annotated[
-        Path | None, typer.Option(help="Add retention indices from this table of alkanes.")
+        Path | None, typer.Option(help="Add retention indices from this table of standards.")
     ] = None,
     interpolate_ri: Annotated[
         bool, typer.Option("--interpolate-ri", help="Index each apex between the modulations.")
@@ -50,12 +50,20 @@ def peaks(
     targets: Annotated[
         Path | None, typer.Option(help="Write the template's named peaks here, found or not.")
     ] = None,
+    nist_program: NistProgram = None,
+    rule: Annotated[
+        str | None,
+        typer.Option(help='List only the peaks that meet this, as "rank(149) = 1 and rt2_s > 2".'),
+    ] = None,
 ) -> None:
     """Detect the 2D peaks of a run, or find its compounds, and write their table."""
+    from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
+    from napari_gcxgc.identify.rules import halogen_column, has_mass_spectra, match_rule
     from napari_gcxgc.io.atomic import all_or_nothing
     from napari_gcxgc.io.tables.ladder import read_ladder
     from napari_gcxgc.io.tables.writing import csv_text, write_table
     from napari_gcxgc.model.peaks import measures_last
+    from napari_gcxgc.model.rule import parse_rule
     from napari_gcxgc.processing.solvent_front import likely_solvent_front
     from napari_gcxgc.workflow.pipeline import find_peaks, open_run
 
@@ -67,7 +75,15 @@ def peaks(
     )
     if (reference or targets) and not template:
         raise GcxgcError("--reference and --targets need a --template.")
+    if nist_program and not library:
+        raise GcxgcError("--nist-program needs a --library.")
+    if rule is not None:
+        parse_rule(rule)
     with progress_bar() as progress, all_or_nothing():
+        if library:
+            from napari_gcxgc.identify.libraries import open_libraries
+
+            libraries = open_libraries(library, nist_program, part_of(progress, 0, 0))
         standards = read_ladder(ladder, method.fold.phase_s) if ladder else None
         if standards and interpolate_ri:
             standards = replace(standards, interpolated=True)
@@ -79,6 +95,7 @@ def peaks(
         else:
             chrom = open_run(file, method, part_of(progress, 0, 0.2))
             found = find_peaks(chrom, method, part_of(progress, 0.2, 0.6))
+        require_ladder_in(chrom.run, standards)
         table = found.to_frame()
         origin = (
             "" if template or method.fold.period_s or chrom.run.stated_period_s else " (estimated)"
@@ -114,17 +131,21 @@ def peaks(
             from napari_gcxgc.identify.naming import library_columns
 
             step = part_of(progress, 0.7, 0.95)
-            columns = library_columns(chrom, found, library, method.library, step, standards)
+            columns = library_columns(chrom, found, libraries, method.library, step, standards)
             table = table.join(columns)
             report = f"{report}\n{columns.attrs.get('summary', '')}".strip()
         elif standards:
-            from napari_gcxgc.identify.retention_index import peak_indices
-
             table["ri"], table["ri_extrapolated"] = peak_indices(found, standards)
+        if has_mass_spectra(chrom.run):
+            table["halogens"] = halogen_column(chrom, found, part_of(progress, 0.95, 1))
         if template:
             table = with_template_columns(table, applied)
             if targets:
                 write_table(applied.target_table(), targets)
+        if rule is not None:
+            kept = found.ids[match_rule(chrom, found, rule)]
+            table = table[table["id"].isin(kept)]
+            report += f"\n{kept.size} {rows} meet the rule, and only they are listed."
         table = measures_last(table)
         if figure:
             from napari_gcxgc.figures.map import map_figure

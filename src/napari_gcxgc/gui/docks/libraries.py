@@ -7,14 +7,23 @@ from pathlib import Path
 
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.identify.naming import mass_range, search_peaks
-from napari_gcxgc.identify.search import Hit, LibraryIndex
+from napari_gcxgc.identify.hits import Hit
+from napari_gcxgc.identify.libraries import open_libraries
+from napari_gcxgc.identify.search import LibraryIndex
+from napari_gcxgc.io.spectra.nist import NistLibrary, find_program
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.io import samples
 from napari_gcxgc.io.spectra.msp import read_library
-from napari_gcxgc.io.stored.state import remember_libraries, remembered_libraries
+from napari_gcxgc.io.stored.state import remember_libraries, remembered_libraries, remembered_nist_program
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.identification import LibrarySettings
+
+NO_NIST_PROGRAM = (
+    "A NIST library needs NIST's free program MSPepSearch (chemdata.nist.gov). Install it, and "
+    "choose it with NIST program… in the Library tab."
+)
 
 
 class Libraries:
@@ -51,13 +60,18 @@ class Libraries:
 
         return search
 
-    def read(self, paths: tuple[str, ...], progress: Progress) -> list[Library]:
+    def read(self, paths: tuple[str, ...], progress: Progress) -> list[Library | NistLibrary]:
+        folders = [path for path in paths if Path(path).is_dir()]
+        # Not looked for beside the folders: a project from elsewhere could bring its own.
+        program = remembered_nist_program() or find_program() if folders else None
+        if folders and not program:
+            raise GcxgcError(NO_NIST_PROGRAM)
         with self._lock:
-            keys = [(path, Path(path).stat().st_mtime_ns) for path in paths]
+            keys = [(path, Path(path).stat().st_mtime_ns) for path in paths if path not in folders]
             self._read = {
                 key: self._read.get(key) or read_library(key[0], progress=progress) for key in keys
             }
-            return list(self._read.values())
+            return [*self._read.values(), *open_libraries(folders, program)]
 
     def index(
         self, paths: tuple[str, ...], settings: LibrarySettings, run: Run, progress: Progress

@@ -9,14 +9,20 @@ from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.inspector import Inspector
 from napari_gcxgc.gui.napari_compat import EventWatcher
-from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, button, entry, row
+from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Note, button, entry, row
 from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
 from napari_gcxgc.gui.widgets.plots import GREY
 from napari_gcxgc.gui.widgets.table import Column, Table
+from napari_gcxgc.identify.halogens import halogens
+from napari_gcxgc.identify.peak_spectra import PeakSpectra, peak_spectra
+from napari_gcxgc.identify.rules import has_mass_spectra, meet_rule
+from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.model.rule import TERMS, looks_like_rule
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.ions import mz_text
-from napari_gcxgc.model.peaks import measures_last
+from napari_gcxgc.model.peaks import Peaks, measures_last
 from napari_gcxgc.workflow.corrections import annotate
 from napari_gcxgc.workflow.curation import TEXT_COLUMNS
 
@@ -61,8 +67,12 @@ COLUMNS = {
     "cas": Column("CAS", _TYPE_IN),
     "comment": Column("Comment", _TYPE_IN),
     "origin": Column("Origin", "Detected, deconvolved, or how it was edited."),
-    "match": Column("Match", "Library match factor, up to 999.", ".0f"),
-    "reverse_match": Column("Reverse", "The match, ignoring ions that the library lacks.", ".0f"),
+    "halogens": Column("Halogens", "Cl and Br seen in isotope clusters. None seen rules none out."),
+    "nist_match": Column("NIST", "NIST's match factor, up to 999.", ".0f"),
+    "nist_reverse_match": Column("NIST rev.", "NIST's reverse match factor.", ".0f"),
+    "lead": Column("Lead", "By how much its name beat the next compound.", ".0f"),
+    "match": Column("Cosine", "The weighted cosine with the library spectrum, up to 999.", ".0f"),
+    "reverse_match": Column("Cosine rev.", "The cosine, ignoring ions that the library lacks.", ".0f"),
     "ri": Column("RI", "Linear retention index.", ".0f"),
     "ri_extrapolated": Column("RI outside", "The peak lies outside the ladder."),
     "group": Column("Group", "The groups that hold the apex."),
@@ -107,20 +117,25 @@ class PeakTable(Box):
         super().__init__(spacing_px=3)
         self._dock = dock
         self._shown: tuple[object, ...] = ()
+        self._asked: Peaks | None = None
+        self._spectra: PeakSpectra | None = None
+        self._halogens: list[str] = []
         self.table = Table(COLUMNS, editable=TEXT_COLUMNS)
         self.table.picked.connect(dock.session.marks.go_to)
         self.table.edited.connect(self._annotate)
         self.filter = entry(
-            "Shows the peaks whose text has all these words.",
-            hint="Filter by name, class or number",
+            "Shows the peaks whose text has all these words, or that meet a rule such as "
+            f"rank(149) = 1 and rt2_s > 2. A rule can compare {', '.join(TERMS)}.",
+            hint="Filter by name, class, number or rule",
         )
         self.filter.native.setClearButtonEnabled(True)
-        self.filter.changed.connect(self.table.set_filter)
+        self.filter.changed.connect(self._filter)
         self.export = button(
             "Export…", "Save all peaks, whatever the filter, as CSV or Excel.", self._export
         )
         self.inspector = Inspector(dock)
-        self.pack(row(self.filter, self.export))
+        self.problem = Note()
+        self.pack(row(self.filter, self.export), self.problem)
         self.pack(self.table, self.inspector, stretch=1)
         EventWatcher(self.table, self._on_table_event).watch(self.table)
 
@@ -128,20 +143,63 @@ class PeakTable(Box):
         document = self._dock.document
         if document is None:
             return
-        if self._shown != (document.curated, document.resolution):
-            self._shown = (document.curated, document.resolution)
-            table = full_table(document)
+        self._read_spectra(document)
+        if self._shown != (shown := (document.curated, document.resolution, self._spectra)):
+            self._shown = shown
+            table = self._full_table(document)
             # `doubtful` rests on V alone; the flag `overlapped` says what matters.
             first = [name for name in COLUMNS if name in table]
             self.table.set_frame(
                 table[first + [name for name in table if name not in (*COLUMNS, "doubtful")]]
             )
+            self._filter()
         self.export.enabled = document.curated is not None
         self.inspector.refresh()
         # Of several peaks it says one line, and leaves the room to the table.
         layout = self.native.layout()
         layout.setStretchFactor(self.inspector.native, int(len(document.selection) == 1))
         self.table.select(document.selection)
+
+    def _full_table(self, document: Document) -> pd.DataFrame:
+        self._read_spectra(document)
+        table = full_table(document)
+        return table if self._spectra is None else table.assign(halogens=self._halogens)
+
+    def _read_spectra(self, document: Document) -> None:
+        """Read the spectra in the background, for the halogens and for rules."""
+        chrom, peaks = document.chrom, document.curated.peaks if document.curated else None
+        if peaks is self._asked:
+            return
+        self._asked, self._spectra = peaks, None
+        if chrom is None or peaks is None or not has_mass_spectra(chrom.run):
+            return
+
+        def work(progress: Progress) -> tuple[PeakSpectra, list[str]]:
+            spectra = peak_spectra(chrom, peaks, progress=progress)
+            return spectra, [halogens(spectrum) for spectrum in spectra]
+
+        def done(read: tuple[PeakSpectra, list[str]]) -> None:
+            if peaks is self._asked:
+                self._spectra, self._halogens = read
+                self._dock.refresh_soon()
+
+        self._dock.run("Reading the spectra", work, done, key=self, quiet=True)
+
+    def _filter(self) -> None:
+        text, document, peaks = self.filter.value, self._dock.document, self._asked
+        self.problem.say("")
+        if not (looks_like_rule(text) and document and document.chrom and peaks is not None):
+            self.table.set_filter(text)
+            return
+        spectra, kept = self._spectra, peaks.ids[:0]
+        try:
+            if spectra is None and has_mass_spectra(document.run):
+                self.problem.say("The rule waits for the peaks' spectra.")
+            else:
+                kept = peaks.ids[meet_rule(document.chrom, peaks, text, peaks.ids, spectra)]
+        except GcxgcError as error:
+            self.problem.say(str(error), is_problem=True)
+        self.table.set_filter("", kept)
 
     def _on_table_event(self, table: Any, event: Any) -> None:
         if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Delete:
@@ -156,4 +214,4 @@ class PeakTable(Box):
 
     def _export(self) -> None:
         if self._dock.document is not None:
-            export_table(self._dock, full_table(self._dock.document), "peaks")
+            export_table(self._dock, self._full_table(self._dock.document), "peaks")

@@ -116,6 +116,7 @@ class Table(QTableView):
         self._described = dict(columns or {})
         self._frame = pd.DataFrame()
         self._filter = ""
+        self._kept_keys: Ints | None = None
         self._widths_px: list[int] = []
         self._sorted_by: tuple[str, bool] | None = None
         self._is_selecting = False
@@ -173,9 +174,12 @@ class Table(QTableView):
         self._end_reset(selected)
         self._fit_columns()
 
-    def set_filter(self, text: str) -> None:
-        """Show only the rows that have every word in a column of text, or as their key."""
-        self._filter = text
+    def set_filter(self, text: str, keys: Ints | None = None) -> None:
+        """Show only the rows that have every word in a column of text, or as their key.
+
+        With `keys`, a row must also be one of those.
+        """
+        self._filter, self._kept_keys = text, keys
         self._rearrange()
 
     def select(self, keys: Iterable[Any]) -> None:
@@ -256,6 +260,8 @@ class Table(QTableView):
     def _passing(self) -> Any:
         model = self._model
         passing = np.ones(model.keys.size, dtype=bool)
+        if self._kept_keys is not None:
+            passing = np.isin(model.keys, self._kept_keys)
         words = self._filter.casefold().split()
         if words and passing.size:
             columns = [values for values in model.values if values.dtype.kind == "O"]

@@ -18,6 +18,7 @@ import numpy as np
 from napari_gcxgc.io.decoding import Decoder
 from napari_gcxgc.io.spectra.msp import write_msp
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.settings.identification import LibrarySettings
 from napari_gcxgc.model.spectrum import Spectrum
@@ -110,12 +111,12 @@ def search_nist(
 
 
 def require_opens(
-    libraries: Sequence[NistLibrary], settings: LibrarySettings, progress: Progress
+    libraries: Sequence[Library | NistLibrary], settings: LibrarySettings, progress: Progress
 ) -> None:
-    """Let the program open the libraries, so that a mistake shows before long work."""
-    if libraries:
+    """Let the program open its libraries, so that a mistake shows before long work."""
+    if own := [library for library in libraries if isinstance(library, NistLibrary)]:
         probe = Spectrum(np.array([43.0, 57.0, 71.0]), np.array([999.0, 900.0, 400.0]), "1")
-        _exchange([probe], libraries, [], settings, progress)
+        _exchange([probe], own, [], settings, progress)
 
 
 def _exchange(

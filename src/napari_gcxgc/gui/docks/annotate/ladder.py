@@ -13,7 +13,7 @@ from napari_gcxgc.gui.widgets.controls import Note, button, row, tip
 from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
-from napari_gcxgc.identify.retention_index import with_standard, without_standard
+from napari_gcxgc.identify.retention_index import require_ladder_in, with_standard, without_standard
 from napari_gcxgc.io.tables.ladder import read_ladder, write_ladder
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.project import Project
@@ -38,7 +38,7 @@ class LadderPanel(Panel):
         )
         self.delete = button("Remove", "Remove the standards chosen in the table.", self._remove)
         self.save = button("Save ladder…", "Keep this ladder for other runs.", self._save)
-        self.read = button("Read ladder…", "A table with columns carbon and rt1_min.", self._read)
+        self.read = button("Read ladder…", "A table with carbon and rt1_min, or AMDIS's .cal file.", self._read)
         self.note = Note()
         self.table = Table(_COLUMNS)
         self.plot = Plot("First dimension (min)", "RI")
@@ -54,9 +54,8 @@ class LadderPanel(Panel):
         self.save.enabled = ladder.is_usable
         if ladder.is_usable:
             beyond = int(curated.table["ri_extrapolated"].sum())
-            self.note.say(
-                f"Each peak has an index. {beyond} lie beyond the ladder and are flagged."
-            )
+            said = f"Each peak has an index. {beyond} lie beyond the ladder and are flagged."
+            self.note.say(" ".join([said, *ladder.notes]), is_problem=bool(ladder.doubts))
         else:
             self.note.say(_HOW)
         if self.has_changed(ladder):
@@ -99,8 +98,11 @@ class LadderPanel(Panel):
                 self.dock.say(f"Wrote {path.name}.")
 
     def _read(self) -> None:
-        if path := self.ask_for_file("Read a ladder", "Tables (*.csv *.txt *.tsv *.xlsx)"):
-            self.commit(
-                "Read a ladder",
-                lambda now: replace(now.project, ladder=read_ladder(path, now.peaks.phase_s)),
-            )
+        def read(curated: CuratedPeaks) -> Project:
+            assert path is not None and self.dock.document is not None
+            ladder = read_ladder(path, curated.peaks.phase_s)
+            require_ladder_in(self.dock.document.run, ladder)
+            return replace(curated.project, ladder=ladder)
+
+        if path := self.ask_for_file("Read a ladder", "Tables (*.csv *.txt *.tsv *.xlsx *.cal)"):
+            self.commit("Read a ladder", read)

@@ -9,12 +9,16 @@ import pandas as pd
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.annotate.panel import Panel
 from napari_gcxgc.gui.docks.base import Dock
-from napari_gcxgc.gui.widgets.controls import Folded, Note, button, row
+from napari_gcxgc.gui.widgets.controls import Folded, Note, button, row, set_visible
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
-from napari_gcxgc.identify.naming import accepted_hit, few_ions_note, search_peaks
+from napari_gcxgc.identify.naming import NAMED, UNKNOWN, accepted_hit, few_ions_note, identification, ri_note, search_peaks
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.identify.search import Hit
+from napari_gcxgc.identify.hits import Hit
+from napari_gcxgc.gui.docks.library_dialogs import LIBRARY_HINT, ask_library, ask_nist_program
+from napari_gcxgc.gui.widgets.dialogs import suggested_path
+from napari_gcxgc.io.spectra.nist import require_opens
+from napari_gcxgc.model.annotations import MATCH_FIELDS
 from napari_gcxgc.io.spectra.msp import summary
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress, part_of
@@ -24,24 +28,22 @@ from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks
 
 _COLUMNS = {
-    "match": Column("Match", "Weighted cosine of all ions, 0 to 999."),
-    "reverse_match": Column("Rev.", "The same without the ions that the library spectrum lacks."),
+    "nist_match": Column("NIST", "NIST's match factor, 0 to 999."),
+    "nist_reverse_match": Column("Rev.", "The same without the ions that the library lacks."),
+    "lead": Column("Lead", "By how much it beats the next compound, on the score that ranks."),
     "name": Column("Name"),
-    "n_ions": Column("Ions", "The ions that both have. A match of a few ions says little."),
-    "ri": Column("RI", "The library's retention index.", ".0f"),
     "formula": Column("Formula"),
+    "ri": Column("RI", "The library's retention index.", ".0f"),
+    "match": Column("Cosine", "Weighted cosine, 0 to 999. It ranks the hits of MSP files.", ".0f"),
+    "n_ions": Column("Ions", "The ions that both have. A match of a few ions says little.", ".0f"),
     "cas": Column("CAS"),
 }
+_VERDICTS = {NAMED: "The best hit is safe to name.", UNKNOWN: "Unknown: no hit is good enough."}
 _NO_SPECTRA = "This run has no mass spectra. Name its peaks in the Edit tab, or import a table."
 
 
 def _naming(hit: Hit) -> dict[str, Any]:
-    return {
-        "name": hit.name,
-        "cas": hit.cas,
-        "match": hit.match,
-        "reverse_match": hit.reverse_match,
-    }
+    return {name: getattr(hit, name) for name in ("name", "cas", *MATCH_FIELDS)}
 
 
 class LibraryPanel(Panel):
@@ -53,16 +55,18 @@ class LibraryPanel(Panel):
         self._searched: tuple[object, ...] = ()
         self._spectrum: Spectrum | None = None
         self._hits: list[Hit] = []
-        self.add = button("Add library…", "Choose an MSP file to search.", self._add)
+        self._wants_program = False
+        self.add = button("Add library…", LIBRARY_HINT, self._add)
+        self.program = button("NIST program…", "Choose MSPepSearch, or a wrapper.", self._program)
         self.forget = button("Clear", "Search none of these libraries.", self._clear)
         self.name_all = button(
             "Name all peaks",
-            "Give each unnamed peak its best hit, if that reaches the least match.",
+            "Give each unnamed peak its best hit, if that matches well and leads the next.",
             self._name_all,
             primary=True,
         )
         self.use = button("Use this name", "Name the peak after the chosen hit.", self._use)
-        self.libraries, self.about = Note(), Note()
+        self.libraries, self.about, self.verdict = Note(), Note(), Note()
         self.plot = Plot("m/z", title="mirror_plot")
         self.plot.ion_clicked.connect(self.session.maps.show_ion)
         self.plot.setMinimumHeight(150)
@@ -72,10 +76,12 @@ class LibraryPanel(Panel):
         self.hits.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.hits.picked.connect(self._plot)
         self.hits.doubleClicked.connect(lambda _: self._use())
-        self.pack(row(self.add, self.forget, None, self.name_all), self.libraries)
+        self.pack(row(self.add, self.forget, None, self.name_all))
+        self.pack(row(self.libraries, self.program, grow=self.libraries))
         self.pack(self.plot, stretch=3)
         self.pack(self.hits, stretch=2)
         self.pack(
+            self.verdict,
             row(self.about, self.use, grow=self.about),
             Folded("Search settings", dock.method_form("library")),
         )
@@ -84,8 +90,9 @@ class LibraryPanel(Panel):
         has_spectra = document.run.source is not None and document.run.channel_unit == "m/z"
         paths, project = self._shelf.paths(document), document.project
         names = ", ".join(Path(path).name for path in paths)
-        lacking = "Add an MSP library to search." if has_spectra else _NO_SPECTRA
+        lacking = "Add an MSP file or a NIST library to search." if has_spectra else _NO_SPECTRA
         self.libraries.say(f"In use: {names}" if paths and has_spectra else lacking)
+        set_visible(self._wants_program or any(Path(path).is_dir() for path in paths), self.program)
         self.add.enabled = has_spectra
         self.forget.enabled = bool(paths)
         self.name_all.enabled = bool(paths) and has_spectra
@@ -120,11 +127,18 @@ class LibraryPanel(Panel):
                 elif paths and not found[1]:
                     self.dock.say(f"No library spectrum resembles peak {peak_id}.")
 
-        self.dock.run("Searching the library", work, done)
+        self.dock.run("Searching the library", work, done, key=self)
 
     def _show(self, spectrum: Spectrum | None, hits: list[Hit]) -> None:
         self._spectrum, self._hits = spectrum, hits
-        self.hits.set_frame(pd.DataFrame({n: [getattr(hit, n) for hit in hits] for n in _COLUMNS}))
+        frame = pd.DataFrame({name: [getattr(hit, name) for hit in hits] for name in _COLUMNS})
+        frame["n_ions"] = frame["n_ions"].where(frame["match"].notna())
+        self.hits.set_frame(frame.dropna(axis=1, how="all") if hits else frame)
+        verdict = ""
+        if hits and self.dock.document:
+            words = identification(hits, self.dock.document.method.library)
+            verdict = _VERDICTS.get(words, f"Not safe to name; {words}.")
+        self.verdict.say(verdict)
         self.hits.select([0] if hits else [])
         self._plot()
 
@@ -135,9 +149,10 @@ class LibraryPanel(Panel):
         hit = self._chosen_hit()
         self.use.enabled = hit is not None
         self.plot.clear()
-        self.plot.set_labels("m/z  (peak above, library below)" if hit else "m/z")
+        below = "library below" if hit and hit.compared else "NIST does not give out its spectra"
         if self._spectrum is not None:
             self.plot.spectra(self._spectrum, hit.compared if hit else None)
+        self.plot.set_labels(f"m/z  (peak above; {below})" if hit else "m/z")
 
     def _use(self) -> None:
         if (hit := self._chosen_hit()) is not None:
@@ -163,7 +178,8 @@ class LibraryPanel(Panel):
             )
             best = {key: accepted_hit(hits, settings) for key, hits in found.items()}
             indices = index.index_summary if project.ladder.is_usable else ""
-            return {key: hit for key, hit in best.items() if hit}, indices
+            notes = f"{indices} {ri_note(found.values(), settings)}".strip()
+            return {key: hit for key, hit in best.items() if hit}, notes
 
         def done(found: tuple[dict[int, Hit], str]) -> None:
             best, indices = found
@@ -176,8 +192,8 @@ class LibraryPanel(Panel):
             if not new or self.commit("Name all peaks", lambda now: self._named(now, new)):
                 unfiltered = settings.ri_window is not None and not project.ladder.is_usable
                 self.dock.say(
-                    f"Named {len(new)} of {len(unnamed)} unnamed peaks, at a match of "
-                    f"{settings.min_match} or more on enough ions."
+                    f"Named {len(new)} of {len(unnamed)} unnamed peaks. Select another to see "
+                    "what is known of it."
                     + (" The RI window was not used, as there is no ladder." if unfiltered else "")
                     + f" {indices} {few_ions_note(new.values())}".rstrip()
                 )
@@ -185,22 +201,36 @@ class LibraryPanel(Panel):
         self.dock.run("Searching all peaks", work, done)
 
     def _add(self) -> None:
-        document, path = self.dock.document, self.ask_for_file("Add a library", "MSP (*.msp)")
-        if document is None or path is None:
+        document = self.dock.document
+        if document is None or (path := ask_library(self, suggested_path(document))) is None:
             return
         chosen = document.project.libraries or self._shelf.remembered
-        paths = tuple(dict.fromkeys([*(p for p in chosen if Path(p).is_file()), str(path)]))
+        paths = tuple(dict.fromkeys([*(p for p in chosen if Path(p).exists()), str(path)]))
+        settings = document.method.library
 
-        def done(libraries: list[Library]) -> None:
+        def work(progress: Progress) -> Library | None:
+            libraries = self._shelf.read(paths, progress)
+            require_opens(libraries, settings, progress)
+            files = (library for library in reversed(libraries) if isinstance(library, Library))
+            return next((library for library in files if library.source == path.name), None)
+
+        def done(added: Library | None) -> None:
             self._choose(document, paths)
-            added = libraries[paths.index(str(path))]
+            if added is None:
+                self.dock.say(f"{path.name}: NIST's program has opened it.")
+                return
             doubts = (*added.notes, *added.problems)
             report = self.dock.complain if doubts else self.dock.say
             report(f"{added.source}: {len(added)} spectra. {summary(doubts, 3)}")
 
-        self.dock.run(
-            f"Reading {path.name}", lambda progress: self._shelf.read(paths, progress), done
-        )
+        self._wants_program = path.is_dir()
+        self.dock.refresh_soon()
+        self.dock.run(f"Reading {path.name}", work, done)
+
+    def _program(self) -> None:
+        if ask_nist_program(self):
+            self._searched = ()
+            self.dock.refresh_soon()
 
     def _clear(self) -> None:
         if self.dock.document is not None:
