@@ -3,6 +3,7 @@ import pytest
 
 import napari_gcxgc as gc
 from napari_gcxgc.io.tables.ladder import write_ladder
+from napari_gcxgc.model.annotations import Ladder
 
 
 def written(tmp_path, text, name="ladder.csv"):
@@ -13,15 +14,17 @@ def written(tmp_path, text, name="ladder.csv"):
 @pytest.mark.parametrize("left_out", range(1, 9))
 def test_an_overlooked_alkane_is_pointed_out(left_out):
     times_min = 5 + np.cumsum(3 * 0.92 ** np.arange(10))
-    assert not gc.Ladder(tuple(range(800, 1800, 100)), tuple(times_min)).doubts
-    assert not gc.Ladder(*(tuple(np.delete(a, left_out)) for a in (np.r_[800:1800:100], times_min))).doubts
-    (doubt,) = gc.Ladder(tuple(range(800, 1700, 100)), tuple(np.delete(times_min, left_out))).doubts
+    assert not Ladder(tuple(range(800, 1800, 100)), tuple(times_min)).doubts
+    assert not Ladder(
+        *(tuple(np.delete(a, left_out)) for a in (np.r_[800:1800:100], times_min))
+    ).doubts
+    (doubt,) = Ladder(tuple(range(800, 1700, 100)), tuple(np.delete(times_min, left_out))).doubts
     assert f"from index {700 + 100 * left_out} to" in doubt
 
 
 def test_holds_before_and_after_the_ramp_raise_no_doubt():
     times_min = np.cumsum([2, 0.7, 1.4, 2.2, 2.5, 2.4, 2.3, 2.6, 3.4, 4.6])
-    assert not gc.Ladder(tuple(range(600, 1600, 100)), tuple(times_min)).doubts
+    assert not Ladder(tuple(range(600, 1600, 100)), tuple(times_min)).doubts
 
 
 def test_a_ladder_in_the_wrong_unit_is_refused(gcxgc, tmp_path):
@@ -39,7 +42,13 @@ def test_amdis_calibration(tmp_path):
 
 
 def test_methyl_esters_keep_their_own_scale(tmp_path):
-    names = ["Methyl caprylate", '"Decanoic acid, methyl ester"', "C12:0", "FAME C14", "methyl palmitate (C16:0)"]
+    names = [
+        "Methyl caprylate",
+        '"Decanoic acid, methyl ester"',
+        "C12:0",
+        "FAME C14",
+        "methyl palmitate (C16:0)",
+    ]
     text = "name,rt1_min\n" + "".join(f"{name},{5 + n}\n" for n, name in enumerate(names))
     with pytest.warns(gc.GcxgcWarning, match="FAME scale: 100 × the carbon number"):
         ladder = gc.read_ladder(written(tmp_path, text))

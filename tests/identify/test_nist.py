@@ -10,6 +10,7 @@ from helpers.planted_run import COMPOUNDS, chromatogram, detected
 
 import napari_gcxgc as gc
 from napari_gcxgc.identify.match_factor import nist_factors
+from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.errors import Cancelled
 
 QUERY = COMPOUNDS[0].spectrum
@@ -52,7 +53,10 @@ def test_what_is_sent(tmp_path, monkeypatch):
     for name in ("mainlib", "replib"):
         (tmp_path / "NIST" / "MSSEARCH" / name).mkdir(parents=True)
     monkeypatch.setenv("PATH", f"{program.parent}{os.pathsep}{os.environ['PATH']}")
-    spectra = [gc.Spectrum(np.empty(0), np.empty(0)), gc.Spectrum(QUERY.mz, QUERY.intensity, "α\tb")]
+    spectra = [
+        gc.Spectrum(np.empty(0), np.empty(0)),
+        gc.Spectrum(QUERY.mz, QUERY.intensity, "α\tb"),
+    ]
     table = gc.search_spectra(spectra, [tmp_path / "NIST", library], mz_range=(40, 119))
     assert list(table.name) == ["", "café lactone"] and pd.isna(table.match[1])
     call = last_call(program)
@@ -71,7 +75,7 @@ def test_msp_files_and_nist_folders_are_ranked_together(tmp_path):
 def test_a_run_is_named_with_the_indices_that_the_program_prints(tmp_path):
     isomers = [("far", 905, "1400-S", "C8H10"), ("near", 900, "835-N", "C8H10")]
     program, library = stand_in(tmp_path, reply(*[isomers] * len(detected())))
-    ladder = gc.Ladder((800, 900), (2.0, 3.0))
+    ladder = Ladder((800, 900), (2.0, 3.0))
     table = gc.library_columns(
         chromatogram(), detected(), [library], ladder=ladder, nist_program=program
     )

@@ -46,9 +46,9 @@ def test_rules_on_known_spectra(rule, expected):
     [
         ("rnak(57) = 1", "character 1, \"▶rnak(57) = 1\": perhaps 'rank'"),
         ("rank(57 = 1", "▶= 1\": ')' is missing"),
-        ("rank(57) and rt2_s > 1", "▶and rt2_s > 1\": a comparison"),
-        ("rt2_s > 1,5", "▶,5\": a decimal mark"),
-        ("rank(57.1) = 1", "▶57.1) = 1\": a whole m/z"),
+        ("rank(57) and rt2_s > 1", '▶and rt2_s > 1": a comparison'),
+        ("rt2_s > 1,5", '▶,5": a decimal mark'),
+        ("rank(57.1) = 1", '▶57.1) = 1": a whole m/z'),
         ("(rt2_s > 1) + 1 > 1", "character 1,"),
         ("__import__('os').getcwd() > 1", "character 1,"),
         ("(" * 99, "nested too deeply"),

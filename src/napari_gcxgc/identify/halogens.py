@@ -23,7 +23,7 @@ _MOST_CHLORINE, _MOST_BROMINE, _MOST_MIXED = 10, 8, 3
 _LEAST_HEIGHT = 0.1
 # As shares of the cluster's height: the worst misfit, and the most that may stand between its
 # masses and two masses below it. One atom's pair of ions is common by chance, and needs more.
-_MOST_MISFIT, _MOST_BETWEEN, _MOST_BELOW = 0.06, 0.05, 0.2
+_MOST_MISFIT, _MOST_BETWEEN, _MOST_BELOW = 0.05, 0.05, 0.2
 _MOST_PAIR_MISFIT, _MOST_BEYOND_PAIR = 0.04, 0.05
 # Lighter pairs are mostly hydrocarbon fragments.
 _LEAST_PAIR_MASS = 90

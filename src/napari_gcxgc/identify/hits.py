@@ -137,7 +137,7 @@ class _Compound:
 
     @property
     def hit(self) -> Hit:
-        """The best record, with what only the others state."""
+        """The best record, with what only the others state, and the best NIST factor of any."""
         best = max(self.records, key=lambda hit: hit.score)
         if len(self.records) == 1:
             return best
@@ -148,7 +148,11 @@ class _Compound:
         }
         fields = {key: text for key, text in known.items() if text}
         spectrum = replace(best.spectrum, fields={**fields, **best.spectrum.fields})
-        return replace(best, spectrum=spectrum, ri=median(indices or [math.nan]))
+        forward, reverse = max((hit.nist_match, hit.nist_reverse_match) for hit in self.records)
+        ri = median(indices or [math.nan])
+        return replace(
+            best, spectrum=spectrum, ri=ri, nist_match=forward, nist_reverse_match=reverse
+        )
 
 
 def least_lead(hit: Hit, settings: LibrarySettings) -> int:

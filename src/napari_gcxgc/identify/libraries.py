@@ -12,7 +12,6 @@ from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.progress import Progress, no_progress
 
-
 LibrarySource = str | Path | Library | NistLibrary
 
 

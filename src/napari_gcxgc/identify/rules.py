@@ -105,6 +105,8 @@ def has_mass_spectra(run: Run) -> bool:
     return run.channels is not None and bool(run.channels.size) and run.channel_unit == "m/z"
 
 
-def halogen_column(chrom: Chromatogram, peaks: Peaks, progress: Progress = no_progress) -> list[str]:
+def halogen_column(
+    chrom: Chromatogram, peaks: Peaks, progress: Progress = no_progress
+) -> list[str]:
     """Return `halogens` for each peak of a run with mass spectra."""
     return [halogens(spectrum) for spectrum in peak_spectra(chrom, peaks, progress=progress)]

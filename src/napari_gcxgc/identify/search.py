@@ -217,7 +217,8 @@ class LibraryIndex:
     ) -> Hit:
         score = (factors if self._nist else cosines or factors)[self.settings.rank_by == "reverse"]
         ri = stated_retention_index(record.fields, self.settings.ri_column == "polar")
-        matches = (*(cosines or (None, None)), *factors)
+        match, reverse = cosines or (None, None)
+        matches = match, reverse, *factors
         return Hit(record, row, *matches, n_ions, self._masses, ri, score, bool(self._nist))
 
 

@@ -22,7 +22,12 @@ IDENTITY_COLUMNS = ("nist_match", "nist_reverse_match", "lead", "identification"
 
 def measures_last(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with the measures at its end. Programs find the older columns by position."""
-    return table[sorted(table.columns, key=lambda column: (column in MEASURE_COLUMNS) + 2 * (column in IDENTITY_COLUMNS))]
+    return table[
+        sorted(
+            table.columns,
+            key=lambda column: (column in MEASURE_COLUMNS) + 2 * (column in IDENTITY_COLUMNS),
+        )
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,10 @@ class _Parser:
             self._fail("the rule is too long", _MOST_TOKENS)
         rule = self._checked(self._either, is_condition=True)
         if self._next:
-            hints = {",": "a decimal mark is a point", "%": "shares are in percent without the sign"}
+            hints = {
+                ",": "a decimal mark is a point",
+                "%": "shares are in percent without the sign",
+            }
             self._fail(hints.get(self._next, "'and', 'or' or the end must come here"))
         return rule
 
@@ -163,7 +166,11 @@ class _Parser:
             return Rule(lambda _: number)
         if token not in TERMS:
             like = get_close_matches(token, TERMS, 1)
-            self._fail(f"perhaps {like[0]!r} is meant" if like else f"a number or one of {', '.join(TERMS)} is needed")
+            self._fail(
+                f"perhaps {like[0]!r} is meant"
+                if like
+                else f"a number or one of {', '.join(TERMS)} is needed"
+            )
         self._take()
         masses = tuple(self._mz("," if n else "(") for n in range(TERMS[token]))
         if masses:

@@ -33,7 +33,8 @@ def peaks(
     ] = None,
     figure: Annotated[Path | None, typer.Option(help="The map, .png, .svg or .pdf.")] = None,
     library: Annotated[
-        list[Path] | None, typer.Option(help="Name the peaks from this MSP file or NIST folder. Repeatable.")
+        list[Path] | None,
+        typer.Option(help="Name the peaks from this MSP file or NIST folder. Repeatable."),
     ] = None,
     ladder: Annotated[
         Path | None, typer.Option(help="Add retention indices from this table of standards.")

@@ -11,10 +11,10 @@ from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.compound_plots import CompoundPlots
 from napari_gcxgc.gui.widgets.controls import Box, Note, set_visible
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
+from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.identify.ion_traces import ion_traces
 from napari_gcxgc.identify.naming import NAMED, UNKNOWN, identification
 from napari_gcxgc.identify.peak_spectra import peak_spectra, with_recorded_masses
-from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.profile import Profile
 from napari_gcxgc.model.progress import Progress

@@ -6,15 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_gcxgc.gui.app.document import Document
-from napari_gcxgc.identify.naming import mass_range, search_peaks
 from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.identify.libraries import open_libraries
+from napari_gcxgc.identify.naming import mass_range, search_peaks
 from napari_gcxgc.identify.search import LibraryIndex
-from napari_gcxgc.io.spectra.nist import NistLibrary, find_program
-from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.io import samples
 from napari_gcxgc.io.spectra.msp import read_library
-from napari_gcxgc.io.stored.state import remember_libraries, remembered_libraries, remembered_nist_program
+from napari_gcxgc.io.spectra.nist import NistLibrary, find_program
+from napari_gcxgc.io.stored.state import (
+    remember_libraries,
+    remembered_libraries,
+    remembered_nist_program,
+)
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.run import Run

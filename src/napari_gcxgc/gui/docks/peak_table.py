@@ -16,13 +16,13 @@ from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.identify.halogens import halogens
 from napari_gcxgc.identify.peak_spectra import PeakSpectra, peak_spectra
 from napari_gcxgc.identify.rules import has_mass_spectra, meet_rule
-from napari_gcxgc.model.errors import GcxgcError
-from napari_gcxgc.model.progress import Progress
-from napari_gcxgc.model.rule import TERMS, looks_like_rule
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table
+from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.ions import mz_text
 from napari_gcxgc.model.peaks import Peaks, measures_last
+from napari_gcxgc.model.progress import Progress
+from napari_gcxgc.model.rule import TERMS, looks_like_rule
 from napari_gcxgc.workflow.corrections import annotate
 from napari_gcxgc.workflow.curation import TEXT_COLUMNS
 
@@ -72,7 +72,9 @@ COLUMNS = {
     "nist_reverse_match": Column("NIST rev.", "NIST's reverse match factor.", ".0f"),
     "lead": Column("Lead", "By how much its name beat the next compound.", ".0f"),
     "match": Column("Cosine", "The weighted cosine with the library spectrum, up to 999.", ".0f"),
-    "reverse_match": Column("Cosine rev.", "The cosine, ignoring ions that the library lacks.", ".0f"),
+    "reverse_match": Column(
+        "Cosine rev.", "The cosine, ignoring ions that the library lacks.", ".0f"
+    ),
     "ri": Column("RI", "Linear retention index.", ".0f"),
     "ri_extrapolated": Column("RI outside", "The peak lies outside the ladder."),
     "group": Column("Group", "The groups that hold the apex."),

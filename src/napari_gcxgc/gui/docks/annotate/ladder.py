@@ -38,7 +38,9 @@ class LadderPanel(Panel):
         )
         self.delete = button("Remove", "Remove the standards chosen in the table.", self._remove)
         self.save = button("Save ladder…", "Keep this ladder for other runs.", self._save)
-        self.read = button("Read ladder…", "A table with carbon and rt1_min, or AMDIS's .cal file.", self._read)
+        self.read = button(
+            "Read ladder…", "A table with carbon and rt1_min, or AMDIS's .cal file.", self._read
+        )
         self.note = Note()
         self.table = Table(_COLUMNS)
         self.plot = Plot("First dimension (min)", "RI")

@@ -9,17 +9,25 @@ import pandas as pd
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.annotate.panel import Panel
 from napari_gcxgc.gui.docks.base import Dock
+from napari_gcxgc.gui.docks.library_dialogs import LIBRARY_HINT, ask_library, ask_nist_program
 from napari_gcxgc.gui.widgets.controls import Folded, Note, button, row, set_visible
+from napari_gcxgc.gui.widgets.dialogs import suggested_path
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
-from napari_gcxgc.identify.naming import NAMED, UNKNOWN, accepted_hit, few_ions_note, identification, ri_note, search_peaks
-from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.identify.hits import Hit
-from napari_gcxgc.gui.docks.library_dialogs import LIBRARY_HINT, ask_library, ask_nist_program
-from napari_gcxgc.gui.widgets.dialogs import suggested_path
+from napari_gcxgc.identify.naming import (
+    NAMED,
+    UNKNOWN,
+    accepted_hit,
+    few_ions_note,
+    identification,
+    ri_note,
+    search_peaks,
+)
+from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.io.spectra.msp import summary
 from napari_gcxgc.io.spectra.nist import require_opens
 from napari_gcxgc.model.annotations import MATCH_FIELDS
-from napari_gcxgc.io.spectra.msp import summary
 from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.project import Project
