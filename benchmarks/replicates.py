@@ -80,7 +80,7 @@ def rates(found, settings):
 
 
 def on_nist_scale(hits):
-    own = (replace(hit, match=None, score=hit.nist_match, on_nist_scale=True) for hit in hits)
+    own = (replace(hit, match=None, score=hit.nist_match) for hit in hits)
     return ranked_compounds(sorted(own, key=lambda hit: -hit.score), np.nan, LibrarySettings())
 
 

@@ -16,6 +16,7 @@ from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.settings.identification import LibrarySettings
 from napari_gcxgc.model.spectrum import USUAL_MASS_BOUNDARY, Spectrum, unit_mass_shift
 
+PERFECT_MATCH = 999
 FEW_IONS = 5
 """A match on this many ions or fewer fits many compounds."""
 # So many compounds are weighed however short the list is, so that its length changes no name.
@@ -24,8 +25,8 @@ _LEAST_WEIGHED = 10
 _RI_PENALTY = 50
 # A library for another column must not bury the compounds that the spectrum points to.
 _MOST_RI_PENALTY = 150
-# Both make over nine names in ten right on replicate spectra (benchmarks/replicates.py).
-_USUAL_LEAD, _USUAL_NIST_LEAD = 40, 70
+# Leads under 20 come by chance; the share is set on replicate spectra (benchmarks/replicates.py).
+_LEAST_LEAD, _LEAD_PER_MISMATCH = 20, 0.75
 _SKELETON_LETTERS = 14
 
 
@@ -64,8 +65,8 @@ class Hit:
         The number of unit masses that both have, and the range compared.
     ri
         The compound's retention index, or NaN.
-    score, on_nist_scale
-        The match that ranks it, and whether that is NIST's factor.
+    score
+        The match that ranks it: NIST's factor if a NIST folder is searched, else the cosine.
     lead
         By how much it beats the next compound, with the evidence of the indices.
     is_ri_against
@@ -84,7 +85,6 @@ class Hit:
     masses: MassRange
     ri: float
     score: int
-    on_nist_scale: bool
     lead: int = 0
     is_ri_against: bool = False
     has_close_isomers: bool = False
@@ -155,10 +155,15 @@ class _Compound:
         )
 
 
-def least_lead(hit: Hit, settings: LibrarySettings) -> int:
-    """Return the lead that a hit needs to give its name."""
-    usual = _USUAL_NIST_LEAD if hit.on_nist_scale else _USUAL_LEAD
-    return usual if settings.min_lead is None else settings.min_lead
+def least_lead(hit: Hit, settings: LibrarySettings) -> float:
+    """Return the lead that a hit needs to give its name.
+
+    What its own match lacks shows how far the query is distorted, and so how much of a lead may
+    be chance. The measure is therefore the same for the cosine and for NIST's factor.
+    """
+    if settings.min_lead is not None:
+        return settings.min_lead
+    return max(_LEAST_LEAD, _LEAD_PER_MISMATCH * (PERFECT_MATCH - hit.score))
 
 
 def ranked_compounds(records: Iterable[Hit], ri: float, settings: LibrarySettings) -> list[Hit]:

@@ -25,7 +25,7 @@ from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.identification import LibrarySettings
 from napari_gcxgc.model.spectrum import Spectrum
 
-NAMED, UNKNOWN = "named", "unknown"
+_NAMED, _UNKNOWN = "named", "unknown"
 _LEAST_IN_RANGE = 0.2
 # NIST calls a factor under this a very poor match.
 _LEAST_SUGGESTED = 600
@@ -73,15 +73,33 @@ def accepted_hit(hits: Sequence[Hit], settings: LibrarySettings) -> Hit | None:
 def identification(hits: Sequence[Hit], settings: LibrarySettings) -> str:
     """Return in words what a hit list tells of its spectrum."""
     if accepted_hit(hits, settings):
-        return NAMED
+        return _NAMED
     if not hits or not _is_founded(hits[0], settings):
-        return UNKNOWN
+        return _UNKNOWN
     best, is_good = hits[0], _matches_well(hits[0], settings)
     if is_good and best.has_close_isomers:
         return f"one of several isomers of {best.formula}"
     if not is_good and _matches(best, settings)[1] < _LEAST_SUGGESTED:
-        return UNKNOWN
+        return _UNKNOWN
     return f"suggestion: {best.name}" + " (its retention index differs)" * best.is_ri_against
+
+
+def verdict(hits: Sequence[Hit], settings: LibrarySettings) -> str:
+    """Return the `identification` of a hit list as a sentence, with its reason."""
+    words, best = identification(hits, settings), hits[0]
+    if words == _NAMED:
+        return "The best hit is safe to name."
+    if not _is_founded(best, settings):
+        reason = "too little of the best hit's spectrum was seen"
+    elif not _matches_well(best, settings):
+        reason = "the match is too low"
+    elif best.is_ri_against:
+        reason = "its retention index differs"
+    elif best.has_close_isomers:
+        return f"Not safe to name: {words}."
+    else:
+        reason = "the next compound is too close"
+    return f"{'Unknown' if words == _UNKNOWN else 'Only a suggestion'}: {reason}."
 
 
 def _matches(hit: Hit, settings: LibrarySettings) -> tuple[int | None, int]:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from napari_gcxgc.identify.hits import Hit as Hit
 from napari_gcxgc.identify.hits import MassRange as MassRange
-from napari_gcxgc.identify.hits import ranked_compounds
+from napari_gcxgc.identify.hits import PERFECT_MATCH, ranked_compounds
 from napari_gcxgc.identify.match_factor import nist_factors
 from napari_gcxgc.io.spectra.fields import stated_retention_index
 from napari_gcxgc.io.spectra.nist import NistLibrary, search_nist
@@ -22,7 +22,6 @@ from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.identification import LibrarySettings
 from napari_gcxgc.model.spectrum import Spectrum
 
-PERFECT_MATCH = 999
 _BLOCK_SPECTRA = 4096
 _BLOCK_QUERIES = 2048
 # Below this many queries, making a block dense costs more than it saves.
@@ -219,7 +218,7 @@ class LibraryIndex:
         ri = stated_retention_index(record.fields, self.settings.ri_column == "polar")
         match, reverse = cosines or (None, None)
         matches = match, reverse, *factors
-        return Hit(record, row, *matches, n_ions, self._masses, ri, score, bool(self._nist))
+        return Hit(record, row, *matches, n_ions, self._masses, ri, score)
 
 
 class _Best:

@@ -13,7 +13,7 @@ from napari_gcxgc.gui.widgets.controls import Box, Note, set_visible
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.identify.ion_traces import ion_traces
-from napari_gcxgc.identify.naming import NAMED, UNKNOWN, identification
+from napari_gcxgc.identify.naming import verdict
 from napari_gcxgc.identify.peak_spectra import peak_spectra, with_recorded_masses
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.profile import Profile
@@ -186,12 +186,8 @@ class Inspector(Box):
             spectrum, hits = found
             self.spectrum.spectra(spectrum, hits[0].compared if hits else None, unit)
             if hits:
-                best, words = hits[0], identification(hits, document.method.library)
-                verdict = {NAMED: "safe to name", UNKNOWN: "too weak to name it"}.get(words, words)
-                self.hit.say(
-                    f"Best hit: {best.name} (NIST {best.nist_match}, lead {best.lead}; "
-                    f"{verdict.replace(f'suggestion: {best.name}', 'only a suggestion')})"
-                )
+                best, said = hits[0], verdict(hits, document.method.library)
+                self.hit.say(f"Best hit: {best.name} (NIST {best.nist_match}, lead {best.lead}). {said}")
             elif not spectrum.mz.size:
                 self.hit.say("No ion stands out from the peak's surroundings.")
 

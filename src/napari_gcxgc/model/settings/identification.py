@@ -26,11 +26,11 @@ class LibrarySettings(Settings):
         An ion's weight is the product of its m/z and its intensity, raised to these powers.
     ri_column : {"nonpolar", "polar"}, default "nonpolar"
         Which index to take from a record that has one for each type of column.
-    min_nist_match : int, default 740
+    min_nist_match : int, default 700
         The NIST match factor that a hit needs to give its name.
     min_lead : int or None
-        By how much it must beat the next compound. By default 40, or 70 where a NIST folder is
-        searched, since leads are then on NIST's scale.
+        By how much it must beat the next compound. By default three quarters of what its own
+        match lacks of 999, and at least 20.
     ri_tolerance : float, default 20
         How far a hit's retention index may lie from the peak's without counting against it.
         0 takes no evidence from indices.
@@ -112,7 +112,7 @@ class LibrarySettings(Settings):
         advanced=True,
     )
     min_nist_match: int = setting(
-        740,
+        700,
         "Least NIST match",
         "A peak takes the name of its best hit only from this NIST match factor on.",
         unit="0 to 999",
@@ -123,7 +123,7 @@ class LibrarySettings(Settings):
         None,
         "Least lead",
         "A peak is named only if its best hit beats the next compound by this much. Automatic: "
-        "40, or 70 where a NIST folder is searched.",
+        "three quarters of what its own match lacks of 999, and at least 20.",
         unit="0 to 999",
         minimum=0,
         maximum=999,

@@ -16,11 +16,9 @@ from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.identify.naming import (
-    NAMED,
-    UNKNOWN,
     accepted_hit,
     few_ions_note,
-    identification,
+    verdict,
     ri_note,
     search_peaks,
 )
@@ -46,7 +44,6 @@ _COLUMNS = {
     "n_ions": Column("Ions", "The ions that both have. A match of a few ions says little.", ".0f"),
     "cas": Column("CAS"),
 }
-_VERDICTS = {NAMED: "The best hit is safe to name.", UNKNOWN: "Unknown: no hit is good enough."}
 _NO_SPECTRA = "This run has no mass spectra. Name its peaks in the Edit tab, or import a table."
 
 
@@ -142,11 +139,8 @@ class LibraryPanel(Panel):
         frame = pd.DataFrame({name: [getattr(hit, name) for hit in hits] for name in _COLUMNS})
         frame["n_ions"] = frame["n_ions"].where(frame["match"].notna())
         self.hits.set_frame(frame.dropna(axis=1, how="all") if hits else frame)
-        verdict = ""
-        if hits and self.dock.document:
-            words = identification(hits, self.dock.document.method.library)
-            verdict = _VERDICTS.get(words, f"Not safe to name; {words}.")
-        self.verdict.say(verdict)
+        document = self.dock.document
+        self.verdict.say(verdict(hits, document.method.library) if hits and document else "")
         self.hits.select([0] if hits else [])
         self._plot()
 
@@ -200,8 +194,8 @@ class LibraryPanel(Panel):
             if not new or self.commit("Name all peaks", lambda now: self._named(now, new)):
                 unfiltered = settings.ri_window is not None and not project.ladder.is_usable
                 self.dock.say(
-                    f"Named {len(new)} of {len(unnamed)} unnamed peaks. Select another to see "
-                    "what is known of it."
+                    f"Named {len(new)} of {len(unnamed)} unnamed peaks. Select one of the rest to "
+                    "see why not."
                     + (" The RI window was not used, as there is no ladder." if unfiltered else "")
                     + f" {indices} {few_ions_note(new.values())}".rstrip()
                 )
