@@ -35,9 +35,7 @@ def test_pairs_figure_and_names_on_the_sample(gcxgc, tmp_path):
     table, neighbours = pd.read_csv(peaks), pd.read_csv(pairs)
     assert table.n_neighbours.sum() == 2 * len(neighbours) > 0
     assert table.min_valley_to_peak.min() == neighbours.valley_to_peak.min()
-    # Homologous alkanes are too alike to be named by their spectra alone.
-    assert "2-ketone C8" in set(table.name)
-    assert "suggestion: n-alkane C12" in set(table.identification)
+    assert "n-alkane C12" in set(table.name)
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 

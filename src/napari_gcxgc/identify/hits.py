@@ -149,7 +149,7 @@ class _Compound:
         fields = {key: text for key, text in known.items() if text}
         spectrum = replace(best.spectrum, fields={**fields, **best.spectrum.fields})
         forward, reverse = max((hit.nist_match, hit.nist_reverse_match) for hit in self.records)
-        ri = median(indices or [math.nan])
+        ri = median(indices) if indices and math.isnan(best.ri) else best.ri
         return replace(
             best, spectrum=spectrum, ri=ri, nist_match=forward, nist_reverse_match=reverse
         )

@@ -9,9 +9,8 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from napari_gcxgc.identify.hits import Hit as Hit
+from napari_gcxgc.identify.hits import PERFECT_MATCH, Hit, ranked_compounds
 from napari_gcxgc.identify.hits import MassRange as MassRange
-from napari_gcxgc.identify.hits import PERFECT_MATCH, ranked_compounds
 from napari_gcxgc.identify.match_factor import nist_factors
 from napari_gcxgc.io.spectra.fields import stated_retention_index
 from napari_gcxgc.io.spectra.nist import NistLibrary, search_nist

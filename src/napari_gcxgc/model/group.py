@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.response import fid_response_factor, is_series
+from napari_gcxgc.model.rule import parse_rule
 
 UNGROUPED = "(in no group)"
 
@@ -31,6 +32,8 @@ class Group:
         A formula such as "C7H8" or "CnH2n-6", from which the FID factor follows.
     ecn_correction : float, optional
         What functional groups add to the formula's effective carbon number.
+    rule : str, default ""
+        A condition as for `match_rule`. The group is then the peaks inside that meet it.
 
     Examples
     --------
@@ -46,8 +49,11 @@ class Group:
     response_factor: float | None = None
     formula: str = ""
     ecn_correction: float | None = None
+    rule: str = ""
 
     def __post_init__(self) -> None:
+        if self.rule:
+            parse_rule(self.rule)
         if self.carbon_number is not None and not 1 <= self.carbon_number <= 200:
             raise GcxgcError(f"The carbon number of {self.name!r} must be from 1 to 200.")
         if self.factor is not None and not 0 < self.factor < math.inf:
@@ -71,5 +77,6 @@ def require_consistent(groups: Iterable[Group]) -> None:
             raise GcxgcError(f"No group can be called {UNGROUPED!r}.")
         if replace(firsts.setdefault(group.name, group), region=group.region) != group:
             raise GcxgcError(
-                f"The shapes of {group.name!r} differ in class, carbon number, formula or factor."
+                f"The shapes of {group.name!r} differ in class, carbon number, formula, factor "
+                "or rule."
             )

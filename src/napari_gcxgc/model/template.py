@@ -7,6 +7,7 @@ from enum import StrEnum
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.group import Group, require_consistent
+from napari_gcxgc.model.rule import parse_rule
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.zones import Zone
 
@@ -16,7 +17,10 @@ Ions = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class NamedPeak:
-    """A peak that a template looks for, with its centre on the template's map and its widths."""
+    """A peak that a template looks for, with its centre on the template's map and its widths.
+
+    Only a peak that meets its `rule` can be it.
+    """
 
     name: str
     rt1_min: float
@@ -28,6 +32,11 @@ class NamedPeak:
     target: Target | None = None
     sigma1_s: float | None = None
     sigma2_s: float | None = None
+    rule: str = ""
+
+    def __post_init__(self) -> None:
+        if self.rule:
+            parse_rule(self.rule)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """Group-type analysis: the signal and the peaks inside named shapes, and their mass percent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.identify.rules import meet_rule
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.flags import Flag, fault_flags, flag_words
@@ -52,12 +53,17 @@ def net_signal(chrom: Chromatogram, peaks: Peaks, project: Project) -> Floats:
     return signal
 
 
-def group_members(peaks: Peaks, groups: Sequence[Group]) -> dict[str, Bools]:
-    """Tell for each group's name which peaks have their apex inside it."""
+def group_members(
+    peaks: Peaks, groups: Sequence[Group], chrom: Chromatogram | None = None
+) -> dict[str, Bools]:
+    """Tell for each group's name which peaks have their apex inside it, and meet its rule."""
     inside: dict[str, Bools] = {}
     apex_s = peaks.apex_s
     for group in groups:
         held = group.region.contains(apex_s, peaks.period_s, peaks.phase_s)
+        if group.rule:
+            assert chrom is not None
+            held[held.copy()] = meet_rule(chrom, peaks, group.rule, peaks.ids[held])
         inside[group.name] = held | inside.get(group.name, False)
     return inside
 
@@ -90,30 +96,48 @@ def group_scans(peaks: Peaks, groups: Sequence[Group]) -> dict[str, Ints]:
 
 
 def group_table(
-    peaks: Peaks, groups: Sequence[Group], signal: Floats, applied: Applied | None = None
+    peaks: Peaks,
+    groups: Sequence[Group],
+    signal: Floats,
+    applied: Applied | None = None,
+    members: Mapping[str, Bools] | None = None,
 ) -> pd.DataFrame:
     """Return one row a group, and a last one for what lies in none.
 
-    `signal` is the `net_signal`. docs/groups.md describes the columns.
+    `signal` is the `net_signal`, and `members` the `group_members`, which rules need.
+    docs/groups.md describes the columns.
     """
-    volume, inside = peaks.volumes, group_members(peaks, groups)
+    volume, inside = peaks.volumes, dict(members or group_members(peaks, groups))
     n_groups = sum(inside.values(), np.zeros(len(peaks), dtype=int))
-    scans = group_scans(peaks, groups)
+    ruled = [group for group in groups if group.rule]
+    scans = group_scans(peaks, [group for group in groups if not group.rule])
     depth = np.zeros(signal.size, dtype=np.int32)
     for own in scans.values():
         depth[own] += 1
+    total = {name: signal[own].sum() for name, own in scans.items()}
+    overlap = {name: signal[own[depth[own] > 1]].sum() for name, own in scans.items()}
     if groups:
+        # Unresolved signal has no spectrum, so a group with a rule sums only its peaks.
+        summed = volume / peaks.trace.interval_s
+        n_plain = sum((inside[name] for name in scans), np.zeros(len(peaks), dtype=int))
+        for name in scans:
+            overlap[name] += summed[inside[name] & (n_plain == 1) & (n_groups > 1)].sum()
+        for name in {group.name for group in ruled}:
+            total[name] = summed[inside[name]].sum()
+            overlap[name] = summed[inside[name] & (n_groups > 1)].sum()
+            scans |= group_scans(peaks, [group for group in ruled if group.name == name])
         inside[UNGROUPED], scans[UNGROUPED] = n_groups == 0, np.flatnonzero(depth == 0)
+        total[UNGROUPED] = signal[depth == 0].sum() - summed[(n_plain == 0) & (n_groups > 0)].sum()
     volumes = np.array([volume[held].sum() for held in inside.values()], dtype=np.float64)
-    sums = np.array([signal[own].sum() for own in scans.values()], dtype=np.float64)
-    shared = np.array([signal[own[depth[own] > 1]].sum() for own in scans.values()])
+    sums = np.array([total[name] for name in inside], dtype=np.float64)
+    shared = np.array([overlap.get(name, 0.0) for name in inside], dtype=np.float64)
     by_name = {group.name: group for group in reversed(groups)}
 
     def column(attribute: str, missing: object = None) -> list[object]:
         return [getattr(by_name.get(name), attribute, missing) for name in inside]
 
     factors = np.array(column("factor"), dtype=np.float64)
-    flags = np.array([_flags(peaks, inside[name], own) for name, own in scans.items()], np.int64)
+    flags = np.array([_flags(peaks, held, scans[name]) for name, held in inside.items()], np.int64)
     for group in groups:
         if _is_unrecorded(group, peaks, scans[group.name], signal):
             flags[list(inside).index(group.name)] |= Flag.OUTSIDE_THE_RUN
@@ -245,6 +269,10 @@ def group_notes(table: pd.DataFrame, project: Project, chrom: Chromatogram) -> l
     if has_formulas and chrom.run.source is not None:
         notes.append("Factors from formulas hold for an FID, and this run has spectra.")
     if blank := project.blank:
+        if ruled := dict.fromkeys(group.name for group in project.groups if group.rule):
+            notes.append(
+                f"The blank is not subtracted from groups with a rule: {listed(ruled, 3)}."
+            )
         end_s = blank.start_s + blank.interval_s * blank.signal.size
         first_s, last_s = chrom.run.times[[0, -1]]
         if blank.ions != project.method.peaks.ions:

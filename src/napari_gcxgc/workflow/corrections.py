@@ -98,6 +98,12 @@ def annotate(curated: CuratedPeaks, changes: Mapping[int, Mapping[str, Any]]) ->
         # A library's match says nothing about a name that replaces its own.
         unmatched: dict[str, Any] = dict.fromkeys(MATCH_FIELDS) if is_renamed else {}
         new = replace(old, **{**unmatched, **fields})
+        if is_renamed and "target" not in fields:
+            # A name that a template's target has brings that target's ions.
+            applied, name = curated.project.applied, new.name.casefold()
+            for item in applied.missing if applied else ():
+                if item.peak.target and item.peak.name.casefold() == name:
+                    new = replace(new, name=item.peak.name, target=item.peak.target)
         kept = new if any(getattr(new, name) for name in TEXT_FIELDS) else None
         if peak_id in curated.annotation_index:
             notes[curated.annotation_index[peak_id]] = kept

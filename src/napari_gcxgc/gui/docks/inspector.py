@@ -187,7 +187,9 @@ class Inspector(Box):
             self.spectrum.spectra(spectrum, hits[0].compared if hits else None, unit)
             if hits:
                 best, said = hits[0], verdict(hits, document.method.library)
-                self.hit.say(f"Best hit: {best.name} (NIST {best.nist_match}, lead {best.lead}). {said}")
+                self.hit.say(
+                    f"Best hit: {best.name} (NIST {best.nist_match}, lead {best.lead}). {said}"
+                )
             elif not spectrum.mz.size:
                 self.hit.say("No ion stands out from the peak's surroundings.")
 

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from napari_gcxgc.identify.halogens import halogens
+from napari_gcxgc.identify.hits import MassRange
 from napari_gcxgc.identify.naming import hit_columns
 from napari_gcxgc.identify.retention_index import retention_indices
-from napari_gcxgc.identify.search import LibraryIndex, MassRange
+from napari_gcxgc.identify.search import LibraryIndex
+from napari_gcxgc.io.spectra.nist import NistLibrary
 from napari_gcxgc.model.annotations import Ladder
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.library import Library
+from napari_gcxgc.model.peaks import measures_last
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.model.settings.identification import LibrarySettings
 from napari_gcxgc.model.spectrum import Spectrum
@@ -76,7 +80,7 @@ class Naming:
                 columns["cas"] = columns["cas"].where(names == found, "")
         if self.ladder.is_usable:
             columns["ri"], columns["ri_extrapolated"] = _indices(table, period_s, self.ladder)
-        return columns
+        return measures_last(columns)
 
     def with_typed(self, table: FeatureTable, names: Mapping[int, str]) -> "Naming":
         """Return the naming with these names typed. An empty one takes a typed name back."""
@@ -94,7 +98,7 @@ class Naming:
 def search_libraries(
     table: FeatureTable,
     period_s: float,
-    libraries: Sequence[Library],
+    libraries: Sequence[Library | NistLibrary],
     mz_range: MassRange,
     ladder: Ladder,
     settings: LibrarySettings,
@@ -105,10 +109,10 @@ def search_libraries(
     index = LibraryIndex(libraries, settings, mz_range, progress=part_of(progress, 0, 0.3))
     ri, is_outside = _indices(table, period_s, ladder)
     spectra = [table.spectra[row] for row in range(len(table))]
-    hits = index.search(
-        spectra, np.where(is_outside, np.nan, ri), progress=part_of(progress, 0.3, 1)
-    )
-    return StoredTable.of(hit_columns(hits, settings))
+    ri, step = np.where(is_outside, np.nan, ri), part_of(progress, 0.3, 1)
+    hits = index.search(spectra, ri, ri_is_evidence=ladder.scale == "alkanes", progress=step)
+    columns = hit_columns(hits, settings)
+    return StoredTable.of(columns.assign(halogens=[halogens(spectrum) for spectrum in spectra]))
 
 
 def placed(

@@ -20,6 +20,7 @@ EDITABLE = {
     "formula": "formula",
     "response_factor": "response_factor",
     "ecn_correction": "ecn_correction",
+    "rule": "rule",
 }
 """The columns that the user types in, and the field of `Group` behind each."""
 
@@ -35,6 +36,7 @@ _COLUMNS = {
     "formula": Column("Formula", "Such as C7H8 or CnH2n-6. It gives the factor for an FID."),
     "response_factor": Column("Factor", "Relative to n-heptane. Type one to overrule it.", ".3f"),
     "ecn_correction": Column("ECN ±", "What O or N add to the carbons: -1 for a ketone.", "g"),
+    "rule": Column("Rule", "Such as rank(91) = 1. The group is then the peaks that meet it."),
     "n_peaks": Column("Peaks", "Detected peaks whose apex lies inside."),
     "volume": Column("Peak volume", "Their summed volume, in signal × s.", amount_text),
     "share_percent": Column("Of peaks (%)", "Of the volume of all peaks.", ".2f"),
@@ -72,6 +74,7 @@ class GroupTables(Tabs):
         shown = table.assign(
             carbon_number=table["carbon_number"].astype(float),
             formula=pd.Series([group.formula if group else "" for group in own], dtype=object),
+            rule=pd.Series([group.rule if group else "" for group in own], dtype=object),
             ecn_correction=np.array([group and group.ecn_correction for group in own], dtype=float),
         )[list(_COLUMNS)]
         idle = {

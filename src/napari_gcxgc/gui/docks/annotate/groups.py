@@ -266,7 +266,7 @@ def _summary(curated: CuratedPeaks) -> str:
 
 
 def _value(column: str, text: str) -> Any:
-    if column in ("group", "class", "formula"):
+    if column in ("group", "class", "formula", "rule"):
         return text
     if not text:
         return None

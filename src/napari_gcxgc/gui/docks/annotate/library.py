@@ -18,9 +18,9 @@ from napari_gcxgc.identify.hits import Hit
 from napari_gcxgc.identify.naming import (
     accepted_hit,
     few_ions_note,
-    verdict,
     ri_note,
     search_peaks,
+    verdict,
 )
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.spectra.msp import summary
