@@ -22,7 +22,10 @@ _FAME_NOTE = (
 
 @dataclass(frozen=True)
 class Annotation:
-    """The words on one peak. The matches, 0 to 999, are set where a library gave the name."""
+    """The words on one peak. The matches, 0 to 999, are set where a library gave the name.
+
+    `rule` is the condition under which a template gives this name.
+    """
 
     anchor: Anchor
     name: str = ""
@@ -35,6 +38,7 @@ class Annotation:
     nist_match: int | None = None
     nist_reverse_match: int | None = None
     lead: int | None = None
+    rule: str = ""
 
 
 def is_valid_cas(text: str) -> bool:
