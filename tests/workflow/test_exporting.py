@@ -99,6 +99,7 @@ def test_the_method_reproduces_the_detection(afternoon, exported, gcxgc, planted
     method = exported("method.toml")
     assert read_method(method) == afternoon.project.method
     printed = pd.read_csv(io.StringIO(gcxgc("peaks", planted_file, "--method", method).out))
+    assert printed.pop("halogens").isna().all()
     printed["flags"] = printed["flags"].astype(object).fillna("")
     pd.testing.assert_frame_equal(
         printed, afternoon.detected.to_frame(), rtol=1e-9, check_dtype=False
