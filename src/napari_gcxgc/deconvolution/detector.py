@@ -91,7 +91,7 @@ class Detector:
         return level - deviation * np.exp(-z * z / 2 - log_ndtr(z)) / math.sqrt(2 * math.pi)
 
     @cached_property
-    def _simultaneous(self) -> Floats:
+    def simultaneous(self) -> Floats:
         """Every channel as it would have been measured at one moment. Areas are kept."""
         if not self.sweep:
             return self.x
@@ -123,7 +123,7 @@ class Detector:
         weights, weighted = np.empty(self.x.shape), np.empty(self.x.shape)
         per_knot = (_KNOTS - 1) / (_TABLE_THRESHOLDS * self.threshold or np.inf)
         _complete(
-            self._stored, self._simultaneous, np.ascontiguousarray(rows),
+            self._stored, self.simultaneous, np.ascontiguousarray(rows),
             np.ascontiguousarray(spectra), n_peaks, self._under_threshold, per_knot,
             self.noise.terms, self.noise.excess, self.saturation, self.top, _OUTLIER_SIGMAS,
             np.zeros((3, self.x.shape[1])), weights, weighted,

@@ -19,7 +19,7 @@ from napari_gcxgc.deconvolution.sparse.results import Results, share_of
 from napari_gcxgc.deconvolution.sparse.selection import Fit
 from napari_gcxgc.deconvolution.sparse.spectra import normalise
 from napari_gcxgc.deconvolution.sparse.survey import Stretch, Survey, survey_run
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
 from napari_gcxgc.model.deconvolution import Component, on_channels
 from napari_gcxgc.model.flags import Flag
@@ -36,6 +36,10 @@ _WINDOW_SDS = 3.5
 # It holds the compound if it has the first share of its spectrum, given ions that are too low by
 # up to the second share or two standard errors. It is that compound if less than the third is left.
 _HELD_SHARE, _ION_SLACK, _LEFT_SHARE = 0.85, 0.3, 0.25
+# At the edge of that window, a match of the spectra counts this much less.
+_DISTANCE_COST = 0.1
+# Two components whose profiles have this cosine may have been one in another run.
+_MIXED_OVERLAP = 0.7
 # The height, in units of the noise, at which an absent compound is kept in the model.
 _TOKEN_HEIGHT = 0.01
 # A compound is detected from this many standard deviations of its volume.
@@ -112,37 +116,40 @@ def fit_known(
     known: Sequence[Known],
     settings: McrSettings | None = None,
     *,
+    found: Sequence[tuple[Known, float]] | None = None,
     peaks: Peaks | None = None,
     progress: Progress = no_progress,
 ) -> list[Measured]:
     """Measure known compounds in a run, and return the results in their order.
 
-    Of `settings`, only the choice of ions counts. `peaks` are as for `deconvolve_run`.
+    Of `settings`, only the choice of ions counts. `peaks` are as for `deconvolve_run`. If the run
+    has been deconvolved before, its compounds and their heights can be given as `found`, and are
+    then not sought again.
     """
     survey = survey_run(chrom, settings or McrSettings(), peaks, part_of(progress, 0, 0.03))
-    clock = chrom.run.clock
-    spectra = np.reshape(
-        [
-            on_channels(each.spectrum, np.asarray(chrom.run.channels), chrom.run.mass_boundary)
-            for each in known
-        ],
-        (len(known), survey.is_fitted.size),
-    )[:, survey.is_fitted].clip(0)
-    places = [each.rt1_min for each in known], [each.rt2_s for each in known]
-    times_s = times_at(*places, chrom.period_s, chrom.phase_s)
-    scans = (times_s - clock.grid_s[0]) / clock.interval_s
+    wanted, own = (_Table.of(each, survey) for each in (known, [pair[0] for pair in found or ()]))
+    heights, times_s = np.array([pair[1] for pair in found or ()]), wanted.times_s
 
     def work(block: Block, stretch: Stretch, report: Progress) -> list[tuple[int, Measured]]:
-        nearest = np.rint(scans).astype(int) - stretch.first
-        inside = np.flatnonzero((nearest >= 0) & (nearest < len(stretch.x)) & spectra.any(axis=1))
-        inside = inside[stretch.is_valid[nearest[inside]]]
+        inside = wanted.inside(stretch)
         fitter = Fitter(stretch)
-        blind = fitter.discovered(part_of(report, 0, 0.8))
-        expected = np.reshape(
-            [_expected(known[n], times_s[n], survey) for n in inside], (-1, 2, shape.N_PARAMETERS)
-        )
-        model = _with_known(fitter, blind, scans[inside] - stretch.first, spectra[inside], expected)
-        results = _results(fitter.settled(model, part_of(report, 0.8, 1), resizes=False))
+        seeking = part_of(report, 0, 0.6)
+        if found is None:
+            model = fitter.discovered(seeking)
+        else:
+            rows = own.inside(stretch)
+            shapes = np.where(
+                np.isnan(own.expected[rows, 0]), fitter.usual.mean, own.expected[rows, 0]
+            )
+            sizes = own.spectra[rows] * heights[rows, None] / survey.unit
+            model = fitter.started(own.scans[rows] - stretch.first, sizes, shapes)
+            model = fitter.iterated(model, 2, seeking).model
+            normalise(model)
+            model = fitter.discovered(seeking, model, rounds=1)
+        blind = fitter.iterated(model, 3, part_of(report, 0.6, 0.75))
+        origins = wanted.scans[inside] - stretch.first
+        model = _with_known(fitter, blind, origins, wanted.spectra[inside], wanted.expected[inside])
+        results = _results(fitter.settled(model, part_of(report, 0.75, 1), resizes=False))
         rows = np.flatnonzero(results.fit.model.traits.is_known)
         return [
             (number, _measured(results, k))
@@ -153,6 +160,39 @@ def fit_known(
     blocks = [b for b in blocks_of(survey) if ((b.start_s <= times_s) & (times_s < b.stop_s)).any()]
     measured = dict(for_each_block(survey, blocks, work, part_of(progress, 0.03, 1)))
     return [measured.get(number, _OUTSIDE) for number in range(len(known))]
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Known compounds as the fit takes them, a row each. Spectra sum to 1, or to 0."""
+
+    times_s: Floats
+    scans: Floats
+    spectra: Floats
+    expected: Floats
+
+    @classmethod
+    def of(cls, known: Sequence[Known], survey: Survey) -> "_Table":
+        chrom, run = survey.chrom, survey.chrom.run
+        places = [each.rt1_min for each in known], [each.rt2_s for each in known]
+        times_s = times_at(*places, chrom.period_s, chrom.phase_s)
+        spectra = np.zeros((len(known), survey.channels.size), dtype=np.float32)
+        expected = np.zeros((len(known), 2, shape.N_PARAMETERS))
+        for row, each in enumerate(known):
+            values = on_channels(each.spectrum, np.asarray(run.channels), run.mass_boundary)
+            values = values[survey.is_fitted].clip(0)
+            spectra[row] = values / (values.sum() or 1.0)
+            expected[row] = _expected(each, times_s[row], survey)
+        scans = (times_s - run.clock.grid_s[0]) / run.clock.interval_s
+        return cls(times_s, scans, spectra, expected)
+
+    def inside(self, stretch: Stretch) -> Ints:
+        """Return the rows that have a fitted ion, and their place in a valid scan of a stretch."""
+        nearest = np.rint(self.scans) - stretch.first
+        rows = np.flatnonzero(
+            (nearest >= 0) & (nearest < len(stretch.x)) & self.spectra.any(axis=1)
+        )
+        return rows[stretch.is_valid[nearest[rows].astype(int)]]
 
 
 def _expected(known: Known, time_s: float, survey: Survey) -> Floats:
@@ -173,25 +213,11 @@ def _expected(known: Known, time_s: float, survey: Survey) -> Floats:
 
 
 def _with_known(
-    fitter: Fitter, blind: Fit, origins: Floats, spectra: Floats, expected: Floats
+    fitter: Fitter, blind: Fit, origins: Floats, given: Floats, expected: Floats
 ) -> Model:
     """Add the known compounds, in their order, with what they take from the found components."""
-    found, given = blind.model, (spectra / spectra.sum(axis=1, keepdims=True)).astype(np.float32)
-    distances = _distances(blind, origins, expected)
-    left, whole = found.traits.spectra.copy(), found.traits.spectra.sum(axis=1)
-    cosines = np.sqrt(given) @ np.sqrt(left / (whole[:, None] + 1e-30)).T
-    taken: dict[int, tuple[int, float]] = {}
-    pairs = np.argwhere(distances < _WINDOW_SDS)
-    # Of two isomers, or two components, the nearer has the first choice.
-    merit = (cosines - 0.1 * (distances / _WINDOW_SDS) ** 2)[distances < _WINDOW_SDS]
-    for k, n in pairs[np.argsort(-merit)].tolist():
-        share = 0.0 if k in taken else share_of(given[k], left[n])
-        room = left[n] / (1 - _ION_SLACK) + 2 * blind.error[n]
-        is_seen = np.linalg.norm(share * given[k] / blind.error[n]) > 2 * _DETECTED_SDS
-        if is_seen and np.minimum(room, share * given[k]).sum() > _HELD_SHARE * share:
-            taken[k], left[n] = (n, share), (left[n] - share * given[k]).clip(0)
-            left[n] *= left[n].sum() > _LEFT_SHARE * whole[n]
-
+    found = blind.model
+    taken, left = _taken(blind, given, _distances(blind, origins, expected))
     shapes = np.where(np.isnan(expected[:, 0]), fitter.usual.mean, expected[:, 0])
     fresh = fitter.started(origins, _TOKEN_HEIGHT * given, shapes)
     fresh.traits.expected[:] = expected
@@ -207,6 +233,44 @@ def _with_known(
     model = found.take(left.any(axis=1)).joined(known)
     normalise(model)
     return model
+
+
+def _taken(
+    fit: Fit, given: Floats, distances: Floats
+) -> tuple[dict[int, tuple[int, float]], Floats]:
+    """Return the component and the share of it that known compounds take, and the spectra left."""
+    spectra, areas = fit.model.traits.spectra, fit.model.total(fit.model.p) + 1e-30
+    left, whole = spectra.copy(), spectra.sum(axis=1)
+    taken: dict[int, tuple[int, float]] = {}
+
+    def take(k: int, holders: Ints) -> None:
+        sizes = areas[holders] / areas[holders[0]]
+        spectrum, error = sizes @ left[holders], fit.error[holders[0]]
+        share = share_of(given[k], spectrum)
+        held = np.minimum(spectrum / (1 - _ION_SLACK) + 2 * error, share * given[k]).sum()
+        if (
+            np.linalg.norm(share * given[k] / error) > 2 * _DETECTED_SDS
+            and held > _HELD_SHARE * share
+        ):
+            taken[k] = int(holders[0]), share
+            left[holders] *= (1 - share * given[k] / (spectrum + 1e-30)).clip(0)
+            left[holders] *= (left[holders].sum(axis=1) > _LEFT_SHARE * whole[holders])[:, None]
+
+    # Of two isomers, or two components, the nearer has the first choice.
+    is_near = distances < _WINDOW_SDS
+    cosines = np.sqrt(given) @ np.sqrt(spectra / (whole[:, None] + 1e-30)).T
+    merit = cosines - _DISTANCE_COST * (distances / _WINDOW_SDS) ** 2
+    pairs = np.argwhere(is_near)[np.argsort(-merit[is_near])].tolist()
+    for k, n in pairs:
+        if k not in taken:
+            take(k, np.array([n]))
+    # A spectrum that came from another run may be that of two compounds, which this run parts.
+    for k, n in pairs:
+        others = np.flatnonzero(is_near[k] & (fit.overlaps[n] > _MIXED_OVERLAP))
+        for other in others[others != n]:
+            if k not in taken:
+                take(k, np.array([n, other]))
+    return taken, left
 
 
 def _distances(fit: Fit, origins: Floats, expected: Floats) -> Floats:

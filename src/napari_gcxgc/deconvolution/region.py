@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_gcxgc.deconvolution.accurate_mass import with_accurate_masses
 from napari_gcxgc.deconvolution.components import component_of
 from napari_gcxgc.deconvolution.flags import all_warnings, doubt_about
 from napari_gcxgc.deconvolution.margins import fit_with_margin
@@ -14,7 +15,7 @@ from napari_gcxgc.deconvolution.solving import Knowledge, Problem, Solution, sol
 from napari_gcxgc.deconvolution.weighting import weigh
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
-from napari_gcxgc.model.deconvolution import Deconvolution, ZeroWindow
+from napari_gcxgc.model.deconvolution import Deconvolution, ZeroWindow, on_channels
 from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.region import Region
@@ -106,7 +107,9 @@ def fit_region(
         for window in zero_windows:
             inside = window.region.contains(scans.times_s, chrom.period_s, chrom.phase_s)
             absent[window.compound - 1] = inside | absent.get(window.compound - 1, False)
-        known = [_on_channels(spectrum, scans) for spectrum in known_spectra]
+        known = [
+            _fitted_ions(spectrum, scans, chrom.run.mass_boundary) for spectrum in known_spectra
+        ]
         knowledge = Knowledge(known, absent, np.isin(scans.times_s, drawn.times_s), limits)
         return solve(scans.x, scans.layout, scans.channels, settings, knowledge, progress)
 
@@ -124,7 +127,7 @@ def fit_region(
         area,
         chrom.period_s,
         chrom.phase_s,
-        tuple(components[:count]),
+        with_accurate_masses(chrom.run, components[:count]),
         tuple(components[count:]),
         scans.times_s,
         scans.x.sum(axis=1),
@@ -137,10 +140,8 @@ def fit_region(
     )
 
 
-def _on_channels(spectrum: Spectrum, scans: Scans) -> Floats:
-    distance = np.abs(np.asarray(spectrum.mz)[:, None] - scans.channels)
-    is_fitted = distance.min(axis=1) <= np.diff(scans.channels).min() / 2
-    values = np.bincount(distance.argmin(axis=1), spectrum.intensity * is_fitted, distance.shape[1])
+def _fitted_ions(spectrum: Spectrum, scans: Scans, boundary: float) -> Floats:
+    values = on_channels(spectrum, scans.channels, boundary)
     if not values.any():
         raise GcxgcError(f"The known spectrum {spectrum.name!r} has no ion among those fitted.")
-    return values.astype(float)
+    return values

@@ -10,6 +10,7 @@ from napari_gcxgc.deconvolution.classification import classify, pooled, signal_t
 from napari_gcxgc.deconvolution.hard_modelling.fitting import fit_shapes
 from napari_gcxgc.deconvolution.hard_modelling.selection import MOST_AT_ONCE
 from napari_gcxgc.deconvolution.layout import Layout, guess_layout
+from napari_gcxgc.deconvolution.load import without_pieces
 from napari_gcxgc.deconvolution.mcr.als import plain_als
 from napari_gcxgc.deconvolution.mcr.constraints import constrain, weighted_als
 from napari_gcxgc.deconvolution.mcr.cross_validation import fit_by_paper
@@ -58,16 +59,12 @@ class Knowledge:
         The scans in which the compounds of interest have their apex. None stands for all.
     limits
         Those of the whole run. None takes them from the scans.
-    focus
-        If given, ions that have no peak in these scans are hardly fitted. That saves much time,
-        and leaves the components elsewhere incomplete.
     """
 
     spectra: Sequence[Floats] = ()
     zero_windows: Mapping[int, Bools] = field(default_factory=dict)
     is_wanted: Bools | None = None
     limits: Limits | None = None
-    focus: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +115,7 @@ def solve(
     """Deconvolve scans × channels. Without a layout, it is guessed from the scans."""
     knowledge = knowledge or Knowledge()
     progress(0.0, "Measuring the noise")
-    data = weigh(x, layout or Layout.stacked(len(x), len(x)), knowledge.limits, knowledge.focus)
+    data = weigh(x, layout or Layout.stacked(len(x), len(x)), knowledge.limits)
     if layout is None:
         _, scores = estimate_rank(data)
         if scores.size and (guessed := guess_layout(scores)).shape[0] > 1:
@@ -154,6 +151,8 @@ def _resolved(
         elif settings.scheme == "shapes":
             along_range = (channels - channels[0]) / (channels[-1] - channels[0])
             parts = fit_shapes(data, along_range, progress, least_count, knowledge.is_wanted)
+            if not (least_count or data.is_signed):
+                parts = without_pieces(parts, data.layout, data.sigma_scans, data.quiet_variance)
         else:
             count = max(estimate_rank(data)[0].cv_count, least_count)
             parts = weighted_als(data, min(count, data.active.size), settings, progress)

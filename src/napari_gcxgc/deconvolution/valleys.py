@@ -8,18 +8,24 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import kernel
 
 # A valley lies this share, and this many standard deviations, below the lower of its two tops.
-_VALLEY_SHARE, _VALLEY_SIGMAS = 0.15, 4.0
+VALLEY_SHARE, _VALLEY_SIGMAS = 0.15, 4.0
 # In second-dimension σ: how far a peak may move from one modulation to the next.
 _DRIFT_SIGMAS = 2.0
 # In second-dimension σ: how much the profile is smoothed first.
 _SMOOTHING_SIGMAS = 0.33
 
 
-def peak_labels(profile: Floats, deviation: Floats, layout: Layout, sigma_scans: float) -> Ints:
+def peak_labels(
+    profile: Floats,
+    deviation: Floats,
+    layout: Layout,
+    sigma_scans: float,
+    depth: float = VALLEY_SHARE,
+) -> Ints:
     """Number the peaks of a profile from 0, the tallest first, and label each scan by its peak.
 
     `deviation` is the noise of each scan. This is a watershed in which two basins join unless
-    the lower top stands out above their saddle (topological persistence).
+    the lower top stands out above their saddle (topological persistence), by the share `depth`.
     """
     heights = gaussian_filter1d(
         layout.on_grid(profile), _SMOOTHING_SIGMAS * sigma_scans, axis=1, mode="nearest"
@@ -28,7 +34,7 @@ def peak_labels(profile: Floats, deviation: Floats, layout: Layout, sigma_scans:
     flat = heights.ravel()
     doubt = _VALLEY_SIGMAS * noise
     # Beneath a tall neighbour a profile may have a hole, which must not part it.
-    order = np.flatnonzero((noise > 0) & ((flat > 0) | (doubt > _VALLEY_SHARE * flat.max())))
+    order = np.flatnonzero((noise > 0) & ((flat > 0) | (doubt > depth * flat.max())))
     order = order[np.argsort(-flat[order], kind="stable")]
     top = np.full(flat.size, -1)
     is_apex = (heights == maximum_filter1d(heights, 3, axis=1)).ravel()
@@ -36,7 +42,7 @@ def peak_labels(profile: Floats, deviation: Floats, layout: Layout, sigma_scans:
         flat,
         is_apex,
         doubt,
-        _VALLEY_SHARE,
+        depth,
         order,
         heights.shape[1],
         round(_DRIFT_SIGMAS * sigma_scans),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_gcxgc.deconvolution.accurate_mass import with_accurate_masses
 from napari_gcxgc.deconvolution.parts import Role
 from napari_gcxgc.deconvolution.sparse.blocks import Block, blocks_of, for_each_block
 from napari_gcxgc.deconvolution.sparse.fitting import Fitter
@@ -76,20 +77,23 @@ def deconvolve_run(
     rim_s = _RIM_SIGMAS * max(survey.sigma1, 1.0) * chrom.period_s
 
     def work(block: Block, stretch: Stretch, report: Progress) -> list[_Found]:
-        results = Results(Fitter(stretch).discovered(report))
+        fitter = Fitter(stretch)
+        model = fitter.discovered(part_of(report, 0, 0.65))
+        results = Results(fitter.settled(model, part_of(report, 0.65, 1)))
         found = []
         for group, role in compounds_and_rest(results, settings.least_share_percent / 100):
             component = results.component(group, role)
             found.append(_Found(component, role, block, block.beyond_s(component.apex_s)))
         return [entry for entry in found if entry.beyond_s < rim_s]
 
-    found = for_each_block(survey, blocks_of(survey), work, part_of(progress, 0.03, 1.0))
+    found = for_each_block(survey, blocks_of(survey), work, part_of(progress, 0.03, 0.95))
+    compounds = _each_once([entry for entry in found if entry.role is Role.COMPOUND])
     rt1_min = (chrom.rt1_min[0] - chrom.period_s / 120, chrom.rt1_min[-1] + chrom.period_s / 120)
     return Deconvolution(
         Region.rectangle(rt1_min, (0.0, chrom.period_s), chrom.phase_s),
         chrom.period_s,
         chrom.phase_s,
-        _each_once([entry for entry in found if entry.role is Role.COMPOUND]),
+        with_accurate_masses(chrom.run, compounds, part_of(progress, 0.95, 1.0)),
         _each_once([entry for entry in found if entry.role is not Role.COMPOUND]),
         warnings=_unused(settings),
         settings=settings,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from napari_gcxgc.deconvolution.sparse.background import first_background, update_background
 from napari_gcxgc.deconvolution.sparse.model import Model, Traits, points
@@ -22,9 +23,14 @@ from napari_gcxgc.deconvolution.sparse.survey import Stretch
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.progress import Progress, part_of
 
-_MOST_ROUNDS, _ITERATIONS = 8, 3
-# Seeding stops when a round adds less than this share of compounds.
-_LEAST_GROWTH = 0.01
+_MOST_ROUNDS, _MOST_SETTLINGS, _ITERATIONS = 8, 3, 3
+# Seeding stops when a round adds less than the first share of compounds. To seed or to drop the
+# second share needs no round of its own.
+_LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
+# Compounds whose profiles have this cosine get so many more iterations.
+_TANGLED_COSINE, _TANGLED_ITERATIONS = 0.05, 8
+# For showing progress: the share of the remaining work that is left after each round.
+_PACE = 0.7
 # A compound's core is where its shape has the first, or its profile the second, multiple of its
 # noise. It always reaches down to the first share of its height, and never below the second.
 _SHAPE_SIGMAS, _PROFILE_SIGMAS, _CORE_SHARE, _FAINTEST_SHARE = 1.5, 4.0, 0.1, 1e-5
@@ -42,31 +48,61 @@ class Fitter:
 
     def __init__(self, stretch: Stretch) -> None:
         self.stretch, self.usual = stretch, UsualShape(stretch.survey)
+        self._search = Search(stretch)
         self._empty = self.started(np.empty(0), np.empty((0, stretch.x.shape[1])))
         self.background = first_background(stretch, self._empty)
 
-    def discovered(self, progress: Progress) -> Fit:
+    def discovered(
+        self, progress: Progress, start: Model | None = None, rounds: int = _MOST_ROUNDS
+    ) -> Model:
         """Add compounds until the residuals hold no peak, and drop those that are not needed."""
-        model, search = self._empty, Search(self.stretch)
-        for done in range(_MOST_ROUNDS):
-            step = part_of(progress, 1 - 0.8**done, 1 - 0.8 ** (done + 1))
+        model, search = self._empty if start is None else start, self._search
+        for done in range(rounds):
+            step = part_of(progress, 1 - _PACE**done, 1 - _PACE ** (done + 1))
             before, seeds = len(model), self.started(*search.seeds(self.background, model))
+            if len(seeds) <= _FEW_SHARE * before:
+                return model.joined(seeds)
             fit = self.iterated(model.joined(seeds), _ITERATIONS, step)
             self.usual.learn(fit.model, fit.profiles)
             model = self._selected(fit)
-            if done and len(model) <= before * (1 + _LEAST_GROWTH):
-                break
             if done % 2 == 0:
                 update_background(self.stretch, self.background, model)
-        return self.settled(model, part_of(progress, 1 - 0.8 ** (done + 1), 1))
+            if len(model) <= before * (1 + _LEAST_GROWTH):
+                break
+        return model
 
     def settled(self, model: Model, progress: Progress, *, resizes: bool = True) -> Fit:
-        """Fit the compounds, drop those that are not needed, and fit the rest."""
-        fit = self.iterated(model, _ITERATIONS, part_of(progress, 0, 0.5), resizes=resizes)
-        model = without_redundant(fit)
-        normalise(model)
-        update_background(self.stretch, self.background, model)
-        return self.iterated(model, _ITERATIONS + 1, part_of(progress, 0.5, 1), resizes=resizes)
+        """Fit the compounds and drop those that are not needed, until hardly any is dropped."""
+        model, count = self._untangled(model, part_of(progress, 0, 0.4)), _ITERATIONS
+        progress = part_of(progress, 0.4, 1)
+        for done in range(_MOST_SETTLINGS):
+            step = part_of(progress, 1 - _PACE**done, 1 - _PACE ** (done + 1))
+            fit = self.iterated(model, count, step, resizes=resizes)
+            if count < _ITERATIONS or done == _MOST_SETTLINGS - 1:
+                break
+            model = without_redundant(fit)
+            if model is fit.model:
+                break
+            normalise(model)
+            if len(fit.model) - len(model) > _FEW_SHARE * len(model):
+                update_background(self.stretch, self.background, model)
+            else:
+                count = _ITERATIONS - 1
+        return fit
+
+    def _untangled(self, model: Model, progress: Progress) -> Model:
+        """Iterate on the clusters in which compounds overlap, since only those are slow to settle."""
+        _, cluster = connected_components(model.pairs.index > 0, directed=False)
+        is_close = (model.overlaps() > _TANGLED_COSINE).sum(axis=1) > 1
+        is_tangled = np.isin(cluster, cluster[is_close])
+        if not is_tangled.any():
+            return model
+        tangled = self.iterated(
+            model.take(is_tangled), _TANGLED_ITERATIONS, progress, resizes=False
+        )
+        normalise(tangled.model)
+        order = np.argsort(np.argsort(~is_tangled, kind="stable"))
+        return tangled.model.joined(model.take(~is_tangled)).take(order)
 
     def iterated(
         self, model: Model, count: int, progress: Progress, *, resizes: bool = True
@@ -84,7 +120,9 @@ class Fitter:
                 if resizes and done == 0:
                     model = self._resized(model, *_cores(model, profiles))
                 normalise(model)
-        return Fit(stretch, self.background, model, profiles, sums, share_variances)
+        return Fit(
+            stretch, self.background, model, profiles, sums, share_variances, self._search.excess
+        )
 
     def started(self, origins: Floats, spectra: Floats, shapes: Floats | None = None) -> Model:
         """Return compounds at these scans, given their height in each channel."""
@@ -124,7 +162,7 @@ class Fitter:
 
 def _cores(model: Model, fit: ProfileFit) -> tuple[Bools, Floats]:
     """Return which entries are in a core, and the level at which each compound's core ends."""
-    heights, quiet = model.greatest(model.p), -model.greatest(-fit.noise)
+    heights, quiet = model.greatest(model.p), fit.quiet(model)
     levels = np.clip(_SHAPE_SIGMAS * quiet, _FAINTEST_SHARE * heights, _CORE_SHARE * heights)
     level = levels[model.entries.owner]
     is_core = (fit.shape > level) | (model.p > np.maximum(_PROFILE_SIGMAS * fit.noise, level))

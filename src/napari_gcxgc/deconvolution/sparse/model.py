@@ -100,6 +100,13 @@ class Model:
         data = self.p if values is None else values
         return csr_array((data, self.scan, self.start), (len(self), self.n_scans))
 
+    def overlaps(self) -> Floats:
+        """Return the cosine of each two profiles."""
+        profiles = self.profiles()
+        products = (profiles @ profiles.T).toarray()
+        norms = np.sqrt(np.diag(products)) + 1e-30
+        return products / norms / norms[:, None]
+
     def greatest(self, values: Floats) -> Floats:
         """Return each compound's largest value, given one for each entry."""
         return np.maximum.reduceat(values, self.start[:-1]) if len(self) else values

@@ -15,6 +15,7 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import inner, summing_kernel
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+_LOST_VARIANCE = np.float32(1e20)
 _PER_OUTLIER_SIGMA = np.float32(1 / 3)
 # For the background, a residual of two standard deviations halves the weight (Cauchy), and
 # compounds are trusted to this share only.
@@ -131,8 +132,9 @@ def _compare(values: _Values, entries: Entries, i: int) -> None:
     for j in range(x.shape[1]):
         size = abs(work[0, j])
         bent = d * size * size
-        work[1, j] = x[i, j] - work[0, j]
-        work[2, j] = _ONE + size * (b + c * size) + bent * bent
+        is_lost = math.isnan(x[i, j])
+        work[1, j] = _ZERO if is_lost else x[i, j] - work[0, j]
+        work[2, j] = _LOST_VARIANCE if is_lost else _ONE + size * (b + c * size) + bent * bent
     # E[x | x ≤ h] for counts with the mean μ and h = 2, scaled to the h that a zero hides.
     half = _HALF * hidden
     for j in range(x.shape[1] if hidden else 0):

@@ -32,7 +32,7 @@ LEAST_WIDTH1, LEAST_WIDTH2 = 0.3, 0.5
 _FIT_DOUBT, _FIT_FLOOR = 0.03, 0.002
 # A profile departs from its shape by the first share of the signal, which counts as at least the
 # second share of the height. Far from the shape, it departs by the third share of the height.
-_DEPARTURE, _DEPARTURE_FLOOR, _FAR_DEPARTURE = 0.02, 0.1, 1e-5
+_DEPARTURE, _DEPARTURE_FLOOR, _FAR_DEPARTURE = 0.04, 0.1, 1e-5
 # It departs further where the scans do, by more than this many times their variance.
 _SEEN_VARIANCES = 4.0
 # A misfit is smooth, so it acts like this few independent errors, however many scans it spans.
@@ -65,6 +65,10 @@ class ProfileFit(NamedTuple):
     noise: Floats
     share: Floats
     precision: Floats
+
+    def quiet(self, model: Model) -> Floats:
+        """Return each profile's noise where it is least."""
+        return -model.greatest(-self.noise)
 
 
 class _Work(NamedTuple):

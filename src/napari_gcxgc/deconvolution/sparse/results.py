@@ -39,7 +39,7 @@ class Results:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, traits = fit, fit.model.traits
-        noise, doubt = _marginal_variance(fit), (_ION_DOUBT * fit.level) ** 2
+        noise, doubt = _marginal_variance(fit) * fit.excess, (_ION_DOUBT * fit.level) ** 2
         self._variance = noise + doubt
         is_kept = traits.spectra > _ION_SIGMAS * np.sqrt(noise * fit.quietness + doubt)
         self.spectra = traits.spectra.astype(float) * is_kept
@@ -49,6 +49,7 @@ class Results:
         self.spectra *= 1 + (faint.sum(axis=1, keepdims=True) / totals).clip(0, _MOST_FAINT_SHARE)
         for k in np.flatnonzero(traits.is_known):
             self.spectra[k] = traits.given[k] * share_of(traits.given[k], traits.spectra[k])
+        self.snr = fit.model.greatest(fit.model.p) / fit.profiles.quiet(fit.model)
         self.totals = self.spectra.sum(axis=1)
         self._areas = fit.model.total(fit.model.p)
         self.amounts = self._areas * self.totals
@@ -83,8 +84,7 @@ class Results:
         fit, survey, clock = self.fit, self.fit.survey, self.fit.survey.chrom.run.clock
         main = int(group[self.amounts[group].argmax()])
         scans, whole = self.pooled(group)
-        span = fit.model.span(main)
-        snr = float(fit.model.p[span].max() / fit.profiles.noise[span].min())
+        snr = float(self.snr[main])
         loss = self._saturation_loss(scans, whole)
         terms = [self.amount_sd(group) / self.amounts[group].sum(), min(_HIDDEN_TAIL / snr, 1)]
         relative_sd = float(np.linalg.norm([*terms, _LOSS_DOUBT * loss, _LEAST_RELATIVE_SD]))
@@ -126,14 +126,20 @@ class Results:
         return bool(beside.min() < 0 or beside.max() >= is_valid.size or not is_valid[beside].all())
 
     def _saturation_loss(self, scans: Ints, part: Part) -> float:
-        survey, model = self.fit.survey, self.fit.model
+        """Return the share that a compound has lost: as gaps, and at its top to saturation."""
+        survey, model, x = self.fit.survey, self.fit.model, self.fit.stretch.x
+        lost = (
+            float(part.profile @ np.isnan(x[scans]) @ part.spectrum / part.profile.sum())
+            if survey.smallest
+            else 0.0
+        )
         if part.profile.max() * part.spectrum.max() < _TALL_SHARE * survey.top:
-            return 0.0
+            return lost
         ion = [int(part.spectrum.argmax())]
         expected = (model.profiles().T @ model.traits.spectra[:, ion])[scans]
+        seen = np.where(np.isnan(x[scans][:, ion]), expected, x[scans][:, ion])
         noise = Noise(survey.terms[:3].astype(float), np.ones(1), 0.0)
-        x = self.fit.stretch.x[scans][:, ion]
-        return Detector(x, scans, np.zeros(1), noise).shortfall(expected)
+        return lost + Detector(seen, scans, np.zeros(1), noise).shortfall(expected)
 
 
 def share_of(given: Floats, spectrum: Floats) -> float:

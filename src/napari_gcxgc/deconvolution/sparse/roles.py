@@ -7,14 +7,26 @@ import numpy as np
 from napari_gcxgc.deconvolution.load import RELATED_COSINE, is_one_compound, root_cosines
 from napari_gcxgc.deconvolution.parts import Part, Role
 from napari_gcxgc.deconvolution.sparse.results import Results
+from napari_gcxgc.deconvolution.valleys import VALLEY_SHARE
 from napari_gcxgc.model.arrays import Floats, Ints
 
 # A band's scatter is the distance of these quantiles, over so many first-dimension σ to each side.
 _SCATTER_QUANTILES, _SCATTER_SIGMAS = (0.15, 0.85), 16
 # A compound on a band is this many times that scatter, in an ion of this share of its base peak.
 _SCATTERS, _SIZEABLE_SHARE = 4.0, 0.2
-# A trace has an ion of its own if it makes this share of the signal there.
+# Under this share of the band it needs two such ions, since a tall ion disturbs the mass beside it.
+_FAINT_SHARE = 0.02
+# What has the volume of this many times σ1 slices like its tallest is a piece of the band.
+_LONGEST_SIGMAS = 8.0
+# An ion is a compound's own if that makes this share of its signal. A trace needs two to count.
 _OWN_SHARE = 0.5
+# A compound that overloads the first column has the volume of over this many times σ1 slices like its
+# tallest. Its slices can have two humps, so only a valley of this depth parts it.
+_BROAD_SIGMAS, _BROAD_VALLEY = 5.0, 0.45
+# The least height over the noise. Among millions of places, noise alone exceeds the usual 3.
+_LEAST_SNR = 4.0
+# A spike has this share of its sum of squares in one scan, and in one ion.
+_SPIKE_SHARE = 0.9
 # Profiles with a higher cosine overlap.
 _OVERLAP_COSINE = 0.05
 
@@ -26,14 +38,20 @@ def compounds_and_rest(results: Results, least_share: float) -> Iterator[tuple[I
     for group in _groups(results):
         main = group[results.amounts[group].argmax()]
         beside = results.amounts[fit.overlaps[main] > _OVERLAP_COSINE].max()
-        is_sizeable = results.spectra[main] > _SIZEABLE_SHARE * results.spectra[main].max()
-        has_own_ion = (spectra[main] > _OWN_SHARE * fit.level[main])[is_sizeable].any()
-        if bands.explain(*results.pooled(group)):
+        is_own = (results.spectra[main] > 0) & (spectra[main] > _OWN_SHARE * fit.level[main])
+        scans, part = results.pooled(group)
+        if results.snr[main] < _LEAST_SNR or _is_spike(part):
+            yield group, Role.NOISE
+        elif bands.explain(scans, part):
             yield group, Role.BACKGROUND
-        elif results.amounts[group].sum() < least_share * beside and not has_own_ion:
+        elif results.amounts[group].sum() < least_share * beside and is_own.sum() < 2:
             yield group, Role.TRACE
         else:
             yield group, Role.COMPOUND
+
+
+def _is_spike(part: Part) -> bool:
+    return all(v.max() ** 2 > _SPIKE_SHARE * (v @ v) for v in (part.profile, part.spectrum))
 
 
 def _groups(results: Results) -> list[Ints]:
@@ -48,8 +66,15 @@ def _groups(results: Results) -> list[Ints]:
             Part(rows[row] * totals[k], results.spectra[k] / totals[k])
             for row, k in enumerate((small, large))
         )
-        is_one = is_one_compound(first, second, fit.layout(large, scans))
-        return is_one and not fit.has_valley(small, large, totals[small] / totals[large])
+        layout = fit.layout(large, scans)
+        lengths = [
+            row.sum() / np.bincount(layout.modulation, row).max(initial=1e-30) for row in rows[:2]
+        ]
+        depth = _BROAD_VALLEY if min(lengths) > _BROAD_SIGMAS * fit.survey.sigma1 else VALLEY_SHARE
+        share = totals[small] / totals[large]
+        return is_one_compound(first, second, layout) and not fit.has_valley(
+            small, large, share, depth
+        )
 
     head = np.arange(amounts.size)
     for k in np.argsort(-amounts):
@@ -72,16 +97,21 @@ class _Bands:
     def explain(self, scans: Ints, part: Part) -> bool:
         """A compound has an ion that stands out of its scatter at that second-dimension time."""
         stretch, apex = self._fit.stretch, part.profile.argmax()
-        if part.profile[apex] > self._fit.background.bands_at(scans[apex]).sum():
+        share = part.profile[apex] / (self._fit.background.bands_at(scans[apex]).sum() + 1e-30)
+        if share > 1:
             return False
-        period = stretch.survey.period
-        top = (np.abs(scans - scans[apex]) < period / 2) & (part.profile > part.profile[apex] / 2)
-        reach = round(_SCATTER_SIGMAS * max(stretch.survey.sigma1, 1.0))
+        period, sigma1 = stretch.survey.period, max(stretch.survey.sigma1, 1.0)
+        in_slice = np.abs(scans - scans[apex]) < period / 2
+        if part.profile.sum() > _LONGEST_SIGMAS * sigma1 * part.profile[in_slice].sum():
+            return True
+        top = in_slice & (part.profile > part.profile[apex] / 2)
+        reach = round(_SCATTER_SIGMAS * sigma1)
         rows = scans[top] + np.rint(np.arange(-reach, reach + 1) * period).astype(int)[:, None]
         rows = rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(stretch.x))]
         rows = rows[stretch.is_valid[rows].all(axis=1)]
         ions = np.flatnonzero(part.spectrum > _SIZEABLE_SHARE * part.spectrum.max())
         taller = self._profiles[rows.ravel()] @ self._spectra[:, ions]
         rest = (stretch.x[rows.reshape(-1, 1), ions] - taller).reshape(*rows.shape, -1).mean(axis=1)
-        low, high = np.quantile(rest, _SCATTER_QUANTILES, axis=0)
-        return not (part.profile[top].mean() * part.spectrum[ions] > _SCATTERS * (high - low)).any()
+        low, high = np.quantile(np.nan_to_num(rest), _SCATTER_QUANTILES, axis=0)
+        stands_out = part.profile[top].mean() * part.spectrum[ions] > _SCATTERS * (high - low)
+        return bool(stands_out.sum() < 1 + (share < _FAINT_SHARE))

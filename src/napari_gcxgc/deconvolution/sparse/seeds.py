@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from napari_gcxgc.deconvolution.detector import NONLINEARITY
 from napari_gcxgc.deconvolution.sparse.model import Model
@@ -12,17 +13,22 @@ from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.numerics.compiling import inner, unchecked_kernel
 
 # In standard errors: an ion counts from the first, and is a seed by itself from the second.
-_ION_SIGMAS, _ALONE_SIGMAS = 3.5, 5.5
+_ION_SIGMAS, _ALONE_SIGMAS = 3.0, 4.7
 # A slice may lie this many cells from that of the modulation before.
 _DRIFT_CELLS = 2
 # An ion's own scatter is measured over this many modulations to each side.
 _SCATTER_MODULATIONS = 12
+# Each channel's noise is checked at this quantile of so many cells.
+_NOISE_QUANTILE, _NOISE_CELLS = 0.1, 2000
 # An ion at one place is given up after so many seeds.
 _MOST_TRIES = 2
 
 
 class Search:
-    """Finds seeds on a grid of cells about one σ long, and remembers those that were tried."""
+    """Finds seeds on a grid of cells about one σ long, and remembers those that were tried.
+
+    `excess` is each channel's variance over a peak's width, as a multiple of what was expected.
+    """
 
     def __init__(self, stretch: Stretch) -> None:
         survey = stretch.survey
@@ -34,6 +40,7 @@ class Search:
         self._counts = np.convolve(counts, np.ones(3))[1:-1].astype(np.float32)
         sums = np.convolve(np.bincount(self._cell, scans * stretch.is_valid), np.ones(3))[1:-1]
         self._centres = sums / self._counts.clip(1)
+        self.excess = np.ones(stretch.x.shape[1])
         self._tries = np.zeros((counts.size, stretch.x.shape[1]), dtype=np.uint8)
 
     def seeds(self, background: Background, model: Model) -> tuple[Floats, Floats]:
@@ -42,6 +49,12 @@ class Search:
         sums = cell_sums(self._stretch, background, model, self._cell)
         before = np.zeros((3, sums.shape[2]), dtype=np.float32)
         _standardise(sums, self._counts, survey.terms, np.float32(survey.limit), before)
+        # Compounds only add, so the residuals below zero show the noise, however it is correlated.
+        sample = np.flatnonzero(self._counts)
+        sample = sums[1, sample[:: sample.size // _NOISE_CELLS + 1]]
+        scale = np.maximum(np.quantile(sample, _NOISE_QUANTILE, axis=0) / ndtri(_NOISE_QUANTILE), 1)
+        self.excess = scale.astype(float) ** 2
+        sums[1] /= scale.astype(np.float32)
         evidence = np.zeros(len(self._counts))
         _mark_tops(sums[0], sums[1], self._rows, self._tries, evidence)
         cells = np.flatnonzero(evidence > _ALONE_SIGMAS**2 - _ION_SIGMAS**2)
@@ -86,14 +99,14 @@ def _is_top(residual: Floats, q: int, j: int, rows: int) -> bool:
 
 @unchecked_kernel
 def _mark_tops(residual: Floats, z: Floats, rows: int, tries: Ints, evidence: Floats) -> None:
-    """Sum z² − 3.5² over the ions that have a top in each cell, and set their z to infinity."""
+    """Sum z² − 3² over the ions that have a top in each cell, and set their z to infinity."""
     for q in range(len(z)):
         for j in range(z.shape[1]):
             if z[q, j] <= _ION_SIGMAS or tries[q, j] >= _MOST_TRIES:
                 continue
             if not _is_top(residual, q, j, rows):
                 continue
-            # Compounds only add, so the residuals below zero show how much a band scatters.
+            # A band may scatter more than that.
             squares, count, reach = 0.0, 0, _SCATTER_MODULATIONS * rows
             for other in range(q - reach, q + reach + 1, rows):
                 if 0 <= other < len(z):

@@ -13,7 +13,7 @@ from napari_gcxgc.deconvolution.sparse.model import Model
 from napari_gcxgc.deconvolution.sparse.passes import Background, SpectrumSums
 from napari_gcxgc.deconvolution.sparse.profiles import DRIFT, LOG_WIDTH2, ProfileFit
 from napari_gcxgc.deconvolution.sparse.survey import Stretch, Survey
-from napari_gcxgc.deconvolution.valleys import peak_labels
+from napari_gcxgc.deconvolution.valleys import VALLEY_SHARE, peak_labels
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.nnls import solve_normal
 
@@ -33,7 +33,7 @@ _LEAK_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model with the sums of its last iteration."""
+    """A model with the sums of its last iteration, and the `excess` variance of each channel."""
 
     stretch: Stretch
     background: Background
@@ -41,6 +41,7 @@ class Fit:
     profiles: ProfileFit
     sums: SpectrumSums
     share_variances: Floats
+    excess: Floats
 
     @property
     def survey(self) -> Survey:
@@ -48,7 +49,7 @@ class Fit:
 
     @cached_property
     def variance(self) -> Floats:
-        """That of each ion of each spectrum, with the neighbours held fixed."""
+        """That of each ion of each spectrum, by its weights and with the neighbours held fixed."""
         return 1 / (self.sums.gram[1 : len(self.model) + 1].astype(float) + 1e-30)
 
     @cached_property
@@ -63,13 +64,16 @@ class Fit:
 
     @cached_property
     def quietness(self) -> Floats:
-        """The share of each ion's variance that would be there without the compound."""
+        """The share of each ion's variance that counts in a test of the compound.
+
+        For counts, a likelihood ratio test is near one that has a third of the compound's own noise.
+        """
         others = np.maximum(self.level - self.model.traits.spectra, 0)
         without, whole = (
             np.polynomial.polynomial.polyval(level * self.typical[:, None], self.survey.terms[:3])
             for level in (others, self.level)
         )
-        return without / whole
+        return (2 * without / whole + 1) / 3
 
     @cached_property
     def error(self) -> Floats:
@@ -78,15 +82,11 @@ class Fit:
         others = np.maximum(self.level - self.model.traits.spectra, 0)
         systematic = NONLINEARITY * self.level + survey.terms[3] * typical * others**2
         systematic += np.minimum(others, survey.limit / typical)
-        return np.sqrt(self.variance * self.quietness + systematic**2)
+        return np.sqrt(self.variance * self.excess * self.quietness + systematic**2)
 
     @cached_property
     def overlaps(self) -> Floats:
-        """The cosine of each two profiles."""
-        profiles = self.model.profiles()
-        products = (profiles @ profiles.T).toarray()
-        norms = np.sqrt(np.diag(products)) + 1e-30
-        return products / norms / norms[:, None]
+        return self.model.overlaps()
 
     @cached_property
     def doubt(self) -> Floats:
@@ -120,10 +120,12 @@ class Fit:
         position -= np.rint(self.model.traits.shapes[k, DRIFT] * modulation)
         return Layout(modulation - modulation[0], position - position.min())
 
-    def labels(self, k: int, scans: Ints, profile: Floats, doubt: Floats) -> Ints:
+    def labels(
+        self, k: int, scans: Ints, profile: Floats, doubt: Floats, depth: float = VALLEY_SHARE
+    ) -> Ints:
         """Number the peaks of a profile that lies round compound k."""
         sigma = max(np.exp(self.model.traits.shapes[k, LOG_WIDTH2]), self.survey.sigma2)
-        return peak_labels(profile, doubt, self.layout(k, scans), sigma)
+        return peak_labels(profile, doubt, self.layout(k, scans), sigma, depth)
 
     def side_by_side(self, k: int, other: int) -> tuple[Ints, Floats]:
         """Return the scans of two compounds, and there their profiles and the larger noise."""
@@ -138,10 +140,10 @@ class Fit:
             )
         return scans, rows
 
-    def has_valley(self, k: int, other: int, share: float) -> bool:
+    def has_valley(self, k: int, other: int, share: float, depth: float = VALLEY_SHARE) -> bool:
         """Tell whether two peaks remain if another compound takes this share of k's profile."""
         scans, (own, others, noise) = self.side_by_side(k, other)
-        labels = self.labels(other, scans, share * own + others, noise)
+        labels = self.labels(other, scans, share * own + others, noise, depth)
         return bool(labels[own.argmax()] != labels[others.argmax()])
 
 

@@ -22,7 +22,11 @@ _SWEEPS = 8
 # An ion of a given spectrum is known to the first share of itself and the second of the base peak.
 _GIVEN_DOUBT, _GIVEN_FLOOR = 0.1, 0.001
 # An ion may be empty if it lies within this many standard errors of the lowest.
-_EMPTY_SIGMAS = 1.5
+_EMPTY_SIGMAS = np.float32(1.5)
+# Any one ion can be emptied, so the bound is in doubt by as much as the two spectra share. Each so
+# many empty ions lessen that e-fold. An ion tells fully if the whole taker would stand 10 standard
+# errors high in it.
+_EMPTY_IONS, _PER_TELLING = 2.0, np.float32(1 / 10**2)
 # The two estimates of a share disagree from this many standard errors.
 _DISAGREE_SIGMAS = 3.0
 # The error of an ion that no averaging lessens, as a share of all the signal in it.
@@ -122,14 +126,22 @@ def _rotate(
                 total, weight = zero, tiny
                 for j in range(channels):
                     size, own = spectra[taker, j] / work[1, j], work[0, j] / work[1, j]
-                    size = size if own - most * size < np.float32(_EMPTY_SIGMAS) else zero
+                    size = size if own - most * size < _EMPTY_SIGMAS else zero
                     total, weight = total + size * own, weight + size * size
                 most = total / weight
+            empty, shared = zero, zero
+            for j in range(channels):
+                size, own = spectra[taker, j] / work[1, j], work[0, j] / work[1, j]
+                is_empty = own - most * size < _EMPTY_SIGMAS
+                empty += min(size * size * _PER_TELLING, np.float32(1)) if is_empty else zero
+                shared += min(spectra[taker, j], spectra[k, j])
+            doubt = shared * max(math.exp(-empty / _EMPTY_IONS), min(most, 1.0))
+            bound_precision = 1 / (1 / weight + doubt**2)
             by_shape, precision = fit.share[taker, k], fit.precision[taker, k]
             share, variance = by_shape, 1 / (precision + 1e-300)
-            if most - by_shape < _DISAGREE_SIGMAS * math.sqrt(variance + 1 / weight):
-                variance = 1 / (precision + weight)
-                share = (by_shape * precision + most * weight) * variance
+            if most - by_shape < _DISAGREE_SIGMAS * math.sqrt(variance + 1 / bound_precision):
+                variance = 1 / (precision + bound_precision)
+                share = (by_shape * precision + most * bound_precision) * variance
             variances[taker, k] = min(variance, _LONGEST_STEP**2)
             share = np.float32(_STEP * min(max(share, -_LONGEST_STEP), _LONGEST_STEP))
             for j in range(channels):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.detector import FEARED_SATURATION
-from napari_gcxgc.deconvolution.noise import measure_noise, storage_limit
+from napari_gcxgc.deconvolution.detector import FEARED_SATURATION, Detector
+from napari_gcxgc.deconvolution.noise import Noise, lost_values, measure_noise, storage_limit
 from napari_gcxgc.deconvolution.scans import fitted_channels
 from napari_gcxgc.deconvolution.tiling import typical_widths
 from napari_gcxgc.model.arrays import Bools, Floats
@@ -19,10 +19,18 @@ from napari_gcxgc.peaks.detection import detect_peaks
 _SAMPLES, _SAMPLE_SCANS, _TALL_PEAKS, _TALL_SCANS = 12, 160, 24, 40
 # Where small values are not stored, this quantile of the others is twice the least noise.
 _SMALL_QUANTILE = 0.1
+# The spikes that this share of all values exceed count as at most so many times the noise.
+_SPIKE_RATE, _SPIKE_SIGMAS = 1e-4, 3.5
 # The tallest value of a whole run may be this many times the least noise.
 _DYNAMIC_RANGE = 1e7
 # No value is trusted to a smaller share, whatever its noise.
 _LEAST_GAIN_NOISE = 0.02
+# Skew is measured on at least so many peaks, each with so many ions of this share of its base peak.
+_LEAST_PEAKS, _LEAST_IONS, _SIZEABLE_SHARE = 3, 4, 0.03
+# It is believed from this many standard errors, and from this many scans.
+_SWEEP_SIGMAS, _LEAST_SWEEP = 3.0, 0.15
+# The standard error of a median, times √n, over the median absolute deviation.
+_MEDIAN_ERROR = 1.86
 # A gap in the scans of up to so many intervals is bridged.
 _LONGEST_GAP_INTERVALS = 3
 _VALUES_PER_READ = 2**18
@@ -39,10 +47,12 @@ class Survey:
     terms
         1, b, c and d of the variance 1 + b·μ + c·μ² + (d·μ²)², in single precision, then the most
         that a zero can hide. The term d is what the tallest values may have lost to saturation.
-    limit
-        What any ion may have lost in a file that drops small values.
+    limit, smallest
+        In a file that drops small values, what any ion may have lost, and the size of those kept.
     sigma1, sigma2
         A typical peak's widths, in modulations and in scans.
+    sweep
+        How many scans later the highest m/z is measured than the lowest.
     """
 
     chrom: Chromatogram
@@ -50,9 +60,11 @@ class Survey:
     unit: float
     terms: Floats
     limit: float
+    smallest: float
     top: float
     sigma1: float
     sigma2: float
+    sweep: float
 
     @property
     def channels(self) -> Floats:
@@ -66,7 +78,7 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Scans × channels from point `first` of the run's even grid on."""
+    """Scans × channels from point `first` of the run's even grid on; NaN where they were lost."""
 
     survey: Survey
     first: int
@@ -98,7 +110,7 @@ def survey_run(
     least = stored.min()
     step = stored[stored > least].min(initial=2 * least) - least
     hidden = max(least - max(step, b / 2), 0.0) if least > 1.5 * b else 0.0
-    unit = float(np.sqrt(a))
+    unit = max(float(np.sqrt(a)), _spike_height(pieces[:_SAMPLES]) / _SPIKE_SIGMAS)
     top = (float(x.max()) or unit) / unit
     terms = [1, b / unit, max(c, _LEAST_GAIN_NOISE**2), FEARED_SATURATION / top, hidden / unit]
     return Survey(
@@ -107,10 +119,63 @@ def survey_run(
         unit,
         np.array(terms, dtype=np.float32),
         max(limit - least, 0.0) / unit,
+        limit / unit,
         top,
         sigma1,
         sigma2_s / run.clock.interval_s,
+        _sweep(pieces[_SAMPLES:], _along_range(np.asarray(run.channels)[is_fitted])),
     )
+
+
+def _spike_height(pieces: list[Floats]) -> float:
+    """Return the height that rare values reach between two zeros. Single ions make such spikes."""
+    x = np.concatenate(pieces)
+    spikes = x[1:-1] * ((x[:-2] == 0) & (x[2:] == 0))
+    return float(np.quantile(spikes, 1 - _SPIKE_RATE)) if spikes.size else 0.0
+
+
+def _along_range(channels: Floats) -> Floats:
+    return (channels - channels[0]) / (channels[-1] - channels[0])
+
+
+def _sweep(peaks: list[Floats], along_range: Floats) -> float:
+    """Measure the skew of a scanning analyser on tall peaks, or return 0 unless they agree on it.
+
+    An ion that is measured d scans late is the total signal plus d times its slope.
+    """
+    sweeps = []
+    for x in peaks:
+        total = x.sum(axis=1)
+        if len(x) < _TALL_SCANS:
+            continue
+        design = np.column_stack([total, np.gradient(total), np.ones(total.size)])
+        sizes, slopes, _ = np.linalg.lstsq(design, x, rcond=None)[0]
+        ions = np.flatnonzero(sizes > _SIZEABLE_SHARE * np.abs(sizes).max())
+        if ions.size >= _LEAST_IONS:
+            delays, weights = slopes[ions] / sizes[ions], np.sqrt(sizes[ions])
+            sweeps.append(np.polyfit(along_range[ions], delays, 1, w=weights)[0])
+    if len(sweeps) < _LEAST_PEAKS:
+        return 0.0
+    sweep = float(np.median(sweeps))
+    error = _MEDIAN_ERROR * np.median(np.abs(np.subtract(sweeps, sweep))) / np.sqrt(len(sweeps))
+    return (
+        float(np.clip(sweep, -1, 1))
+        if abs(sweep) > max(_SWEEP_SIGMAS * error, _LEAST_SWEEP)
+        else 0.0
+    )
+
+
+def _without_skew(x: Floats, survey: Survey) -> None:
+    """Move every channel to one moment, in place. Values that were not stored stay zero."""
+    noise, along_range = Noise(survey.terms[:3], np.ones(1), 0.0), _along_range(survey.channels)
+    step = max(_VALUES_PER_READ // x.shape[1], 1)
+    before = x[:1].copy()
+    for start in range(0, len(x), step):
+        rows = np.concatenate([before, x[start : start + step + 1]])
+        own = x[start : start + step]
+        before = own[-1:].copy()
+        detector = Detector(rows, np.zeros(len(rows), int), along_range, noise, sweep=survey.sweep)
+        np.copyto(own, detector.simultaneous[1 : 1 + len(own)], where=own != 0, casting="same_kind")
 
 
 def _excluded_scans(chrom: Chromatogram) -> Bools:
@@ -142,4 +207,8 @@ def read_stretch(survey: Survey, first: int, stop: int, progress: Progress) -> S
             is_valid[rows] &= gaps_s <= _LONGEST_GAP_INTERVALS * clock.interval_s
         values = values if survey.is_fitted.all() else values[:, survey.is_fitted]
         np.multiply(values, 1 / survey.unit, out=x[rows], casting="same_kind")
+    is_lost = lost_values(x, survey.smallest)
+    if survey.sweep:
+        _without_skew(x, survey)
+    x[is_lost] = np.nan
     return Stretch(survey, first, x, is_valid)
