@@ -155,7 +155,7 @@ def coelution():
     row(
         "Real co-elution of three standards: count", fit.n_components,
         peer=f"the paper's rule {gc.mcr(x, settings=PAPER).n_components}",
-        target="3 to 5", met=3 <= fit.n_components <= 5,
+        target="3 or 4", met=3 <= fit.n_components <= 4,
     )  # fmt: skip
     row(
         "Real co-elution: cosines with the references", ", ".join(f"{c:.3f}" for c in ours),

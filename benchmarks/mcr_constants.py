@@ -1,4 +1,4 @@
-"""Whether deconvolution survives a change of a third in each of its named constants.
+"""Whether deconvolving regions survives a change of a third in each of its named constants.
 
 It takes about five minutes, so `python -m benchmarks` leaves it out.
 """

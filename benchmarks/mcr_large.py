@@ -1,9 +1,8 @@
-"""Whole-run deconvolution of the Large scenario with 1,500 compounds, and of a real run."""
+"""Whole-run deconvolution of the Large scenario with 1,500 compounds."""
 
 import multiprocessing
 import os
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
@@ -13,7 +12,7 @@ import numpy as np
 import napari_gcxgc as gc
 from benchmarks.large import MEMORY_TARGET_MB, PERIOD_S, measured, read_with_netcdf4, write_run
 from benchmarks.mcr_run import volume_errors
-from benchmarks.report import SHARED_DATA, best_time_s, row
+from benchmarks.report import best_time_s, row
 from napari_gcxgc.simulate.shapes import truth_table
 
 COMPOUNDS = 1500
@@ -34,19 +33,15 @@ def large(folder):
         own_mb, _, time_s = fresh.submit(measured, deconvolve, path, truth).result()
     row(
         "Large, whole run: time", f"{time_s:.0f} s, {time_s / peer_s:.0f} plain reads",
-        peer=f"netCDF4 {peer_s:.2f} s", target="≤ 100", met=time_s <= 100 * peer_s,
+        peer=f"netCDF4 {peer_s:.2f} s", target="≤ 40", met=time_s <= 40 * peer_s,
     )  # fmt: skip
     met = own_mb < MEMORY_TARGET_MB
     row("Large, whole run: memory", f"{own_mb:.0f} MB", target="< 1 GB", met=met)
 
 
 def main():
-    chrom = gc.fold(gc.read(SHARED_DATA / "gcxgc" / "hrtof_reference.cdf"))
-    # This also compiles all that the timed runs need.
-    gc.deconvolve(chrom, "26.1:26.7,2.0:2.8")
-    peaks, start = gc.detect_peaks(chrom), time.perf_counter()
-    count = gc.deconvolve_run(chrom, peaks=peaks).n_components
-    row("hrtof_reference, whole run", f"{count} compounds in {time.perf_counter() - start:.0f} s")
+    # This compiles all that the timed run needs.
+    gc.deconvolve_run(gc.fold(gc.read(gc.sample_path())))
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, GCXGC_CACHE_DIR=folder):
         large(folder)
 

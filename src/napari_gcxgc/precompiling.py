@@ -59,6 +59,7 @@ def _use_every_kernel() -> None:
     gc.deconvolve(chrom, blob)
     gc.library_columns(chrom, peaks, [gc.read_library(gc.sample_path(LIBRARY))])
     gc.detect_peaks(gc.fold(gc.read(gc.sample_path(FID_RUN)))).to_frame()
+    gc.deconvolve_run(chrom, peaks=peaks)
     gc.deconvolve(chrom, blob, gc.McrSettings(unimodal=True))
 
 

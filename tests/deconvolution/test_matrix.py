@@ -233,8 +233,9 @@ def test_real_coelution(shared_data):
     library = gc.read_library(shared_data / "spectra" / "coelution_reference.msp")
     references = np.array([np.histogram(s.mz, edges, weights=s.intensity)[0] for s in library])
     fit = gc.mcr(table[1:])
-    assert 3 <= fit.n_components <= 5
-    assert (cosines(references, fit.spectra).max(axis=1) >= [0.885, 0.77, 0.755]).all()
+    # Besides the three standards there is a small compound with ions of its own, 117 and 130.
+    assert 3 <= fit.n_components <= 4
+    assert (cosines(references, fit.spectra).max(axis=1) >= [0.885, 0.765, 0.765]).all()
 
 
 def test_a_curved_baseline_is_not_pooled_with_a_compound():

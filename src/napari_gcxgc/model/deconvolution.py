@@ -11,7 +11,12 @@ from napari_gcxgc.model.flags import flag_words
 from napari_gcxgc.model.peaks import Peaks1D
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.settings.deconvolution import McrSettings
-from napari_gcxgc.model.spectrum import USUAL_MASS_BOUNDARY, Spectrum, unit_mass_shift
+from napari_gcxgc.model.spectrum import (
+    USUAL_MASS_BOUNDARY,
+    Spectrum,
+    channel_columns,
+    unit_mass_shift,
+)
 
 
 def _nothing() -> Floats:
@@ -29,20 +34,14 @@ def unfolded_places(
     return modulation, times_s - phase_s - modulation * period_s
 
 
-def unit_masses(spectrum: Spectrum, boundary: float = USUAL_MASS_BOUNDARY) -> Spectrum:
-    """Return a mass spectrum with the ions of each unit mass summed."""
-    mz, ion = np.unique(np.floor(spectrum.mz + unit_mass_shift(boundary)), return_inverse=True)
-    return replace(spectrum, mz=mz, intensity=np.bincount(ion, spectrum.intensity, mz.size))
-
-
 def on_channels(
     spectrum: Spectrum, channels: Floats, boundary: float = USUAL_MASS_BOUNDARY
 ) -> Floats:
     """Return a spectrum's intensity in each channel. Ions that have no channel are left out."""
-    if not (channels % 1).any():
-        spectrum = unit_masses(spectrum, boundary)
-    nearest = np.searchsorted((channels[1:] + channels[:-1]) / 2, spectrum.mz)
-    has_channel = np.abs(channels[nearest] - spectrum.mz) <= np.diff(channels).min(initial=1e9) / 2
+    nearest = channel_columns(channels, spectrum.mz, boundary)
+    is_whole = not (channels % 1).any()
+    mz = np.floor(spectrum.mz + unit_mass_shift(boundary)) if is_whole else spectrum.mz
+    has_channel = np.abs(channels[nearest] - mz) <= np.diff(channels).min(initial=np.inf) / 2
     return np.bincount(nearest, spectrum.intensity * has_channel, channels.size).astype(float)
 
 

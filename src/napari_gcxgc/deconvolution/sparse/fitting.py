@@ -91,7 +91,7 @@ class Fitter:
         return fit
 
     def _untangled(self, model: Model, progress: Progress) -> Model:
-        """Iterate on the clusters in which compounds overlap, since only those are slow to settle."""
+        """Iterate on the clusters in which compounds overlap, which are slow to settle."""
         _, cluster = connected_components(model.pairs.index > 0, directed=False)
         is_close = (model.overlaps() > _TANGLED_COSINE).sum(axis=1) > 1
         is_tangled = np.isin(cluster, cluster[is_close])

@@ -25,6 +25,8 @@ _DROPPED_SHARE = 0.25
 # The terms of a volume's error besides the noise, set as those of a region are: what remains for a
 # tall peak, a hidden tail times noise / height, and the factors of rotation and saturation.
 _LEAST_RELATIVE_SD, _HIDDEN_TAIL, _ROTATION_DOUBT, _LOSS_DOUBT = 0.012, 2.5, 2.0, 0.15
+# No hidden tail holds more than this share of a volume.
+_MOST_TAIL = 0.25
 # Saturation is looked for in ions of this share of the run's tallest value.
 _TALL_SHARE = 0.5
 # A compound keeps the scans in which it has this share of its height: a run has thousands.
@@ -86,7 +88,10 @@ class Results:
         scans, whole = self.pooled(group)
         snr = float(self.snr[main])
         loss = self._saturation_loss(scans, whole)
-        terms = [self.amount_sd(group) / self.amounts[group].sum(), min(_HIDDEN_TAIL / snr, 1)]
+        terms = [
+            self.amount_sd(group) / self.amounts[group].sum(),
+            min(_HIDDEN_TAIL / snr, _MOST_TAIL),
+        ]
         relative_sd = float(np.linalg.norm([*terms, _LOSS_DOUBT * loss, _LEAST_RELATIVE_SD]))
         is_kept = whole.profile > _KEPT_SHARE * whole.profile.max()
         scans, layout = scans[is_kept], fit.layout(main, scans[is_kept])

@@ -20,7 +20,7 @@ _FAINT_SHARE = 0.02
 _LONGEST_SIGMAS = 8.0
 # An ion is a compound's own if that makes this share of its signal. A trace needs two to count.
 _OWN_SHARE = 0.5
-# A compound that overloads the first column has the volume of over this many times σ1 slices like its
+# A compound that overloads the first column has the volume of this many times σ1 slices like its
 # tallest. Its slices can have two humps, so only a valley of this depth parts it.
 _BROAD_SIGMAS, _BROAD_VALLEY = 5.0, 0.45
 # The least height over the noise. Among millions of places, noise alone exceeds the usual 3.

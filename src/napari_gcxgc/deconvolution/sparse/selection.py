@@ -66,7 +66,7 @@ class Fit:
     def quietness(self) -> Floats:
         """The share of each ion's variance that counts in a test of the compound.
 
-        For counts, a likelihood ratio test is near one that has a third of the compound's own noise.
+        For counts, a likelihood ratio test is near one with a third of the compound's own noise.
         """
         others = np.maximum(self.level - self.model.traits.spectra, 0)
         without, whole = (
