@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.identify.retention_index import peak_indices
-from napari_gcxgc.model.annotations import Annotation
+from napari_gcxgc.model.annotations import MATCH_FIELDS, Annotation
+from napari_gcxgc.model.arrays import Bools
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.peaks import Peaks, measures_last
 from napari_gcxgc.model.project import Project
@@ -27,7 +28,7 @@ class CuratedPeaks:
     ----------
     table
         The columns of peaks.csv, then `name`, `class`, `cas`, `comment` and `origin`. Where
-        the project has them, also `match`, `reverse_match`, `ri`, `ri_extrapolated` and `group`.
+        the project has them, also the matches, `lead`, `ri`, `ri_extrapolated` and `group`.
     groups
         One row a group, with the sums of its peaks and of its signal.
     lost
@@ -65,9 +66,10 @@ def curate(
     peaks = state.peaks = measured(state.peaks, chrom.run)
     index, unplaced = _place_annotations(state, project)
     lost = (*state.lost, *unplaced)
-    table = _table(state, project, index)
+    members = group_members(peaks, project.groups, chrom)
+    table = _table(state, project, index, members)
     signal = net_signal(chrom, detected, project)
-    groups = group_table(peaks, project.groups, signal, project.applied)
+    groups = group_table(peaks, project.groups, signal, project.applied, members)
     return CuratedPeaks(peaks, table, groups, lost, index, project, detected, state)
 
 
@@ -110,7 +112,9 @@ def _place_annotations(state: Replay, project: Project) -> tuple[dict[int, int],
     return placed, sorted(lost, key=lambda item: item.time_s)
 
 
-def _table(state: Replay, project: Project, index: Mapping[int, int]) -> pd.DataFrame:
+def _table(
+    state: Replay, project: Project, index: Mapping[int, int], members: Mapping[str, Bools]
+) -> pd.DataFrame:
     peaks = state.peaks
     table, ids = peaks.to_frame(), peaks.ids.tolist()
     notes = [project.annotations[index[i]] if i in index else None for i in ids]
@@ -118,13 +122,14 @@ def _table(state: Replay, project: Project, index: Mapping[int, int]) -> pd.Data
         table[column] = _texts([getattr(note, attribute, "") for note in notes])
     unedited = {True: "deconvolved", False: "detected"}
     table["origin"] = _texts([state.origins.get(i, unedited[i in peaks.deconvolved]) for i in ids])
-    if any(note and note.match is not None for note in notes):
-        for column in ("match", "reverse_match"):
-            table[column] = np.array([getattr(note, column, None) for note in notes], dtype=float)
+    for column in MATCH_FIELDS:
+        values = np.array([getattr(note, column, None) for note in notes], dtype=float)
+        if not np.isnan(values).all():
+            table[column] = values
     if project.ladder.is_usable:
         table["ri"], table["ri_extrapolated"] = peak_indices(peaks, project.ladder)
     if project.groups:
-        inside = group_members(peaks, project.groups).items()
+        inside = members.items()
         names = ["; ".join(name for name, held in inside if held[row]) for row in range(len(ids))]
         table["group"] = _texts(names)
     return measures_last(table)
