@@ -7,6 +7,8 @@ from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 
+from napari_gcxgc.figures.marks import Markers
+
 NO_KEYS = Qt.KeyboardModifier.NoModifier
 
 
@@ -22,13 +24,15 @@ def settle(session, timeout_s=600):
 
 
 def mouse(session, kind, point, *, held=False, keys=NO_KEYS, left=Qt.MouseButton.LeftButton):
-    """Send one mouse event to the canvas, at a point given as (rt1_min, rt2_s)."""
-    y, x = session.view.to_canvas(*point)
+    """Send one mouse event to the map, or the first side by side, at a point given as (rt1_min, rt2_s)."""
+    panes = session.side_by_side.panes
+    view, canvas = (panes[0], panes[0]) if panes else (session.view, session.canvas)
+    y, x = view.to_canvas(*point)
     place, none = QPointF(x, y), Qt.MouseButton.NoButton
     button = none if kind == QEvent.Type.MouseMove else left
-    on_screen = session.canvas.mapToGlobal(place)
+    on_screen = QPointF(canvas.mapToGlobal(place.toPoint()))
     event = QMouseEvent(kind, place, on_screen, button, left if held else none, keys)
-    QApplication.sendEvent(session.canvas, event)
+    QApplication.sendEvent(canvas, event)
     QApplication.processEvents()
 
 
@@ -59,14 +63,19 @@ def lasso(session, *points, keys=NO_KEYS):
     settle(session)
 
 
-def drag(session, start, end):
-    mouse(session, QEvent.Type.MouseButtonPress, start, held=True)
+def drag(session, start, end, button=Qt.MouseButton.LeftButton):
+    mouse(session, QEvent.Type.MouseButtonPress, start, held=True, left=button)
     for share in (0.3, 0.7, 1.0, 1.0):
         # napari drops moves that follow each other closely.
         time.sleep(0.03)
         point = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
-        mouse(session, QEvent.Type.MouseMove, point, held=True)
-    mouse(session, QEvent.Type.MouseButtonRelease, end)
+        mouse(session, QEvent.Type.MouseMove, point, held=True, left=button)
+    mouse(session, QEvent.Type.MouseButtonRelease, end, left=button)
+    settle(session)
+
+
+def hover(session, rt1_min, rt2_s):
+    mouse(session, QEvent.Type.MouseMove, (rt1_min, rt2_s))
     settle(session)
 
 
@@ -77,6 +86,16 @@ def type_into(field, text):
     entry = getattr(field, "native", field)
     entry.setText(text)
     QTest.keyClick(entry, Qt.Key.Key_Return)
+
+
+def marked(session, name):
+    """Return rows of (rt1_min, rt2_s): the markers of that name on the map."""
+    found = [each.points for each in session.overlays.shown(name) if isinstance(each, Markers)]
+    return np.concatenate([np.empty((0, 2)), *found])
+
+
+def labels_on_map(session):
+    return [label.text for label, _ in session.overlays.plates]
 
 
 def scan_at(run, time_s):

@@ -1,4 +1,4 @@
-"""Peaks on a map: the outline of what was integrated, markers, and the 1D peaks."""
+"""Peaks on a map: markers, smooth outlines, what was integrated, and the 1D peaks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_gcxgc.figures.marks import Areas, Lines, Markers, joining, path_segments
+from napari_gcxgc.figures.marks import Lines, Markers, joining, path_segments
+from napari_gcxgc.figures.peak_contours import peak_contours
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.errors import GcxgcError
@@ -14,19 +15,17 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.peaks.outlines import Outlines, outlines_of
 
-# Light, as outlines run through the dark feet of peaks.
-_COLOURS = ("#ffffffc0", "#ff8ad8d0", "#ffe14dd0", "#7dffc9d0", "#ffab70d0", "#c9b0ffd0")
-_MARKER_PX = (4.5, 10.0)
+QUIET_COLOUR = "#ffffffb0"
+
+_MARKER_PX = (3.8, 5.8)
 # An outline ends this far beyond its outermost modulations, narrowed by this share on each side.
 _CAP_MODULATIONS, _CAP_TAPER = 0.47, 0.15
 _BOX_HALF_WIDTH = 0.42
-_NEIGHBOURS = 6
-_MOST_BOLD = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    """The outlines of all peaks. An outline in several parts has several rings.
+    """What was integrated for each peak. An area in several parts has several rings.
 
     A ring passes through the start and the end of each stretch, in the middle of its modulation.
     So, drawn as a `Region`, it holds exactly the stretches of the peak's outline.
@@ -68,38 +67,14 @@ class Footprints:
         tours = [rings[0], *(np.concatenate([home, ring, ring[:1]]) for ring in rings[1:])]
         return Region(tuple(map(tuple, np.concatenate(tours))), phase_s=self.peaks.phase_s)
 
-    def selected(self, ids: tuple[int, ...]) -> list[Areas | Lines]:
-        """Return some peaks filled and, unless they are very many, with a bold outline."""
-        sides, rows = self.segments
-        is_bold = np.isin(self.peaks.ids, ids)[rows] & (len(ids) <= _MOST_BOLD)
-        return [Areas(self.rings(ids), "#ffffff48"), Lines(sides[is_bold], "white", 2.0)]
-
     @cached_property
-    def segments(self) -> tuple[Floats, Ints]:
-        """Every side of every ring, and the position of its peak in `peaks.ids`."""
-        following = np.arange(1, len(self.corners) + 1)
-        following[self.offsets[1:] - 1] = self.offsets[:-1]
-        sides = np.stack([self.corners, self.corners[following]], axis=1)
-        return sides, np.repeat(self.rows, np.diff(self.offsets))
+    def contours(self) -> Floats:
+        """The smooth outline of each peak, as peaks × corners × (rt1_min, rt2_s)."""
+        return peak_contours(self.peaks, self.stretches)
 
-    def outlines(self, shown: Bools) -> list[Lines]:
-        """Return the outlines of some peaks, each in another colour than its neighbours."""
-        sides, rows = self.segments
-        numbers = np.where(shown, self.colour_numbers, -1)[rows]
-        return [Lines(sides[numbers == n], c, 1.3, fades=True) for n, c in enumerate(_COLOURS)]
-
-    @cached_property
-    def colour_numbers(self) -> Ints:
-        """For each peak, the colour that its neighbours use least: a greedy graph colouring."""
-        first, second = _touching(self.peaks.ridges)
-        count = len(self.peaks)
-        bounds = np.searchsorted(first, np.arange(count + 1)).tolist()
-        others, colours = second.tolist(), [0] * count
-        choices = range(len(_COLOURS))
-        for row in range(count):
-            taken = [colours[other] for other in others[bounds[row] : bounds[row + 1]]]
-            colours[row] = min(choices, key=taken.count) if taken else 0
-        return np.array(colours, dtype=np.intp)
+    def outlines(self, which: Bools | Ints, colour: str = QUIET_COLOUR) -> Lines:
+        """Return the smooth outlines of some peaks."""
+        return Lines(path_segments(self.contours[which]), colour, 1.0, fades=True)
 
 
 def footprints(peaks: Peaks) -> Footprints:
@@ -131,13 +106,12 @@ def footprints(peaks: Peaks) -> Footprints:
 
 
 def apex_markers(points: Floats, volumes: Floats, shown: Bools) -> Markers:
-    """Return markers whose diameter grows with the logarithm of the volume."""
+    """Return markers that thin out, and whose diameter grows with the logarithm of the volume."""
     size = np.log(np.maximum(volumes, 1e-300))
     low, high = np.percentile(size, [10, 99.5]) if size.size else (0.0, 0.0)
     share = np.clip((size - low) / (high - low), 0, 1) if high > low else np.full(size.size, 0.5)
-    # Thousands of large markers would hide the map.
-    smallest, largest = np.multiply(_MARKER_PX, 1 if shown.sum() < 1500 else 0.65)
-    return Markers(points[shown], size_px=(smallest + (largest - smallest) * share**1.5)[shown])
+    size_px = np.interp(share, (0, 1), _MARKER_PX)
+    return Markers(points[shown], size_px=size_px[shown], weights=volumes[shown])
 
 
 def slice_boxes(chrom: Chromatogram, peaks: Peaks, shown: Bools) -> Lines:
@@ -155,20 +129,4 @@ def merging_lines(chrom: Chromatogram, peaks: Peaks, shown: Bools) -> Lines:
     members = peaks.members.take(shown[peaks.member_rows] & peaks.is_ridge)
     order = np.argsort(members.peak_id, kind="stable")
     apex_s, joined = members.apex_s[order], np.diff(members.peak_id[order]) == 0
-    return Lines(joining(chrom, apex_s[:-1][joined], apex_s[1:][joined]), "#ff5cf0", 1.6)
-
-
-def _touching(peaks: Peaks) -> tuple[Ints, Ints]:
-    """Return pairs of positions in `peaks.ids` whose slices nearly touch, the later one first."""
-    members, rows, count = peaks.members, peaks.member_rows, max(len(peaks), 1)
-    gap_s, pairs = 3 * peaks.trace.sigma2_s, []
-    for shift_s in (0.0, peaks.period_s):
-        after = members.apex_s.searchsorted(members.apex_s + shift_s)
-        for step in range(-_NEIGHBOURS // 2, _NEIGHBOURS // 2):
-            other = np.clip(after + step, 0, len(members) - 1)
-            is_near = (members.start_s[other] - shift_s <= members.end_s + gap_s) & (
-                members.end_s[other] - shift_s >= members.start_s - gap_s
-            )
-            a, b = (each[is_near & (rows != rows[other])] for each in (rows, rows[other]))
-            pairs.append(np.maximum(a, b) * count + np.minimum(a, b))
-    return np.divmod(np.unique(np.concatenate(pairs)), count)
+    return Lines(joining(chrom, apex_s[:-1][joined], apex_s[1:][joined]), "white", 1.4)

@@ -1,6 +1,7 @@
 """The map that figure settings describe."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -55,7 +56,6 @@ def map_figure(
         scale = scale.between(*settings.contrast) if settings.contrast else scale
         pictures.append(Picture(image, scale, colours, caption))
     marks: list[Marks] = []
-    labels: list[Label] = []
     for picture in pictures if settings.contours else ():
         levels = picture.scale.contour_levels()
         marks.append(contour_lines(chrom, picture.image, window, levels))
@@ -63,20 +63,22 @@ def map_figure(
         marks += zone_marks(chrom, chrom.exclusions)
     for name, region in regions if "groups" in wanted else ():
         marks.append(Lines(outline(region, chrom.phase_s)))
-        labels.append((name, *label_place(chrom, region)))
+        marks.append(Label(name, *label_place(chrom, region), is_centred=True))
     if peaks is not None:
         shown = peaks.volumes >= settings.min_volume
         if "outlines" in wanted:
-            marks += footprints(peaks).outlines(shown)
+            marks.append(footprints(peaks).outlines(shown))
         for name, lines in (("slices", slice_boxes), ("links", merging_lines)):
             marks += [lines(chrom, peaks, shown)] if name in wanted else []
     if table is not None:
         points, volumes = table[["rt1_min", "rt2_s"]].to_numpy(float), table["volume"].to_numpy()
         if "markers" in wanted:
-            marks.append(apex_markers(points, volumes, volumes >= settings.min_volume))
+            markers = apex_markers(points, volumes, volumes >= settings.min_volume)
+            # Whoever names a least volume has chosen the markers.
+            marks.append(replace(markers, weights=None) if settings.min_volume else markers)
         if "names" in wanted:
-            labels += peak_labels(table, settings.min_volume)
-    return draw_map(chrom, pictures, marks, labels, settings)
+            marks += peak_labels(table, settings.min_volume)
+    return draw_map(chrom, pictures, marks, settings)
 
 
 def _signals(

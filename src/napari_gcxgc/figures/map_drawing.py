@@ -12,11 +12,14 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_r
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from napari_gcxgc.figures.colour_scale import tick_text
 from napari_gcxgc.figures.label_layout import MOST_TRIED, PADDING_PX, place_labels
 from napari_gcxgc.figures.marks import (
+    RIM_COLOUR,
     Areas,
     Label,
     Lines,
@@ -25,18 +28,19 @@ from napari_gcxgc.figures.marks import (
     Range,
     extent,
     turns,
-    window_of,
     wrapped,
 )
-from napari_gcxgc.figures.pictures import Picture
+from napari_gcxgc.figures.pictures import Panel, Picture, joint_extent, panel_scales, resampled
 from napari_gcxgc.figures.saving import FONT_PT, new_figure
-from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.settings.figure import FigureSettings
 
 _MOST_PIXELS_A_SIDE = 3000
-_SYMBOLS = {"disc": "o", "diamond": "D", "cross": "P", "x": "X", "square": "s", "ring": "o"}
+_SYMBOLS = {"disc": "o", "diamond": "D", "cross": "P", "x": "X", "square": "s"}
+# A stroke round the letters would turn them into paths.
+_PLATE = {"facecolor": "#000000a0", "edgecolor": "none", "pad": 1}
 
 
 def shown_part(chrom: Chromatogram, settings: FigureSettings) -> tuple[Range, Range]:
@@ -58,47 +62,55 @@ def draw_map(
     chrom: Chromatogram,
     pictures: Sequence[Picture],
     marks: Sequence[Marks],
-    labels: Sequence[Label],
     settings: FigureSettings,
 ) -> Figure:
     """Draw pictures under marks. Of the settings, only the part, size and title are used."""
-    rt1_min, rt2_s = shown_part(chrom, settings)
     figure = new_figure(settings.width_cm, settings.height_cm)
     axes = figure.add_subplot()
-    _draw_pictures(axes, chrom, pictures, (rt1_min, rt2_s), settings)
-    axes.set(xlim=rt1_min, ylim=rt2_s, autoscale_on=False)
-    axes.set_xlabel("First dimension (min)", fontsize=FONT_PT)
-    axes.set_ylabel("Second dimension (s)", fontsize=FONT_PT)
-    axes.tick_params(labelsize=FONT_PT)
-    axes.ticklabel_format(useOffset=False)
+    _draw_pictures(axes, chrom, pictures, shown_part(chrom, settings), settings)
     title = f"{chrom.run.name}, period {chrom.period_s:.6g} s"
     title = title if settings.title is None else settings.title
     if title not in ("", "-"):
         axes.set_title(title, parse_math=False, fontsize=FONT_PT, loc="left")
     for picture in reversed(pictures):
-        _draw_colour_bar(figure, axes, picture, chrom.run.signal_unit, settings.height_cm)
+        _draw_colour_bar(figure, [axes], picture, chrom.run.signal_unit, settings.height_cm)
+    _fix_layout(figure)
+    _draw_marks(axes, marks, chrom.period_s, settings)
+    return figure
 
-    # Marks shrink with the figure, as on a smaller screen, but stay large enough to print.
-    pt_per_px = 0.65 * float(np.clip(settings.width_cm / 24, 0.65, 1.5))
-    apexes: list[Floats] = [np.empty((0, 2))]
-    labels = list(labels)
-    for each in marks:
-        if isinstance(each, Markers):
-            _draw_markers(axes, each, pt_per_px)
-            apexes.append(each.points)
-            texts = zip(each.labels or (), each.points.tolist(), strict=False)
-            labels += [(text, x, y) for text, (x, y) in texts if text]
-        elif isinstance(each, Lines):
-            _draw_lines(axes, each, chrom.period_s, pt_per_px)
-        else:
-            _draw_areas(axes, each, chrom.period_s)
-    labels = [
-        (text, x, y)
-        for text, x, y in labels
-        if rt1_min[0] <= x <= rt1_min[1] and rt2_s[0] <= y <= rt2_s[1]
+
+def draw_panels(
+    panels: Sequence[Panel],
+    settings: FigureSettings,
+    is_shared: bool = True,
+    pictures: Sequence[Picture] = (),
+) -> Figure:
+    """Draw the same part of several maps in a row, on one colour scale if it `is_shared`.
+
+    `pictures`, one for each panel, take the place of the settings' colours and scale.
+    """
+    whole = joint_extent(panels)
+    part: Any = (settings.rt1_min or whole[0], settings.rt2_s or whole[1])
+    pictures = pictures or [
+        Picture(panel.image, scale, settings.colours, "Signal")
+        for panel, scale in zip(
+            panels, panel_scales(panels, part, settings.scale, is_shared), strict=True
+        )
     ]
-    if labels:
-        _draw_labels(figure, axes, labels[:MOST_TRIED], np.concatenate(apexes))
+    figure = new_figure(settings.width_cm, settings.height_cm)
+    row = list(figure.subplots(1, len(panels), squeeze=False)[0])
+    if settings.title not in (None, "", "-"):
+        figure.suptitle(str(settings.title), parse_math=False, fontsize=FONT_PT)
+    for axes, panel, picture in zip(row, panels, pictures, strict=True):
+        _draw_pictures(axes, panel.chrom, [picture], part, settings)
+        axes.set_title(panel.title, parse_math=False, fontsize=FONT_PT, loc="left")
+        axes.label_outer()
+        if not is_shared or axes is row[-1]:
+            beside, unit = row if is_shared else [axes], panel.chrom.run.signal_unit
+            _draw_colour_bar(figure, beside, picture, unit, settings.height_cm)
+    _fix_layout(figure)
+    for axes, panel in zip(row, panels, strict=True):
+        _draw_marks(axes, panel.marks, panel.chrom.period_s, settings)
     return figure
 
 
@@ -119,27 +131,70 @@ def _draw_pictures(
     settings: FigureSettings,
 ) -> None:
     """Interpolate the signal first and colour it afterwards, as the screen does."""
-    window = window_of(chrom, *part)
-    grids, places = (chrom.rt2_s[window[0]], chrom.rt1_min[window[1]]), []
-    sizes_cm = (settings.height_cm, settings.width_cm)
-    for grid, limits, size_cm in zip(grids, part[::-1], sizes_cm, strict=True):
-        # Never fewer pixels than points, or a narrow peak could fall between two.
-        count = max(min(round(size_cm / 2.54 * settings.dpi), _MOST_PIXELS_A_SIDE), grid.size)
-        centres = np.linspace(*limits, 2 * count + 1)[1::2]
-        places.append(np.interp(centres, grid, np.arange(grid.size)))
-    rgba = np.zeros((places[0].size, places[1].size, 4), dtype=np.uint16)
+    width_px, height_px = (
+        min(round(size_cm / 2.54 * settings.dpi), _MOST_PIXELS_A_SIDE)
+        for size_cm in (settings.width_cm, settings.height_cm)
+    )
+    rgba = np.zeros((height_px, width_px, 4), dtype=np.uint16)
     for picture in pictures:
-        values = picture.image[window].astype(np.float32)
-        for place in places:
-            before, share = place.astype(int), (place % 1).astype(np.float32)[:, None]
-            values = (values[before] * (1 - share) + values[np.ceil(place).astype(int)] * share).T
+        values = resampled(chrom, picture.image, part, width_px, height_px)
         rgba += colour_map(picture.colours)(picture.scale.fraction(values), bytes=True)
     shown = rgba.clip(0, 255).astype(np.uint8)
     axes.imshow(shown, origin="lower", aspect="auto", extent=(*part[0], *part[1]))
+    axes.set(xlim=part[0], ylim=part[1], autoscale_on=False)
+    axes.set_xlabel("First dimension (min)", fontsize=FONT_PT)
+    axes.set_ylabel("Second dimension (s)", fontsize=FONT_PT)
+    axes.tick_params(labelsize=FONT_PT)
+    axes.ticklabel_format(useOffset=False)
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Which markers and labels fit depends on the size that the axes end up with."""
+    engine = figure.get_layout_engine()
+    assert engine is not None
+    engine.execute(figure)
+    figure.set_layout_engine("none")
+
+
+def _draw_marks(
+    axes: Axes, marks: Sequence[Marks], period_s: float, settings: FigureSettings
+) -> None:
+    # Marks shrink with the figure, as on a smaller screen, but stay large enough to print.
+    pt_per_px = 0.65 * float(np.clip(settings.width_cm / 24, 0.65, 1.5))
+    part = (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    size_px = axes.get_window_extent().size * 72 / axes.figure.dpi / pt_per_px
+    apexes: list[Floats] = [np.empty((0, 2))]
+    labels = []
+    for each in marks:
+        if isinstance(each, Markers):
+            drawn, count = each.drawn(part, *size_px), each.inside(part).size
+            _draw_markers(axes, each, drawn, pt_per_px)
+            apexes.append(each.points[drawn])
+            if drawn.size < count and settings.title not in ("", "-"):
+                _note(axes, f"{drawn.size:,} of {count:,} marked")
+        elif isinstance(each, Lines):
+            _draw_lines(axes, each, period_s, pt_per_px)
+        elif isinstance(each, Areas):
+            _draw_areas(axes, each, period_s)
+        elif left <= each.rt1_min <= right and bottom <= each.rt2_s <= top:
+            labels.append(each)
+    if labels:
+        _draw_labels(axes, labels[:MOST_TRIED], np.concatenate(apexes))
+
+
+def _note(axes: Axes, text: str) -> None:
+    """Write at the right end of the title's line or, if the title is in the way, on the map."""
+    note = axes.set_title(text, fontsize=FONT_PT - 1, loc="right", color="#555555")
+    titles = (each for each in axes.get_children() if isinstance(each, Text) and each is not note)
+    box = note.get_window_extent()
+    if any(each.get_text() and each.get_window_extent().overlaps(box) for each in titles):
+        note.set_text("")
+        look: dict[str, Any] = {"color": "white", "fontsize": FONT_PT - 2, "bbox": _PLATE}
+        axes.text(0.99, 0.985, text, transform=axes.transAxes, ha="right", va="top", **look)
 
 
 def _draw_colour_bar(
-    figure: Figure, axes: Axes, picture: Picture, unit: str, height_cm: float
+    figure: Figure, axes: list[Axes], picture: Picture, unit: str, height_cm: float
 ) -> None:
     colours = ScalarMappable(Normalize(0, 1), colour_map(picture.colours))
     bar = figure.colorbar(colours, ax=axes, pad=0.015, aspect=30)
@@ -150,15 +205,16 @@ def _draw_colour_bar(
     bar.set_label(label, parse_math=False, fontsize=FONT_PT)
 
 
-def _draw_markers(axes: Axes, markers: Markers, pt_per_px: float) -> None:
-    if len(markers.points):
+def _draw_markers(axes: Axes, markers: Markers, drawn: Ints, pt_per_px: float) -> None:
+    if drawn.size:
+        count = len(markers.points)
+        colours = np.broadcast_to(to_rgba_array(markers.colour), (count, 4))[drawn]
         axes.scatter(
-            markers.points[:, 0],
-            markers.points[:, 1],
-            s=np.square(np.multiply(markers.size_px, 0.85 * pt_per_px)),
-            marker=_SYMBOLS.get(markers.symbol, "o"),
-            facecolors="none" if markers.hollow else markers.colour,
-            edgecolors=markers.colour if markers.hollow else "#000000cc",
+            *markers.points[drawn].T,
+            s=np.square(np.broadcast_to(markers.size_px, count)[drawn] * 0.85 * pt_per_px),
+            marker=_SYMBOLS[markers.symbol],
+            facecolors="none" if markers.hollow else colours,
+            edgecolors=colours if markers.hollow else RIM_COLOUR,
             linewidths=pt_per_px * (1.2 if markers.hollow else 0.5),
             zorder=2,
         )
@@ -180,6 +236,9 @@ def _draw_lines(axes: Axes, lines: Lines, period_s: float, pt_per_px: float) -> 
         codes = np.tile([Path.MOVETO, Path.LINETO], (len(own), 1))
         path, width_pt = Path(own[is_kept], codes[is_kept]), lines.width_px * pt_per_px
         patch = PathPatch(path, fill=False, ec=colour, lw=width_pt, joinstyle="round")
+        if lines.has_rim:
+            rim = withStroke(linewidth=width_pt + 1.5 * pt_per_px, foreground=RIM_COLOUR)
+            patch.set_path_effects([rim])
         axes.add_artist(patch)
 
 
@@ -188,11 +247,9 @@ def _draw_areas(axes: Axes, areas: Areas, period_s: float) -> None:
     axes.add_collection(PolyCollection(polygons, facecolors=areas.colour), autolim=False)
 
 
-def _draw_labels(figure: Figure, axes: Axes, labels: Sequence[Label], apexes: Floats) -> None:
+def _draw_labels(axes: Axes, labels: Sequence[Label], apexes: Floats) -> None:
     """Draw the labels that fit, each with a line to its point."""
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    frame = axes.get_window_extent()
+    figure, frame = axes.figure, axes.get_window_extent()
 
     def to_px(points: ArrayLike) -> Floats:
         x, y = axes.transData.transform(np.reshape(points, (-1, 2))).T
@@ -200,24 +257,22 @@ def _draw_labels(figure: Figure, axes: Axes, labels: Sequence[Label], apexes: Fl
 
     texts = [
         axes.annotate(
-            name,
-            (rt1_min, rt2_s),
+            label.text,
+            (label.rt1_min, label.rt2_s),
             (0, 0),
             textcoords="offset points",
             va="top",
             color="white",
             fontsize=FONT_PT - 1,
             parse_math=False,
-            # A stroke round the letters would turn them into paths.
-            bbox={"facecolor": "#000000a0", "edgecolor": "none", "pad": 1},
+            bbox=_PLATE,
         )
-        for name, rt1_min, rt2_s in labels
+        for label in labels
     ]
     sizes_px = np.array([text.get_window_extent().size[::-1] for text in texts]) + PADDING_PX
-    points_px = to_px([label[1:] for label in labels])
-    corners = place_labels(
-        points_px, sizes_px, to_px(apexes), (int(frame.height), int(frame.width))
-    )
+    points_px, canvas_px = to_px([t.xy for t in texts]), (int(frame.height), int(frame.width))
+    centred = {number for number, label in enumerate(labels) if label.is_centred}
+    corners = place_labels(points_px, sizes_px, to_px(apexes), canvas_px, centred)
     for number, text in enumerate(texts):
         if number not in corners:
             text.remove()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,23 +17,56 @@ from napari_gcxgc.model.zones import Zone
 Range = tuple[float, float]
 
 ZONE_COLOUR = "#ff9d9d"
+SELECTED_COLOUR = "#ff5cf0"
+"""None of the offered colour maps has it."""
+RIM_COLOUR = "#000000b0"
 
 _MOST_CONTOUR_SEGMENTS = 60_000
+# A map has room for one marker in this area, and two that are closer than this would touch.
+_ROOM_A_MARKER_PX2, _LEAST_APART_PX = 2000, 7
 
-Label = tuple[str, float, float]
-"""A text, and the `rt1_min` and `rt2_s` that it points to."""
+
+class Label(NamedTuple):
+    """A text that points to a place or, if it `is_centred`, lies on it. It shows if it fits."""
+
+    text: str
+    rt1_min: float
+    rt2_s: float
+    colour: str = "white"
+    is_centred: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Markers:
-    """Points × (rt1_min, rt2_s). `colour` and `size_px` are one value, or one for each point."""
+    """Points × (rt1_min, rt2_s). `colour` and `size_px` are one value, or one for each point.
+
+    Markers with `weights` thin out where they would hide the map, and the heaviest stay.
+    """
 
     points: Floats
     colour: Any = "white"
     size_px: Any = 7.0
     symbol: str = "disc"
     hollow: bool = False
-    labels: Sequence[str] | None = None
+    weights: Floats | None = None
+
+    def inside(self, part: tuple[Range, Range]) -> Ints:
+        """Return the numbers of the points in a part of the map."""
+        low, high = np.transpose(part)
+        return np.flatnonzero(((self.points >= low) & (self.points <= high)).all(axis=1))
+
+    def drawn(self, part: tuple[Range, Range], width_px: float, height_px: float) -> Ints:
+        """Return the numbers of the points to draw on a picture of a part of the map."""
+        inside = self.inside(part)
+        if self.weights is None or not inside.size:
+            return inside
+        from scipy.spatial import KDTree
+
+        most = int(width_px * height_px / _ROOM_A_MARKER_PX2)
+        ranked = inside[np.argsort(-self.weights[inside], kind="stable")][:most]
+        places_px = self.points[ranked] * (width_px, height_px) / np.ptp(part, axis=1)
+        touching = KDTree(places_px).query_pairs(_LEAST_APART_PX, output_type="ndarray")
+        return np.delete(ranked, touching.max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +74,14 @@ class Lines:
     """Segments × 2 ends × (rt1_min, rt2_s). `colour` is one value, or one for each segment.
 
     Lines that would hide small peaks on a whole map are marked `fades`: the screen draws them
-    fainter the further it is zoomed out.
+    fainter the further it is zoomed out. A dark rim sets a line off against any colour.
     """
 
     segments: Floats
     colour: Any = "white"
     width_px: float = 1.2
     fades: bool = False
+    has_rim: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +92,7 @@ class Areas:
     colour: str
 
 
-Marks = Markers | Lines | Areas
+Marks = Markers | Lines | Areas | Label
 
 
 def extent(chrom: Chromatogram) -> tuple[Range, Range]:
@@ -189,4 +223,4 @@ def peak_labels(table: pd.DataFrame, min_volume: float) -> list[Label]:
         return []
     named = table[(table["name"].fillna("") != "") & (table["volume"] >= min_volume)]
     largest_first = named.sort_values("volume", ascending=False, kind="stable")
-    return list(largest_first[["name", "rt1_min", "rt2_s"]].itertuples(index=False, name=None))
+    return list(map(Label, *(largest_first[key] for key in ("name", "rt1_min", "rt2_s"))))

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
-from qtpy.QtGui import QResizeEvent
+from qtpy.QtGui import QKeySequence, QResizeEvent
 from qtpy.QtWidgets import (
     QBoxLayout,
     QDockWidget,
@@ -201,28 +201,8 @@ class EventWatcher(QObject):
         return "_callback" in vars(self) and bool(self._callback(watched, event))
 
 
-@contextmanager
-def no_flashing(owner: QObject) -> Iterator[None]:
-    """Add a vectors layer within this.
-
-    napari shows some of its controls as windows before it lays them out. They would flash up,
-    take the focus, and make the whole window draw again.
-    """
-    hidden: list[QWidget] = []
-
-    def hide(watched: Any, event: QEvent) -> None:
-        is_shown = event.type() == QEvent.Type.Show and isinstance(watched, QWidget)
-        if is_shown and watched.parent() is None:
-            watched.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
-            hidden.append(watched)
-
-    watcher = EventWatcher(owner, hide)
-    watcher.watch(QCoreApplication.instance())
-    try:
-        yield
-    finally:
-        QCoreApplication.instance().removeEventFilter(watcher)
-        watcher.deleteLater()
-        for widget in hidden:
-            widget.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen, False)
-            QCoreApplication.removePostedEvents(widget, QEvent.Type.UpdateRequest)
+def keys_of(event: Any) -> QKeySequence:
+    """Return a key event's key with its modifiers. Qt 5 has plain numbers for both."""
+    if hasattr(event, "keyCombination"):
+        return QKeySequence(event.keyCombination())
+    return QKeySequence(int(event.modifiers()) | event.key())

@@ -116,6 +116,7 @@ def _layers(file: Path) -> list[LayerData]:
 
 
 def _layers_without_window(file: Path) -> list[LayerData]:
+    from napari_gcxgc.figures.marks import extent
     from napari_gcxgc.gui.app.document import load_document
     from napari_gcxgc.gui.map.pictures import IonStack, map_layer_data, stack_layer_data
     from napari_gcxgc.gui.map.scale import MapScale
@@ -128,7 +129,7 @@ def _layers_without_window(file: Path) -> list[LayerData]:
         document = load_document(file)
     if (chrom := document.chrom) is None:
         raise GcxgcError(f"{document.run.name}: {document.estimate.message}")
-    scale = MapScale.filling(chrom, 0.6)
+    scale = MapScale.filling(extent(chrom), 0.6)
     layers: list[LayerData] = [map_layer_data(document, scale)]
     if document.run.source is not None:
         layers.append(stack_layer_data(document, IonStack(chrom), scale))

@@ -57,7 +57,6 @@ def test_a_clicked_ion_is_exported_with_what_is_ticked(
     assert {"91", "105", "m/z"} < svg_texts(path)
 
     menu = session.frame.bar.menu
-    menu.ticks["Outlines"].trigger()
     menu.size_filter.value = 50
     settle()
     axes = screen_drawing(session, FigureSettings())().axes[0]

@@ -29,7 +29,7 @@ def test_detect_select_sort_name_and_export(
     assert table.shown_keys == by_volume["id"].tolist() and table.selected_keys == [peak_id]
     table.selectRow(0)
     settle()
-    ring = session.view.scale.to_retention(session.overlays.layer("Selection").data[0])
+    ring = gui.marked(session, "Selection")[0]
     assert ring == pytest.approx(tuple(by_volume.iloc[0][["rt1_min", "rt2_s"]]))
     table.model().setData(table.model().index(0, table.model().names.index("name")), "=toluene")
     settle()
@@ -56,7 +56,7 @@ def test_settings_overlays_and_threshold(session, detected, settle):
     # Only the compounds with m/z 91 and 77 give that ion.
     assert detected.peaks.apex_s == pytest.approx([362.8, 401.72], abs=0.03)
     members = len(detected.peaks.members)
-    (boxes,), (links,) = map(session.sheet.shown, ("Slices (1D peaks)", "Merging lines"))
+    (boxes,), (links,) = map(session.overlays.shown, ("Slices (1D peaks)", "Merging lines"))
     assert (len(boxes.segments), len(links.segments)) == (6 * members, members - 2)
     assert "500 above the baseline" in dock.threshold.note.value
     _, baseline, threshold, _ = dock.threshold.plot.listDataItems()

@@ -59,7 +59,9 @@ def test_correcting_by_mouse_keys_and_menu(
     assert drawn.volume == pytest.approx(first.volume, rel=0.01)
     assert detected.selection == (drawn.id,)
     assert f"Peak {drawn.id}: volume" in edit.table.inspector.about.value
-    filled, _ = session.sheet.shown("Selection")
+    session.frame.bar.menu.ticks["Integrated area of the selection"].trigger()
+    settle()
+    _, filled, _ = session.overlays.shown("Selection")
     assert np.ptp(np.concatenate(filled.polygons)[:, 1]) == pytest.approx(0.85, abs=0.1)
 
     edit.draw.native.click()
@@ -104,7 +106,7 @@ def test_a_solvent_is_offered_and_zones_are_drawn_moved_and_undone(
     drag((6.2, 3.0), (6.2, 3.1))
     zone = document.chrom.exclusions[1]
     assert (*zone.rt1_min, *zone.rt2_s) == pytest.approx((5.7, 6.4, 2.5, 3.3), abs=0.002)
-    assert len(session.sheet.shown("Exclusion zones")[0].polygons) == 2
+    assert len(session.overlays.shown("Exclusion zones")[0].polygons) == 2
     assert np.abs(document.peaks.apex_s - 362.8).min() > 1
 
     fold.phase.value = 0.5
@@ -113,5 +115,5 @@ def test_a_solvent_is_offered_and_zones_are_drawn_moved_and_undone(
     for _ in range(5):
         document.undo()
     settle()
-    assert not session.sheet.shown("Exclusion zones")
+    assert not session.overlays.shown("Exclusion zones")
     assert np.abs(document.peaks.apex_s - 362.8).min() < 0.1

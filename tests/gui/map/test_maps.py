@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import gui
 from helpers.gui import scan_at, value_at
+from napari.layers import Points
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtTest import QTest
 
@@ -88,7 +89,7 @@ def test_contours_and_surface_never_read_the_whole_stack(
     session.view.show((5.2, 5.8), (0.7, 1.4))
     session.frame.bar.menu.ticks["Contours"].trigger()
     settle()
-    rt1_min, rt2_s = session.sheet.shown("Contours")[0].segments[:, 0].T
+    rt1_min, rt2_s = session.overlays.shown("Contours")[0].segments[:, 0].T
     assert (np.median(rt1_min), np.median(rt2_s)) == pytest.approx((328 / 60, 1.0), abs=0.03)
     before, keys, read = session.view.visible(), [], IonStack.__getitem__
     monkeypatch.setattr(IonStack, "__getitem__", lambda s, key: keys.append(key) or read(s, key))
@@ -106,23 +107,22 @@ def test_contours_and_surface_never_read_the_whole_stack(
     viewer.dims.ndisplay = 2
     settle()
     assert len(keys) < 30 and "Surface" not in viewer.layers and viewer.dims.current_step[0] == 71
-    assert session.maps.slider.layer.visible and session.sheet.isVisible()
+    assert session.maps.slider.layer.visible and session.overlays.isVisible()
     assert np.allclose(session.view.visible(), before, atol=0.02)
 
 
 def test_deleting_and_renaming_layers_loses_nothing(viewer, session, detected, settle):
-    session.overlays.layer("2D apexes").name = "mine"
     session.maps.layer.name = "renamed"
     detected.change_method("Phase", fold=Method().updated({"fold": {"phase_s": 1.0}}).fold)
     settle()
-    _, rt2_s = session.view.scale.to_retention(viewer.layers["mine"].data)
+    _, rt2_s = gui.marked(session, "Markers").T
     assert np.allclose(rt2_s, detected.curated.table["rt2_s"])
     viewer.layers.clear()
     settle()
     assert not session.frame.rulers[0].isVisible() and session.frame.bar.restore.visible
     session.frame.bar.restore.native.click()
     settle()
-    assert len(viewer.layers["2D apexes"].data) == len(detected.peaks)
+    assert len(gui.marked(session, "Markers")) == len(detected.peaks)
     assert session.maps.layer.visible and session.maps.slider.layer in viewer.layers
 
 
@@ -131,10 +131,10 @@ def test_a_second_run_and_closing(viewer, session, detected, run_path, settle):
     second = session.open(run_path)
     settle()
     assert session.active is second and not first_layer.visible
-    assert len(viewer.layers["2D apexes"].data) == 0
+    assert len(gui.marked(session, "Markers")) == 0
     viewer.layers.selection.active = first_layer
     settle()
-    assert session.active is detected and len(viewer.layers["2D apexes"].data) > 0
+    assert session.active is detected and len(gui.marked(session, "Markers")) > 0
     session.close_guards[:] = [lambda documents: detected not in documents]
     session.frame.bar.close_run.native.click()
     assert session.documents == [detected, second] and not session.window.close()
@@ -167,7 +167,7 @@ def test_an_unmodulated_run_opens_and_can_be_folded(viewer, session, document, s
 def test_a_new_layer_leaves_the_selection_and_a_removed_one_keeps_no_map(session, document, settle):
     layers, heard = session.viewer.layers, []
     layers.selection.events.changed.connect(heard.append)
-    session.overlays.points("Marks", [6.0], [1.0])
+    session.layers.insert(Points([[0, 0]], name="Marks"))
     settle()
     assert "Marks" in layers and list(layers.selection) == [session.maps.layer] and not heard
 
@@ -180,14 +180,12 @@ def test_a_new_layer_leaves_the_selection_and_a_removed_one_keeps_no_map(session
     assert ion not in layers and ion.data.size == 1
 
 
-def test_a_second_dropped_run_lies_below_the_marks(viewer, session, detected, settle, run_path):
+def test_a_second_dropped_run_lies_below_the_shapes(viewer, session, document, settle, run_path):
+    shapes = viewer.add_shapes()
     (second,) = viewer.open(run_path, plugin="napari-gcxgc")
     settle()
-    session.active.request_peaks()
-    settle()
-    apexes = session.overlays.layer("2D apexes")
-    assert session.maps.layer is second and len(apexes.data)
-    assert viewer.layers.index(second) < viewer.layers.index(apexes)
+    assert session.maps.layer is second
+    assert viewer.layers.index(second) < viewer.layers.index(shapes)
 
 
 def test_a_refusal_outlasts_the_next_file(session, settle, run_path, tmp_path):

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QDialog, QLabel, QVBoxLayout
 from napari_gcxgc.figures.pictures import Picture, total_caption
 from napari_gcxgc.gui.app.jobs import plain_message
 from napari_gcxgc.gui.map.colours import colours_of, scale_of
-from napari_gcxgc.gui.map.peak_marks import SELECTION
+from napari_gcxgc.gui.map.overlays import Level
 from napari_gcxgc.gui.map.session import MapSession
 from napari_gcxgc.gui.widgets.controls import Choice, Note, button, column, row
 from napari_gcxgc.gui.widgets.dialogs import suggested_path
@@ -32,6 +32,8 @@ _PREVIEW_PX = (600, 340)
 def screen_drawing(session: MapSession, settings: FigureSettings) -> Drawing:
     """Take what is on screen now, but for the selection, for a worker to draw at some size."""
     maps, chrom = session.maps, session.view.chrom
+    if session.side_by_side.isVisible():
+        return session.side_by_side.drawing(settings)
     if chrom is None or not session.view.shows_map or maps.is_covered:
         raise GcxgcError("Only the flat map of an open run can be exported.")
     captions = [text for text, _ in maps.captions] or [total_caption(chrom.run)]
@@ -39,15 +41,14 @@ def screen_drawing(session: MapSession, settings: FigureSettings) -> Drawing:
         Picture(maps.image_of(layer), scale_of(layer), colours_of(layer), caption)
         for layer, caption in zip(maps.shown_layers, captions, strict=True)
     ]
-    marks = [*session.sheet.everything(but=SELECTION), *session.overlays.everything(but=SELECTION)]
-    labels = [label[:3] for label in session.annotations.wanted]
+    marks = session.overlays.everything(up_to=Level.DOCK)
     rt1_min, rt2_s = session.view.visible()
     settings = replace(settings, rt1_min=rt1_min, rt2_s=rt2_s)
 
     def draw() -> Any:
         from napari_gcxgc.figures.map_drawing import draw_map
 
-        return draw_map(chrom, pictures, marks, labels, settings)
+        return draw_map(chrom, pictures, marks, settings)
 
     return draw
 

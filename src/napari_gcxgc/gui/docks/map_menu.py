@@ -20,6 +20,7 @@ class MapMenu(QMenu):
         super().__init__(session.window)
         self._session, self._show_dock = session, show_dock
         session.gestures.right_clicked.connect(self._open)
+        session.side_by_side.export_asked.connect(lambda: self.export.start())
 
     @cached_property
     def export(self) -> Any:

@@ -1,73 +1,86 @@
 """The Resolution dock: how well each peak, and the whole run, is separated."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.figures.marks import extent, joining
+from napari_gcxgc.figures.marks import Label, Marks, extent
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks import resolution_marks as marks
 from napari_gcxgc.gui.docks.base import Dock
-from napari_gcxgc.gui.docks.inspector import Inspector
 from napari_gcxgc.gui.docks.peak_table import amount_text, export_table
+from napari_gcxgc.gui.map.colours import muted_colours
+from napari_gcxgc.gui.map.overlays import Level
 from napari_gcxgc.gui.widgets.controls import (
     PROBLEM,
-    Box,
     Folded,
     Note,
-    Tabs,
     button,
     check,
     row,
     set_visible,
-    tip,
 )
-from napari_gcxgc.gui.widgets.plots import Plot
+from napari_gcxgc.gui.widgets.plots import GREY, Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
+from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.settings.base import describe
 from napari_gcxgc.model.settings.resolution import ResolutionSettings
-from napari_gcxgc.resolution.metrics import PairProfile, RunSeparation, resolution_text
+from napari_gcxgc.resolution.metrics import PairProfile, resolution_text
+from napari_gcxgc.resolution.notable import LEAST_VOLUME_RATIO, notable_pairs
 
 if TYPE_CHECKING:
     from napari_gcxgc.resolution.neighbours import Resolution
 
+NEIGHBOURS, TRAJECTORIES = "Neighbours", "Trajectories"
+
+_PAIR = ["peak_a", "peak_b"]
 _COLUMNS = {
     "peak_a": Column("Peak", "The number of one peak."),
     "peak_b": Column("and", "The number of its neighbour."),
-    "valley_to_peak": Column("V", "Valley-to-peak ratio at the saddle point.", ".3f"),
+    "valley_to_peak": Column("V", "Valley-to-peak ratio at the saddle point.", ".2f"),
+    "straight_valley_to_peak": Column("Straight", "Schure's V, on the straight line.", ".2f"),
     "rs": Column("Rs", "The resolution of two equal Gaussians with this V.", resolution_text),
     "overlapped": Column(
-        "Overlapped", "Those of the two whose volume is in doubt.", color=lambda _: PROBLEM
+        "In doubt", "Those of the two that are flagged as overlapped.", color=lambda _: PROBLEM
     ),
-    "straight_valley_to_peak": Column("Straight", "Schure's V, on the straight line.", ".3f"),
-    "saddle_rt1_min": Column("¹t (min)", "First-dimension time of the saddle.", ".2f"),
-    "saddle_rt2_s": Column("²t (s)", "Second-dimension time of the saddle.", ".3f"),
 }
-_MOST_TRAJECTORY_PEAKS = 2
-_TRAJECTORY_JOB, _PROFILE_JOB = "Tracing trajectories", "Tracing a profile"
+_MEANING = (
+    "V is the depth of the valley at the saddle, the highest pass between two peaks: 1 reaches "
+    "the baseline. Straight is that depth on the straight line from top to top."
+)
+_PROFILE_JOB = "Tracing a profile"
+_LEAST_READABLE_PX = 120
 
 
-def summary_text(run: RunSeparation, n_overlapped: int) -> str:
-    if not run.n_peaks:
-        return "There are no peaks."
-    return (
-        f"Overlap puts {n_overlapped:,} of {run.n_peaks:,} volumes in doubt. "
-        f"Pairs: {run.n_pairs:,}.\n"
-        f"Worst V: mean {run.mean_v:.3f}, least {run.min_v:.3f}, product {run.product_v:.3g}."
-    )
-
-
-def _pair_table(resolution: "Resolution") -> pd.DataFrame:
-    pairs, peaks = resolution.pairs, resolution.peaks
-    doubted = set(peaks.ids[marks.is_overlapped(peaks)].tolist())
-    both = pairs[["peak_a", "peak_b"]].to_numpy().tolist()
+def _pair_table(resolution: "Resolution", pairs: pd.DataFrame) -> pd.DataFrame:
+    doubted = set(resolution.peaks.ids[marks.is_overlapped(resolution.peaks)].tolist())
+    both = pairs[_PAIR].to_numpy().tolist()
     names = [", ".join(str(peak_id) for peak_id in pair if peak_id in doubted) for pair in both]
     return pairs.assign(rs=pairs["valley_to_peak"], overlapped=names)[list(_COLUMNS)]
 
 
+def _summary(document: Document, resolution: "Resolution") -> str:
+    peaks, critical = resolution.peaks, notable_pairs(resolution.pairs, resolution.peaks)[:1]
+    if not len(peaks) or document.curated is None:
+        return "There are no peaks."
+    text = (
+        f"Overlap puts {marks.is_overlapped(peaks).sum():,} of {len(peaks):,} volumes in doubt. "
+        f"A {peaks.noun}'s worst V is {resolution.summary.mean_v:.2f} on average."
+    )
+    for pair in critical.itertuples():
+        names = document.curated.table.set_index("id")["name"]
+        a, b = (f"{names[i]} (#{i})" if names[i] else f"#{i}" for i in (pair.peak_a, pair.peak_b))
+        text = f"Critical pair: {a} and {b}, with V = {pair.valley_to_peak:.2f}.\n{text}"
+    return text
+
+
 class ResolutionDock(Dock):
-    """Measures while it is in front. Selecting two neighbours, here or on the map, is a pair."""
+    """Measures while it is in front, and shows one pair at a time in the plot.
+
+    The list and the map hold the run's pairs, or those of the one peak that is selected.
+    """
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
@@ -75,45 +88,40 @@ class ResolutionDock(Dock):
             "Measure resolution", "Find the saddle point between all neighbouring peaks.",
             self._measure, primary=True,
         )  # fmt: skip
-        self.summary = Note()
-        self.summary.native.setToolTip(
-            tip("Taken over the worst V of each peak; 1 is best. Compare two GC methods by them.")
+        self.summary, self.detail, meaning = Note(), Note(), Note(_MEANING)
+        meaning.native.setStyleSheet(f"color: {GREY}; font-size: 11px;")
+        self.all_pairs = check(
+            "All pairs",
+            "Without this, only the largest peaks or the selected one are shown, "
+            f"with neighbours of at least {100 * LEAST_VOLUME_RATIO:g} % of their volume.",
+            lambda _: self.refresh_soon(),
         )
-        self.colour = check(
-            "Mark overlapped", "Colour each peak flagged as overlapped by its worst V.",
-            lambda _: self.refresh_soon(), checked=True,
-        )  # fmt: skip
         self.trajectories = check(
             "Trajectories",
-            "Draw the lines from the selected peak's 1D apexes to those of the peaks around it. "
-            "White: free. Red: blocked by a marked peak. Grey: crosses one of the two peaks.",
+            "Draw the lines between the 1D apexes of the chosen pair, or of two selected peaks. "
+            "White: free. Red: blocked by a boxed peak. Grey: crosses one of the two peaks.",
             lambda _: self.refresh_soon(),
         )
         self.export = button("Export…", "Save all pairs as CSV or Excel.", self._export)
         self.table = Table(_COLUMNS)
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
-        self.table.picked.connect(self._go_to_pair)
-        self.detail = Note()
+        self.table.picked.connect(self._choose)
         self.plot = Plot("Distance along the path (s)", title="pair")
-        self.plot.setMinimumHeight(170)
-        self.inspector, self.inspector_page, profile = Inspector(self), Box(top_px=4), Box(top_px=4)
-        self.inspector_page.pack(self.inspector, stretch=1)
-        profile.pack(self.detail)
-        profile.pack(self.plot, stretch=1)
-        self.tabs = Tabs(
-            (profile, "Pair", "The signal from one apex over the saddle to the other."),
-            (self.inspector_page, "Peak", "The selected peak's slices, volume and spectrum."),
-        )
-        self.tabs.currentChanged.connect(lambda _: self.refresh_soon())
+        self.plot.setMinimumHeight(160)
         self.form = self.method_form("resolution", [i.name for i in describe(ResolutionSettings)])
-        options = row(self.colour, self.trajectories, None, self.export)
-        self.body.pack(self.measure, self.summary, options, marks.VLegend())
-        self.body.pack(self.table, stretch=100)
-        self.body.pack(self.tabs, stretch=130)
+        options = row(self.all_pairs, self.trajectories, None, self.export)
+        self._results = (marks.VLegend(), meaning, options, self.table, self.detail, self.plot)
+        self.body.pack(self.measure, self.summary)
+        for part in self._results:
+            self.body.pack(part, stretch=100 * (part in (self.table, self.plot)))
         self.body.pack(Folded("Settings", self.form), None)
         self._asked: Document | None = None
+        self._colours_before: str | None = None
+        self._listed = pd.DataFrame()
+        self._chosen: int | None = None
         self._drawn: dict[str, object] = {}
-        self.session.maps.changed.connect(self.refresh_soon)
+        self.session.marks.traced.connect(self.refresh_soon)
+        self.session.view.clicked.connect(self._bring_near)
 
     def refresh(self) -> None:
         document = self.document
@@ -132,42 +140,48 @@ class ResolutionDock(Dock):
             if document.peaks is not None
             else "Detect peaks and measure resolution"
         )
-        self.export.enabled = resolution is not None
-        set_visible(resolution is not None, self.table, self.tabs)
-        if self._is_new("table", resolution):
-            self.table.select([])
-            self.table.set_frame(pd.DataFrame() if resolution is None else _pair_table(resolution))
+        set_visible(resolution is not None, *self._results)
+        self._mute_map(resolution is not None or is_coming)
         if resolution is None:
             self.summary.say("Measuring…" if is_coming else "See which peaks are badly separated.")
             self._show_nothing()
             return
-        n_overlapped = int(marks.is_overlapped(resolution.peaks).sum())
-        self.summary.say(summary_text(resolution.summary, n_overlapped))
-        if self.tabs.current is self.inspector_page:
-            self.inspector.refresh()
-        shown_map = (document.chrom, self.session.maps.is_shown)
-        if self._is_new("colour", (resolution, self.colour.value, shown_map)):
-            if self.colour.value:
-                marks.draw_worst_v(self.session.overlays, document.chrom, resolution)
-            else:
-                self.session.overlays.remove(marks.WORST_V)
-        state = (resolution, document.selection, self.trajectories.value, shown_map)
-        if self._is_new("selection", state):
-            self._show_selection(document, resolution)
+        self.summary.say(_summary(document, resolution))
+        selection = document.selection
+        focus = selection[0] if len(selection) == 1 else None
+        if self._is_new("list", (resolution, focus, self.all_pairs.value)):
+            self._listed, self._chosen = self._pairs_of(resolution, focus), None
+            self.table.select([])
+            self.table.set_frame(_pair_table(resolution, self._listed))
+        if len(selection) < 2:
+            pair = self._listed.iloc[[self._chosen or 0] if len(self._listed) else []]
+        else:
+            pair = resolution.pairs[resolution.pairs[_PAIR].isin(selection).all(axis=1)][:1]
+        self.table.select(np.flatnonzero(self._listed.index.isin(pair.index if selection else [])))
+        state = (self._drawn["list"], selection, self._chosen, self.trajectories.value)
+        if self._is_new("pair", (state, document.chrom, self.session.marks.footprints)):
+            self._draw(document.chrom, resolution, selection, pair)
+            self._plot(resolution, selection, pair)
 
     def left(self) -> None:
         self._release()
-        self._stop_tracing()
-        self._drawn.clear()
-        self.session.annotations.pin(marks.SADDLES, [])
-        self.session.overlays.remove(
-            marks.WORST_V, marks.VICINITY, marks.SADDLES, marks.TRAJECTORIES, marks.BLOCKERS
-        )
+        self._mute_map(False)
+        self._show_nothing()
 
     def _release(self) -> None:
         if self._asked is not None:
             self._asked.request_resolution(False)
             self._asked = None
+
+    def _mute_map(self, is_muted: bool) -> None:
+        """Make the map grey, or V's colours could not be told. Colours chosen meanwhile stay."""
+        maps, before = self.session.maps, self._colours_before
+        if is_muted == (before is not None):
+            return
+        self.session.marks.set_dimmed(is_muted)
+        self._colours_before = maps.colours.name if is_muted else None
+        if is_muted or maps.colours.name == muted_colours():
+            maps.set_colours(before or muted_colours())
 
     def _is_new(self, part: str, state: object) -> bool:
         is_new = part not in self._drawn or self._drawn[part] != state
@@ -183,96 +197,106 @@ class ResolutionDock(Dock):
         if self.document is not None and self.document.resolution is not None:
             export_table(self, self.document.resolution.pairs, "pairs")
 
-    def _stop_tracing(self) -> None:
-        self.session.jobs.drop(_TRAJECTORY_JOB)
-        self.session.jobs.drop(_PROFILE_JOB)
-
-    def _empty_trajectories(self) -> None:
-        self.session.overlays.lines(marks.TRAJECTORIES, [])
-        self.session.overlays.points(marks.BLOCKERS, [], [])
-
     def _show_nothing(self) -> None:
-        self._stop_tracing()
-        self._drawn.pop("colour", None)
-        self._drawn.pop("selection", None)
-        self.detail.say("")
-        self.plot.clear()
-        self._empty_trajectories()
-        self.session.overlays.lines(marks.VICINITY, [])
-        self.session.annotations.pin(marks.SADDLES, [])
-        for name in (marks.WORST_V, marks.SADDLES):
-            self.session.overlays.points(name, [], [])
+        self.session.jobs.drop(TRAJECTORIES)
+        self.session.jobs.drop(_PROFILE_JOB)
+        self._drawn.clear()
+        self.session.overlays.remove(NEIGHBOURS, TRAJECTORIES)
 
-    def _show_selection(self, document: Document, resolution: "Resolution") -> None:
-        self._stop_tracing()
-        pairs, chosen, chrom = resolution.pairs, document.selection, document.chrom
-        assert chrom is not None
-        has_a, has_b = pairs["peak_a"].isin(chosen), pairs["peak_b"].isin(chosen)
-        around, within = pairs[has_a | has_b], pairs[has_a & has_b]
-        is_pair = len(chosen) == 2 and len(within) == 1
-        shown = within if is_pair else around
-        marks.draw_vicinity(self.session.overlays, chrom, resolution.peaks, shown)
-        self.session.annotations.pin(marks.SADDLES, marks.saddle_labels(shown))
-        self._show_trajectories(document, resolution, is_pair)
+    def _pairs_of(self, resolution: "Resolution", peak_id: int | None) -> pd.DataFrame:
+        pairs = resolution.pairs
+        if not self.all_pairs.value:
+            return notable_pairs(pairs, resolution.peaks, peak_id)
+        return pairs if peak_id is None else pairs[(pairs[_PAIR] == peak_id).any(axis=1)]
+
+    def _draw(
+        self,
+        chrom: Chromatogram,
+        resolution: "Resolution",
+        selection: tuple[int, ...],
+        pair: pd.DataFrame,
+    ) -> None:
+        peaks, session = resolution.peaks, self.session
+        two = list(selection) if len(selection) == 2 else pair[_PAIR].to_numpy().ravel().tolist()
+        if len(selection) in (1, 2):
+            near = self._listed if len(selection) == 1 else pair
+            drawn = [*marks.numbers(chrom, peaks, two), *marks.vicinity(chrom, peaks, near)]
+            if known := session.marks.footprints:
+                drawn.insert(0, known.outlines(np.isin(peaks.ids, near[_PAIR])))
+        else:
+            drawn = marks.graph(chrom, peaks, self._listed)
+            for at in notable_pairs(resolution.pairs, peaks)[:1].itertuples():
+                drawn.append(Label("Critical pair", at.saddle_rt1_min, at.saddle_rt2_s))
+        session.overlays.put(NEIGHBOURS, drawn)
+        session.overlays.remove(TRAJECTORIES)
+        session.jobs.drop(TRAJECTORIES)
+
+        def trace(_: object) -> list[Marks]:
+            every = resolution.trajectories(two[0])
+            return marks.trajectory_marks(chrom, peaks, every[every["peak"] == two[1]])
+
+        if two and self.trajectories.value:
+            self.run(
+                TRAJECTORIES,
+                trace,
+                partial(session.overlays.put, TRAJECTORIES, level=Level.RUN),
+                quiet=True,
+            )
+
+    def _plot(
+        self, resolution: "Resolution", selection: tuple[int, ...], pair: pd.DataFrame
+    ) -> None:
+        self.session.jobs.drop(_PROFILE_JOB)
         self.plot.clear()
-        worst = shown[:1]
-        self.table.select(worst.index)
-        if worst.empty:
-            alone = "The selection has no neighbour within reach."
-            self.detail.say(alone if chosen else "Click a peak on the map, or a pair in the list.")
+        if pair.empty:
+            self.detail.say(_why_no_pair(resolution, selection))
             return
-        pair = int(worst["peak_a"].iloc[0]), int(worst["peak_b"].iloc[0])
-        lead = "Peaks" if is_pair else f"Worst of {len(around)}: peaks"
-        title = f"{lead} {pair[0]} and {pair[1]}"
-        self.detail.say(f"{title}\n")
+        a, b = pair[_PAIR].to_numpy()[0].tolist()
 
         def show(profile: PairProfile) -> None:
-            if document.resolution is resolution:
-                marks.plot_profile(self.plot, profile, pair)
-                self.detail.say(
-                    f"{title}, Rs {resolution_text(profile.valley_to_peak)}\n"
-                    f"V = f / g = {amount_text(profile.f)} / {amount_text(profile.g)} "
-                    f"= {profile.valley_to_peak:.3f}"
-                )
+            marks.plot_profile(self.plot, profile, (a, b))
+            self.detail.say(
+                f"#{a} and #{b}: V = f / g = {amount_text(profile.f)} / {amount_text(profile.g)} "
+                f"= {profile.valley_to_peak:.3f}"
+            )
 
-        self.run(_PROFILE_JOB, lambda progress: resolution.profile(*pair), show)
+        self.run(_PROFILE_JOB, lambda _: resolution.profile(a, b), show, quiet=True)
 
-    def _show_trajectories(
-        self, document: Document, resolution: "Resolution", is_pair: bool
-    ) -> None:
-        chosen, chrom = document.selection[:_MOST_TRAJECTORY_PEAKS], document.chrom
-        if not self.trajectories.value:
-            self.session.overlays.remove(marks.TRAJECTORIES, marks.BLOCKERS)
+    def _choose(self, rows: list[int]) -> None:
+        """In a peak's own list the peak stays selected. In the run's, the pair is."""
+        if not rows or self.document is None:
             return
-        self._empty_trajectories()
+        if len(self.document.selection) == 1:
+            self._chosen = rows[0]
+            self.refresh_soon()
+        else:
+            pair = self._listed.iloc[rows]
+            self.session.marks.go_to(pair[_PAIR].to_numpy()[0].tolist())
+            self._zoom_to(pair)
 
-        def trace(progress: object) -> pd.DataFrame:
-            if is_pair:
-                every = resolution.trajectories(chosen[0])
-                return every[every["peak"] == chosen[1]]
-            return pd.concat([resolution.trajectories(peak_id) for peak_id in chosen])
-
-        def show(found: pd.DataFrame) -> None:
-            if (
-                chrom is not None
-                and self.document is document
-                and document.resolution is resolution
-            ):
-                marks.draw_trajectories(self.session.overlays, chrom, resolution.peaks, found)
-
-        if chosen:
-            self.run(_TRAJECTORY_JOB, trace, show)
-
-    def _go_to_pair(self, rows: list[int]) -> None:
+    def _bring_near(self, *_: object) -> None:
+        """Zoom to the vicinity of a clicked peak, unless it can be read as it is."""
         document = self.document
-        if not rows or document is None or document.resolution is None or document.chrom is None:
+        if self.is_in_front and document and document.resolution and len(document.selection) == 1:
+            pairs = self._pairs_of(document.resolution, document.selection[0])
+            self._zoom_to(pairs, enough_px=_LEAST_READABLE_PX)
+
+    def _zoom_to(self, pairs: pd.DataFrame, enough_px: float = np.inf) -> None:
+        document, view = self.document, self.session.view
+        if pairs.empty or not document or not document.chrom or not document.resolution:
             return
-        pair = document.resolution.pairs.loc[rows[0], ["peak_a", "peak_b"]].tolist()
-        self.session.marks.go_to(pair)
-        chrom = document.chrom
-        (ends,) = joining(chrom, *marks.apex_times(document.resolution.peaks, pair))
-        margin = np.maximum(np.ptp(ends, axis=0), 0.05 * np.ptp(extent(chrom), axis=1))
-        margin[0] = min(margin[0], np.ptp(ends[:, 0]) + 12 * chrom.period_s / 60)
-        self.session.view.show(
-            *zip(ends.min(axis=0) - margin, ends.max(axis=0) + margin, strict=True)
-        )
+        chrom, peaks = document.chrom, document.resolution.peaks
+        points = marks.places(chrom, peaks, pairs[_PAIR].to_numpy().ravel())
+        if np.ptp(view.to_canvas(*points.T), axis=0).min() < enough_px:
+            least = (6 * chrom.period_s / 60, 10 * peaks.trace.sigma2_s)
+            margin = np.maximum(0.4 * np.ptp(points, axis=0), least)
+            part = np.transpose([points.min(axis=0) - margin, points.max(axis=0) + margin])
+            view.zoom_to(*np.clip(part, *np.transpose(extent(chrom))[..., None]).tolist())
+
+
+def _why_no_pair(resolution: "Resolution", selection: tuple[int, ...]) -> str:
+    if len(selection) > 1:
+        return "These are not neighbours: other peaks lie between them, or they are out of reach."
+    if selection and (resolution.pairs[_PAIR] == selection[0]).any(axis=None):
+        return f"#{selection[0]} has only much smaller neighbours. Tick All pairs to see them."
+    return f"#{selection[0]} has no neighbour within reach." if selection else ""

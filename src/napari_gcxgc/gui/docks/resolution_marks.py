@@ -1,6 +1,6 @@
 """A resolution drawn on the map and in a plot."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,7 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPalette
 from qtpy.QtWidgets import QWidget
 
-from napari_gcxgc.figures.marks import joining
-from napari_gcxgc.gui.map.labels import Label
-from napari_gcxgc.gui.map.overlays import Overlays
+from napari_gcxgc.figures.marks import Label, Lines, Markers, Marks, joining
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
@@ -20,20 +18,11 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.settings.resolution import DOUBTFUL_BELOW_V, RESOLVED_ABOVE_V
 from napari_gcxgc.resolution.metrics import PairProfile
 
-if TYPE_CHECKING:
-    from napari_gcxgc.resolution.neighbours import Resolution
+_STATUS_COLOURS = {"blocked": "#ff5c5c", "own line": "#9aa4b0", "free": "#ffffff"}
 
-WORST_V = "Worst V"
-VICINITY = "Vicinity"
-SADDLES = "Saddle points"
-TRAJECTORIES = "Trajectories"
-BLOCKERS = "Blocking peaks"
-
-STATUS_COLORS = {"free": "#ffffffb0", "own line": "#9aa4b0b0", "blocked": "#ff3b5cb0"}
-
-# Shallow valleys are warm and the others pale, with a step between that needs no colour vision.
+# Shallow valleys are warm and the others cool, with a step between that needs no colour vision.
 _V_STOPS = (0.0, 0.5, DOUBTFUL_BELOW_V - 1e-9, DOUBTFUL_BELOW_V, 1.0)
-_V_RGB = np.array([(255, 0, 200), (255, 60, 60), (255, 170, 0), (140, 235, 200), (255, 255, 255)])
+_V_RGB = np.array([(255, 40, 40), (255, 120, 20), (255, 215, 0), (70, 200, 230), (60, 130, 220)])
 
 
 def v_colors(valley_to_peak: ArrayLike) -> Floats:
@@ -49,7 +38,6 @@ class VLegend(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setFixedHeight(self.fontMetrics().height() + 12)
-        self.setToolTip("V is 0 where there is no valley and 1 where it reaches the baseline.")
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter, width, height = QPainter(self), self.width() - 1, self.height()
@@ -62,8 +50,8 @@ class VLegend(QWidget):
         painter.setPen(self.palette().color(QPalette.ColorRole.WindowText))
         align, limit_px = Qt.AlignmentFlag, DOUBTFUL_BELOW_V * width
         for left, right, flag, text in (
-            (0, width, align.AlignLeft, "V = 0"),
-            (0, limit_px, align.AlignHCenter, "shallow valley"),
+            (0, width, align.AlignLeft, "0: no valley"),
+            (0, limit_px, align.AlignHCenter, "shallow"),
             (limit_px - 30, limit_px + 30, align.AlignHCenter, f"{DOUBTFUL_BELOW_V}"),
             (0, width, align.AlignRight, "1"),
         ):
@@ -81,48 +69,70 @@ def is_overlapped(peaks: Peaks) -> Bools:
     return (peaks.measures.flags & Flag.OVERLAPPED) != 0
 
 
-def draw_worst_v(overlays: Overlays, chrom: Chromatogram, resolution: "Resolution") -> None:
-    """Mark the overlapped peaks, each in the colour of its worst V."""
-    least = resolution.per_peak["min_valley_to_peak"].to_numpy()
-    worst_last = np.argsort(-least)
-    shown = worst_last[is_overlapped(resolution.peaks)[worst_last]]
-    place = chrom.retention_times(resolution.peaks.apex_s[shown])
-    size_px = 10 if shown.size < 1500 else 6
-    overlays.points(WORST_V, *place, color=v_colors(least[shown]), size_px=size_px)
+def places(chrom: Chromatogram, peaks: Peaks, ids: ArrayLike) -> Floats:
+    return np.column_stack(chrom.retention_times(apex_times(peaks, ids)))
 
 
-def draw_vicinity(
-    overlays: Overlays, chrom: Chromatogram, peaks: Peaks, pairs: pd.DataFrame
-) -> None:
-    """Join each pair by a line in the colour of its V, and mark its saddle."""
-    v = pairs["valley_to_peak"].to_numpy()
-    ends_s = apex_times(peaks, pairs["peak_a"]), apex_times(peaks, pairs["peak_b"])
-    overlays.lines(VICINITY, joining(chrom, *ends_s), color=v_colors(v), width_px=2.2)
-    overlays.points(
-        SADDLES, pairs["saddle_rt1_min"], pairs["saddle_rt2_s"],
-        color=v_colors(v), size_px=11, symbol="diamond",
-    )  # fmt: skip
+def graph(chrom: Chromatogram, peaks: Peaks, pairs: pd.DataFrame) -> list[Marks]:
+    """Join each pair by a line in the colour of its V. A peak has the colour of its worst."""
+    pairs = pairs[::-1]
+    v, ids = pairs["valley_to_peak"].to_numpy(), pairs[["peak_a", "peak_b"]].to_numpy()
+    edges, is_shallow = joining(chrom, *apex_times(peaks, ids).T), v < DOUBTFUL_BELOW_V
+    worst = pd.Series(np.repeat(v, 2)).groupby(ids.ravel()).min().sort_values(ascending=False)
+    sizes_px = np.where(worst < DOUBTFUL_BELOW_V, 7, 4)
+    return [
+        Lines(edges[~is_shallow], v_colors(v[~is_shallow]) * (1, 1, 1, 0.5), 1.0),
+        Lines(edges[is_shallow], v_colors(v[is_shallow]), 2.0, has_rim=True),
+        Markers(places(chrom, peaks, worst.index), v_colors(worst), sizes_px),
+    ]
 
 
-def saddle_labels(pairs: pd.DataFrame) -> list[Label]:
-    """Return the V of each saddle that does not reach the baseline."""
-    saddles = pairs[["valley_to_peak", "saddle_rt1_min", "saddle_rt2_s"]].to_numpy(float)
-    return [Label(f"V = {v:.2f}", *place) for v, *place in saddles if v <= RESOLVED_ABOVE_V]
+def vicinity(chrom: Chromatogram, peaks: Peaks, pairs: pd.DataFrame) -> list[Marks]:
+    """Lead from each peak over the saddle to its neighbour, and write V at the saddle."""
+    v, ids = pairs["valley_to_peak"].to_numpy(), pairs[["peak_a", "peak_b"]].to_numpy()
+    saddles = pairs[["saddle_rt1_min", "saddle_rt2_s"]].to_numpy()
+    return [
+        Lines(ways(chrom, peaks, pairs), v_colors(np.repeat(v, 2)), 1.8, has_rim=True),
+        Markers(places(chrom, peaks, np.unique(ids)), size_px=6),
+        Markers(saddles, v_colors(v), 11, "diamond"),
+        *(
+            Label(f"V {each:.2f}", *at)
+            for each, at in zip(v, saddles, strict=True)
+            if each <= RESOLVED_ABOVE_V
+        ),
+    ]
 
 
-def draw_trajectories(
-    overlays: Overlays, chrom: Chromatogram, peaks: Peaks, trajectories: pd.DataFrame
-) -> None:
-    """Draw free and blocked trajectories, and name the peaks that block."""
-    ends = trajectories[["from_rt1_min", "from_rt2_s", "to_rt1_min", "to_rt2_s"]]
-    colors = [STATUS_COLORS[status] for status in trajectories["status"]]
-    overlays.lines(TRAJECTORIES, ends.to_numpy(float), color=colors, width_px=1)
+def ways(chrom: Chromatogram, peaks: Peaks, pairs: pd.DataFrame) -> Floats:
+    """Return two segments for each pair, from its saddle to its apexes. They may leave the map."""
+    saddles = np.repeat(pairs[["saddle_rt1_min", "saddle_rt2_s"]].to_numpy(), 2, axis=0)
+    apexes = places(chrom, peaks, pairs[["peak_a", "peak_b"]].to_numpy().ravel())
+    turn = np.rint((apexes - saddles)[:, 1:] / chrom.period_s)
+    return np.stack([saddles, apexes + turn * (chrom.period_s / 60, -chrom.period_s)], axis=1)
+
+
+def numbers(chrom: Chromatogram, peaks: Peaks, ids: Sequence[int]) -> list[Marks]:
+    at = places(chrom, peaks, ids)
+    return [Label(f"#{peak_id}", *place) for peak_id, place in zip(ids, at, strict=True)]
+
+
+def trajectory_marks(chrom: Chromatogram, peaks: Peaks, trajectories: pd.DataFrame) -> list[Marks]:
+    """Return free and blocked trajectories, and boxes round the peaks that block."""
+    ends = trajectories[["from_rt1_min", "from_rt2_s", "to_rt1_min", "to_rt2_s"]].to_numpy(float)
+    # Two broad peaks have hundreds, which should merge into a band and not hide the map.
+    opacity = round(255 * np.clip(3 / np.sqrt(len(ends) + 1), 0.15, 0.8))
     blockers = trajectories["blocked_by"].dropna().unique()
-    overlays.points(
-        BLOCKERS, *chrom.retention_times(apex_times(peaks, blockers)),
-        color="#ff6b84", size_px=16, symbol="square", hollow=True,
-        labels=[f"  #{peak_id}" for peak_id in blockers],
-    )  # fmt: skip
+    return [
+        *(
+            Lines(
+                ends[trajectories["status"] == status].reshape(-1, 2, 2),
+                f"{colour}{opacity:02x}",
+                1,
+            )
+            for status, colour in _STATUS_COLOURS.items()
+        ),
+        Markers(places(chrom, peaks, blockers), "#ff5c5c", 14, "square", hollow=True),
+    ]
 
 
 def plot_profile(plot: Plot, profile: PairProfile, pair: tuple[int, int]) -> None:

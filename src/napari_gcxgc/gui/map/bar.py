@@ -1,16 +1,17 @@
 """The controls above the map."""
 
 import math
-from collections.abc import Callable
 from itertools import count
 
-from magicgui.widgets import LineEdit, PushButton, Slider
-from qtpy.QtWidgets import QComboBox, QSlider
+from magicgui.widgets import LineEdit, PushButton
+from qtpy.QtWidgets import QComboBox
 
 from napari_gcxgc.figures.pictures import PART_CAPTIONS, total_caption
 from napari_gcxgc.gui.app.jobs import plain_message
 from napari_gcxgc.gui.app.pacing import deferred
-from napari_gcxgc.gui.map.colour_bar import ColourBar
+from napari_gcxgc.gui.map.colour_bar import CONTRAST_TIP, ColourBar, FactorSlider
+from napari_gcxgc.gui.map.colours import colours_of, scale_of
+from napari_gcxgc.gui.map.comparison import Comparison
 from napari_gcxgc.gui.map.maps import Mode
 from napari_gcxgc.gui.map.session import MapSession
 from napari_gcxgc.gui.map.view_menu import ViewMenu, show_panels
@@ -29,26 +30,6 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.ions import parse_ions
 from napari_gcxgc.model.run import Run
 
-_STEPS_A_DECADE = 40
-
-
-def _factor_slider(tooltip: str, decades: float, slot: Callable[[float], object]) -> Slider:
-    """Return a slider for a factor, with 1 in the middle."""
-    steps = round(decades * _STEPS_A_DECADE)
-    slider = Slider(value=0, min=-steps, max=steps, readout=False, tooltip=tip(tooltip))
-    slider.min_width = 60
-    slider.native.setMaximumWidth(130)
-    # A hand moves faster than a map is drawn; only the latest place counts.
-    applying = deferred(slider.native, lambda: slot(10 ** (slider.value / _STEPS_A_DECADE)))
-    slider.changed.connect(lambda: applying.start())
-    return slider
-
-
-def _show_factor(slider: Slider, factor: float) -> None:
-    if not slider.native.findChild(QSlider).isSliderDown():
-        steps = round(math.log10(factor) * _STEPS_A_DECADE)
-        set_quietly(slider, min(max(steps, slider.min), slider.max))
-
 
 class MapBar(Box):
     """Which run and signal the map shows, how it is drawn, and undo."""
@@ -63,7 +44,7 @@ class MapBar(Box):
         colours = ("Contrast", self.contrast, self.colour_bar, self.fit_contrast)
         self.pack(
             row(*first, None, self.undo, self.redo, self.show_what),
-            row(*colours, None, "Stretch", self.stretch, self.surface, self.fit),
+            row(*colours, None, self.surface, self.compare, self.zoom, self.fit),
         )
         for keys, control in (
             ("Ctrl+Z", self.undo),
@@ -74,7 +55,6 @@ class MapBar(Box):
         self._pending = deferred(self.native, self._refresh)
         for signal in (session.changed, session.maps.changed, session.view.switched):
             signal.connect(self._refresh_soon)
-        session.view.settled.connect(self._show_stretch)
         session.maps.colours.changed.connect(self._show_contrast)
 
     def show_panels(self, are_shown: bool) -> None:
@@ -106,19 +86,19 @@ class MapBar(Box):
 
     def _make_drawing_controls(self) -> None:
         session = self._session
-        self.contrast = _factor_slider(
-            "Right brings out small peaks, left the tops of large ones.", 2, session.maps.set_gain
-        )
-        self.stretch = _factor_slider(
-            "Draw the second dimension taller or flatter.", 1.25, session.view.set_stretch
-        )
-        self.colour_bar = ColourBar(session.maps)
+        self.contrast = FactorSlider(CONTRAST_TIP, 2, session.maps.set_gain)
+        self.colour_bar = ColourBar()
         self.fit_contrast = button(
             "Fit", "Spread the colours over the part that is on screen.", session.maps.fit_contrast
         )
         self.surface = check(
             "3D", "The visible part as a surface. Drag to turn it.", session.surface.set_on
         )
+        self.comparison = Comparison(session)
+        self.compare = button(
+            "Side by side", "Two runs or two ions, with linked axes.", self.comparison.start
+        )
+        self.zoom = button("Zoom", "Drag a box to zoom to.", session.gestures.start_zooming)
         self.fit = button("Whole map", "Fill the canvas with the whole run.", self._fit)
         self.show_what = PushButton(
             text="Show", tooltip=tip("What is drawn, and in which colours.")
@@ -176,12 +156,10 @@ class MapBar(Box):
     def _refresh_soon(self) -> None:
         self._pending.start()
 
-    def _show_stretch(self) -> None:
-        _show_factor(self.stretch, self._session.view.stretch)
-
     def _show_contrast(self) -> None:
-        _show_factor(self.contrast, self._session.maps.gain)
-        self.colour_bar.refresh()
+        maps = self._session.maps
+        self.contrast.show_factor(maps.gain)
+        self.colour_bar.show_scales([(scale_of(e), colours_of(e)) for e in maps.shown_layers])
 
     def _refresh(self) -> None:
         session, document = self._session, self._session.active
@@ -200,7 +178,7 @@ class MapBar(Box):
             control.tooltip = tip(f"{control.text}: {step or 'nothing'} ({keys})")
         for drawing in (self.contrast, self.fit_contrast, self.surface, self.fit):
             drawing.enabled = session.maps.is_shown
-        self.stretch.enabled = session.view.shows_map
+        self.zoom.enabled = self.compare.enabled = session.view.shows_map
         set_quietly(self.surface, not session.view.is_flat)
         self._show_contrast()
         self._refresh_signal(document.run)

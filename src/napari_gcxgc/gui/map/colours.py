@@ -58,7 +58,17 @@ def scale_of(layer: Image) -> ColourScale:
 def colours_of(layer: Image) -> Floats:
     """Return a layer's colours at even steps of its scale."""
     look = layer.metadata.get(_LOOK_KEY)
-    return (ensure_colormap(look.colours) if look else layer.colormap).map(_STEPS)
+    return colour_table(look.colours) if look else layer.colormap.map(_STEPS)
+
+
+@cache
+def muted_colours() -> str:
+    """Return the name of dark greys, against which white and any colour stand out."""
+    return str(ensure_colormap(Colormap(["black", "#909090"], name="GC×GC muted")).name)
+
+
+def colour_table(name: str) -> Floats:
+    return ensure_colormap(name).map(_STEPS)
 
 
 def gain_of(layer: Image) -> float:

@@ -5,7 +5,7 @@ from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.app.session import Session
 from napari_gcxgc.gui.map.colours import scale_of
 from napari_gcxgc.gui.map.maps import Maps
-from napari_gcxgc.gui.map.sheet import Sheet
+from napari_gcxgc.gui.map.overlays import Level, Overlays
 from napari_gcxgc.gui.map.view import View
 
 CONTOURS = "Contours"
@@ -14,8 +14,8 @@ CONTOURS = "Contours"
 class Contours:
     """Keeps contour lines on the visible part of the map while they are switched on."""
 
-    def __init__(self, session: Session, view: View, maps: Maps, sheet: Sheet) -> None:
-        self._session, self._view, self._maps, self._sheet = session, view, maps, sheet
+    def __init__(self, session: Session, view: View, maps: Maps, overlays: Overlays) -> None:
+        self._session, self._view, self._maps, self._overlays = session, view, maps, overlays
         self.is_on = False
         self._tracing = deferred(session.window, self._trace, 60)
         view.settled.connect(self._trace)
@@ -28,7 +28,7 @@ class Contours:
 
     def _start_again(self) -> None:
         self._session.jobs.drop(CONTOURS)
-        self._sheet.put(CONTOURS, ())
+        self._overlays.remove(CONTOURS)
         if self.is_on:
             self._tracing.start()
 
@@ -42,6 +42,6 @@ class Contours:
         self._session.jobs.start(
             CONTOURS,
             lambda _: [contour_lines(chrom, image, window, levels) for image, levels in signals],
-            lambda found: self._sheet.put(CONTOURS, found),
+            lambda found: self._overlays.put(CONTOURS, found, Level.RUN),
             quiet=True,
         )

@@ -31,7 +31,7 @@ class Frame:
         canvas = session.canvas
         holder = canvas.parentWidget()
         self.bar = MapBar(session)
-        self.status = StatusRow(session, session.view, session.maps)
+        self.status = StatusRow(session, session.view, session.maps, session.marks)
         self.banner = Banner(canvas)
         self.rulers = (Ruler(session.view, 1, holder), Ruler(session.view, 2, holder))
         self.rulers[0].setFixedHeight(self.rulers[0].thickness_px)
@@ -55,6 +55,9 @@ class Frame:
         for signal in (session.changed, session.maps.changed, session.view.switched):
             signal.connect(self._refresh_soon)
         session.jobs.progressed.connect(self._show_status)
+        session.view.moved.connect(self._move_rulers)
+        session.side_by_side.switched.connect(self._cover)
+        session.side_by_side.pointed.connect(self.status.show_place)
         self._refresh()
 
     def _on_canvas_event(self, canvas: QWidget, event: QEvent) -> None:
@@ -63,6 +66,16 @@ class Frame:
 
     def _tell_notes(self, document: Document) -> None:
         self.banner.add("\n".join(document.run.notes))
+
+    def _move_rulers(self) -> None:
+        for ruler in self.rulers:
+            ruler.update()
+
+    def _cover(self, is_covered: bool) -> None:
+        """Messages must not lie under the maps side by side."""
+        self.banner.setParent(self._session.side_by_side if is_covered else self._session.canvas)
+        self.status.activity.setVisible(not is_covered)
+        self._place()
 
     def _refresh_soon(self) -> None:
         self._pending.start()
@@ -86,8 +99,7 @@ class Frame:
         if (parts := (session.active is not None, session.maps.is_shown)) != self._parts:
             self._parts = parts
             self._show_parts()
-        for ruler in self.rulers:
-            ruler.update()
+        self._move_rulers()
         captions = session.maps.captions
         self.caption.setText(
             " &nbsp; ".join(
@@ -129,6 +141,8 @@ class Frame:
         box, left = self._session.canvas.geometry(), self.rulers[1]
         left.setGeometry(box.left() - left.thickness_px, box.top(), left.thickness_px, box.height())
         self.caption.move(8, box.height() - self.caption.height() - 8)
+        holder = self._session.canvas.parentWidget()
+        self._session.side_by_side.resize(holder.width(), holder.height() - self.status.height())
         if self.unfolded is not None:
             self.unfolded.setGeometry(box)
         if self.banner.text():

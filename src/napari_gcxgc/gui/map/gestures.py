@@ -11,14 +11,16 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QWidget
 
+from napari_gcxgc.figures.marks import Lines, path_segments
 from napari_gcxgc.gui.app.session import Session, Tone
+from napari_gcxgc.gui.map.overlays import Level, Overlays
 from napari_gcxgc.gui.map.pictures import is_foreign_selected
-from napari_gcxgc.gui.map.sheet import Sheet
 from napari_gcxgc.gui.map.view import CLICK_SLACK_PX, View
 from napari_gcxgc.gui.napari_compat import EventWatcher
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.region import Region
 
+_SKETCH = "Sketch"
 _LEAST_LOOP_PX = 14
 _Event, _Key, _Button, _Modifier = QEvent.Type, Qt.Key, Qt.MouseButton, Qt.KeyboardModifier
 
@@ -50,24 +52,34 @@ def region_from(shape: Shape, points: Floats, phase_s: float | None = None) -> R
     return make((left, right), (low, high), phase_s)
 
 
+def _ring(shape: Shape, points: Floats) -> Floats:
+    """Return the closed path of a shape that is being drawn."""
+    if shape in (Shape.RECTANGLE, Shape.ELLIPSE):
+        points = np.array(region_from(shape, points[[0, -1]]).vertices)
+    return np.concatenate([points, points[:1]])
+
+
 class Gestures:
     """Takes the left button from napari while a tool is in hand, or a modifier key is held.
 
-    Each of `grips` returns the tool for dragging what lies at a point, if anything does.
+    Each of `grips` returns the tool for dragging what lies at a point, if anything does. The
+    right button drags a box to zoom to. `pointed` gives where the idle mouse is, or None.
     """
 
+    started = Signal()
+    pointed = Signal(object)
     enclosed = Signal(object)
     right_clicked = Signal(float, float, object)
     delete_pressed = Signal()
 
-    def __init__(self, session: Session, canvas: QWidget, view: View, sheet: Sheet) -> None:
-        self._session, self._canvas, self._view, self._sheet = session, canvas, view, sheet
+    def __init__(self, session: Session, canvas: QWidget, view: View, overlays: Overlays) -> None:
+        self._session, self._canvas, self._view, self._overlays = session, canvas, view, overlays
         self.tool: Tool | None = None
         self.grips: list[Callable[[float, float], Tool | None]] = []
         self._points: list[Floats] = []
         self._is_down = self._has_prompt = self._starts_afresh = False
         self._clicked: Callable[[], object] | None = None
-        self._right_px: Floats | None = None
+        self._right_at: Floats | None = None
         self._chrom: object = None
         EventWatcher(canvas, self._on_event).watch(canvas)
         session.changed.connect(self._follow_map)
@@ -75,17 +87,27 @@ class Gestures:
 
     def start(self, tool: Tool, hint: str) -> None:
         """Hand the mouse to a tool, for one shape."""
+        self.started.emit()
         self._take(tool)
         self._has_prompt = True
         self._session.say(f"{hint}  (Esc cancels)", Tone.PROMPT)
         self._canvas.setFocus()
+
+    def start_zooming(self) -> None:
+        tool = Tool(Shape.RECTANGLE, self._zoom)
+        self.start(tool, "Drag a box to zoom to. The right mouse button does that at any time.")
+
+    def _zoom(self, corners: Floats) -> None:
+        if np.ptp(self._view.to_canvas(*corners.T), axis=0).min() > CLICK_SLACK_PX:
+            self._view.zoom_to(*np.sort(corners.T).tolist())
 
     def cancel(self) -> None:
         self._take(None)
 
     def _take(self, tool: Tool | None) -> None:
         self.tool, self._points, self._clicked, self._chrom = tool, [], None, self._view.chrom
-        self._sheet.sketch(None)
+        self._sketch(None)
+        self.pointed.emit(None)
         self._set_cursor(tool)
         if self._has_prompt:
             self._has_prompt = False
@@ -113,6 +135,8 @@ class Gestures:
         kind = event.type()
         if kind == _Event.KeyPress:
             return self._view.shows_map and self._on_key(event.key())
+        if kind in (_Event.Leave, _Event.Wheel):
+            self.pointed.emit(None)
         handle = {
             _Event.MouseButtonPress: self._on_press,
             _Event.MouseButtonDblClick: self._on_double_click,
@@ -140,7 +164,8 @@ class Gestures:
 
     def _on_press(self, event: Any, point: Floats) -> bool:
         if event.button() == _Button.RightButton:
-            self._right_px = self._view.to_canvas(*point)
+            self._right_at = point if self._is_free or self.tool else None
+            return self._right_at is not None
         if event.button() != _Button.LeftButton:
             return False
         if self.tool is None and self._is_free:
@@ -178,9 +203,12 @@ class Gestures:
         return self._on_press(event, point)
 
     def _on_move(self, event: Any, point: Floats) -> bool:
-        if self.tool is None:
+        if self._right_at is not None and self.tool is None:
+            self._sketch(_ring(Shape.RECTANGLE, np.array([self._right_at, point])))
+        elif self.tool is None:
             if event.buttons() == _Button.NoButton and self._is_free:
                 self._set_cursor(self._gripped(point))
+                self.pointed.emit(point)
         elif self._points:
             is_tracing = self._is_down and self.tool.shape is Shape.POLYGON
             if is_tracing and self._apart_px(point, self._points[-1]) > CLICK_SLACK_PX:
@@ -190,12 +218,15 @@ class Gestures:
         return False
 
     def _on_release(self, event: Any, point: Floats) -> bool:
-        if event.button() == _Button.RightButton and self._right_px is not None:
-            moved_px, self._right_px = self._view.to_canvas(*point) - self._right_px, None
-            if self.tool is not None:
-                self.cancel()
-            elif self._is_free and np.abs(moved_px).max() <= CLICK_SLACK_PX:
-                self.right_clicked.emit(*point.tolist(), event.globalPosition().toPoint())
+        if event.button() == _Button.RightButton and self._right_at is not None:
+            start, self._right_at, had_tool = self._right_at, None, self.tool is not None
+            self.cancel()
+            if not had_tool and self._apart_px(start, point) > 2 * CLICK_SLACK_PX:
+                self._zoom(np.array([start, point]))
+            elif not had_tool:
+                place = self._canvas.mapToGlobal(event.position().toPoint())
+                self.right_clicked.emit(*point.tolist(), place)
+            return True
         if event.button() != _Button.LeftButton or not self._is_down:
             return False
         self._is_down = False
@@ -219,14 +250,15 @@ class Gestures:
         assert self.tool is not None
         shape, points = self.tool.shape, np.array([*self._points, *hovered]).reshape(-1, 2)
         if len(points) < 2:
-            self._sheet.sketch(None)
+            self._sketch(None)
         elif self.tool.preview:
-            self._sheet.sketch(self.tool.preview(points[[0, -1]]))
-        elif shape in (Shape.RECTANGLE, Shape.ELLIPSE):
-            corners = region_from(shape, points[[0, -1]]).vertices
-            self._sheet.sketch(np.array([*corners, corners[0]]))
+            self._sketch(self.tool.preview(points[[0, -1]]))
         else:
-            self._sheet.sketch(np.concatenate([points, points[:1]]))
+            self._sketch(_ring(shape, points))
+
+    def _sketch(self, path: Floats | None) -> None:
+        marks = [] if path is None else [Lines(path_segments(path), width_px=1.5, has_rim=True)]
+        self._overlays.put(_SKETCH, marks, Level.MOUSE)
 
     def _finish(self) -> None:
         assert self.tool is not None

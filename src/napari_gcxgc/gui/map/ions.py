@@ -65,7 +65,7 @@ class IonSlider:
         self._session, self._view, self._own = session, view, own
         self._dims = session.viewer.dims
         self.layer: Image | None = None
-        self._channel: float | None = None
+        self.channel: float | None = None
         self._keeps_channel = False
         self._old_label: str | None = None
         self._is_moving = False
@@ -76,7 +76,7 @@ class IonSlider:
     @property
     def plane(self) -> int:
         assert self.layer is not None
-        return int(self.layer.data.plane_of(self._channel))
+        return int(self.layer.data.plane_of(self.channel))
 
     @property
     def image(self) -> Floats:
@@ -87,7 +87,7 @@ class IonSlider:
     def caption(self) -> str:
         assert self._session.active is not None
         remark = "" if np.nanmax(np.abs(self.image)) > 0 else ": no signal"
-        return f"{self._session.active.run.channel_unit} {mz_text(self._channel or 0)}{remark}"
+        return f"{self._session.active.run.channel_unit} {mz_text(self.channel or 0)}{remark}"
 
     def prepare(self, keeps_channel: bool) -> None:
         """Index the active run in the background, then add its stack."""
@@ -105,14 +105,14 @@ class IonSlider:
         """Put the slider on a channel, by default the last one shown."""
         if self.layer is not None:
             stack = self.layer.data
-            wanted = self._channel if channel is None else channel
-            self._channel = stack.channel_of(stack.plane_of(wanted))
+            wanted = self.channel if channel is None else channel
+            self.channel = stack.channel_of(stack.plane_of(wanted))
             self._is_moving = True
             self._dims.set_point(-3, self.plane)
             self._is_moving = False
             # napari writes the plane's number beside the slider, and cuts long labels short.
-            is_numbered = self.plane == self._channel
-            label = stack.chrom.run.channel_unit if is_numbered else f"{self._channel:g}"
+            is_numbered = self.plane == self.channel
+            label = stack.chrom.run.channel_unit if is_numbered else f"{self.channel:g}"
             if self._old_label is None:
                 self._old_label = self._dims.axis_labels[-3]
             self._dims.set_axis_label(-3, label)
@@ -168,7 +168,7 @@ class IonSlider:
         place(layer, **view.scale.placement(view.chrom))
         self._own.insert(layer)
         self.layer = layer
-        self.go_to(self._channel if self._keeps_channel and self._channel else channel)
+        self.go_to(self.channel if self._keeps_channel and self.channel else channel)
         self.added.emit(layer)
 
     def _on_slider(self, event: object) -> None:

@@ -16,7 +16,13 @@ from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.app.session import Session
 from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY, IS_MAP_KEY, is_foreign_selected
 from napari_gcxgc.gui.map.view import View
-from napari_gcxgc.gui.napari_compat import EventWatcher, make_current, text_only_if_visible, undrawn
+from napari_gcxgc.gui.napari_compat import (
+    EventWatcher,
+    keys_of,
+    make_current,
+    text_only_if_visible,
+    undrawn,
+)
 
 
 def _keep_in_place(event: Any) -> None:
@@ -83,7 +89,7 @@ class OwnLayers:
         def take(window: QWidget, event: Any) -> bool:
             if event.type() not in (QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress):
                 return False
-            is_ours = self._has_keys and QKeySequence(event.keyCombination()) == QKeySequence(keys)
+            is_ours = self._has_keys and keys_of(event) == QKeySequence(keys)
             if is_ours:
                 event.accept()
             if is_ours and event.type() == QEvent.Type.ShortcutOverride:

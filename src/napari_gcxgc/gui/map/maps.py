@@ -154,7 +154,8 @@ class Maps:
 
     def set_mode(self, mode: Mode) -> None:
         document = self._session.active
-        self.mode = mode
+        # PySide hands a choice's enum back as a plain string.
+        self.mode = mode = Mode(mode)
         if document is not None and mode in PART_CAPTIONS:
             document.request_peaks()
         if mode == Mode.SLIDER:

@@ -8,7 +8,7 @@ from qtpy.QtGui import QPainter, QPaintEvent, QPalette
 from qtpy.QtWidgets import QWidget
 
 from napari_gcxgc.figures.marks import extent
-from napari_gcxgc.gui.map.view import View
+from napari_gcxgc.gui.map.painting import Viewport
 
 _TICK_PX = 5
 _Align = Qt.AlignmentFlag
@@ -29,14 +29,13 @@ def ticks(low: float, high: float, most: float) -> dict[float, str]:
 class Ruler(QWidget):
     """The first dimension's axis, below the canvas, or the second's, to its left."""
 
-    def __init__(self, view: View, dimension: int, parent: QWidget) -> None:
+    def __init__(self, view: Viewport, dimension: int, parent: QWidget) -> None:
         super().__init__(parent)
         self._view = view
         self._is_first = dimension == 1
         self.title = "First dimension (min)" if self._is_first else "Second dimension (s)"
         line_px = self.fontMetrics().height()
         self.thickness_px = 2 * line_px + 7 if self._is_first else 3 * line_px + 8
-        view.moved.connect(self._repaint)
 
     def labelled_ticks(self) -> list[tuple[float, str]]:
         """Return the pixel along the ruler and the text of each tick."""
@@ -75,9 +74,6 @@ class Ruler(QWidget):
             box = QRectF(-height, 0, height, line_px)
         painter.drawText(box, _Align.AlignCenter, self.title)
         painter.end()
-
-    def _repaint(self) -> None:
-        self.update()
 
     def _span(self) -> tuple[float, float]:
         """Return the times that are both on screen and on the map."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.figures.marks import extent
+from napari_gcxgc.figures.marks import Range
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
 
@@ -22,9 +22,9 @@ class MapScale:
     world_per_s: float = 100.0
 
     @classmethod
-    def filling(cls, chrom: Chromatogram, height_to_width: float) -> "MapScale":
-        """Return the scale at which the whole map has these proportions."""
-        rt1_min, rt2_s = extent(chrom)
+    def filling(cls, part: tuple[Range, Range], height_to_width: float) -> "MapScale":
+        """Return the scale at which a part of the map has these proportions."""
+        rt1_min, rt2_s = part
         return cls(float(height_to_width * np.ptp(rt1_min) * _WORLD_PER_MIN / np.ptp(rt2_s)))
 
     def to_world(self, rt1_min: ArrayLike, rt2_s: ArrayLike) -> Floats:

@@ -8,12 +8,11 @@ from napari_gcxgc.gui.map.annotations import Annotations
 from napari_gcxgc.gui.map.contours import Contours
 from napari_gcxgc.gui.map.editing import Editing
 from napari_gcxgc.gui.map.gestures import Gestures
-from napari_gcxgc.gui.map.labels import LabelSheet
 from napari_gcxgc.gui.map.layers import OwnLayers
 from napari_gcxgc.gui.map.maps import Maps
 from napari_gcxgc.gui.map.overlays import Overlays
 from napari_gcxgc.gui.map.peak_marks import PeakMarks
-from napari_gcxgc.gui.map.sheet import Sheet
+from napari_gcxgc.gui.map.side_by_side import SideBySide
 from napari_gcxgc.gui.map.surface import Surface
 from napari_gcxgc.gui.map.view import View
 from napari_gcxgc.gui.map.zones import Zones
@@ -29,17 +28,17 @@ class MapSession(Session):
         self.view: View = View(self, self.canvas, lambda: self.maps.is_shown)
         self.layers = OwnLayers(self, self.canvas, self.view)
         self.maps: Maps = Maps(self, self.view, self.layers)
-        self.overlays = Overlays(self, self.view, self.layers, self.maps)
-        parts = (self, self.view, self.maps)
-        # Each of the two goes below what is on the canvas already.
-        labels = LabelSheet(self.canvas, self.view)
-        self.sheet = Sheet(self, self.canvas, self.view)
-        self.gestures = Gestures(self, self.canvas, self.view, self.sheet)
-        self.marks = PeakMarks(*parts, self.overlays, self.sheet)
+        self.overlays = self.sheet = Overlays(self, self.canvas, self.view)
+        self.gestures = Gestures(self, self.canvas, self.view, self.overlays)
+        parts = (self, self.view, self.maps, self.overlays)
+        self.marks = PeakMarks(*parts)
         self.gestures.enclosed.connect(self.marks.select_inside)
-        self.contours = Contours(*parts, self.sheet)
-        self.zones = Zones(self, self.view, self.sheet, self.gestures)
-        self.annotations = Annotations(*parts, self.overlays, self.marks, labels)
+        self.gestures.pointed.connect(self.marks.point_at)
+        self.contours = Contours(*parts)
+        self.zones = Zones(self, self.view, self.overlays, self.gestures)
+        self.annotations = Annotations(*parts, self.marks)
+        self.side_by_side = SideBySide(self.canvas.parentWidget(), self.maps.colours)
+        self.gestures.started.connect(self.side_by_side.leave)
         self.surface = Surface(self, self.view, self.layers, self.maps)
         self.editing = Editing(self, self.gestures, self.surface)
 

@@ -10,12 +10,19 @@ from superqt import QElidingLabel
 from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.app.session import Session, Tone
 from napari_gcxgc.gui.map.maps import Maps
+from napari_gcxgc.gui.map.peak_marks import PeakMarks
 from napari_gcxgc.gui.map.pictures import is_ours
 from napari_gcxgc.gui.map.scale import pixel_at
 from napari_gcxgc.gui.map.view import View
 from napari_gcxgc.gui.widgets.controls import button
+from napari_gcxgc.model.chromatogram import Chromatogram
 
 _BANNER_STYLE = "background: {}; color: white; border-radius: 4px; padding: 7px;"
+
+
+def signal_text(chrom: Chromatogram, value: float) -> str:
+    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "not recorded" if np.isnan(value) else f"{number} {chrom.run.signal_unit}".strip()
 
 
 class Banner(QLabel):
@@ -74,10 +81,12 @@ class Banner(QLabel):
 class StatusRow(QWidget):
     """The retention times under the cursor, and the running job with its Cancel button."""
 
-    def __init__(self, session: Session, view: View, maps: Maps) -> None:
+    def __init__(self, session: Session, view: View, maps: Maps, marks: PeakMarks) -> None:
         super().__init__()
         self._session, self._view, self._maps = session, view, maps
+        self._marks = marks
         self.readout = QLabel()
+        self.readout.setTextFormat(Qt.TextFormat.PlainText)
         self.activity = QElidingLabel()
         self.activity.setTextFormat(Qt.TextFormat.PlainText)
         self.activity.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
@@ -99,7 +108,8 @@ class StatusRow(QWidget):
         session.viewer.events.help.connect(self._hide_layer_help, position="last")
         self._maps.changed.connect(self._forget_image)
         self._view.moved.connect(self._forget_place)
-        session.jobs.progressed.connect(self._show_progress)
+        for signal in (session.jobs.progressed, view.settled, view.switched, marks.traced):
+            signal.connect(self._show_progress)
         self._show_progress()
 
     def _hide_world_coordinates(self, event: Any) -> None:
@@ -134,12 +144,12 @@ class StatusRow(QWidget):
             rt1_min, rt2_s = self._view.scale.to_retention(session.viewer.cursor.position)
             if pixel := pixel_at(chrom, float(rt1_min), float(rt2_s)):
                 self._image = self._maps.image if self._image is None else self._image
-                value = float(self._image[pixel])
-                signal = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
                 text = f"{chrom.rt1_min[pixel[1]]:.3f} min    {chrom.rt2_s[pixel[0]]:.3f} s    "
-                text += "not recorded" if np.isnan(value) else f"{signal} {chrom.run.signal_unit}"
-        self.readout.setTextFormat(Qt.TextFormat.PlainText)
-        self.readout.setText(text.strip())
+                text += signal_text(chrom, float(self._image[pixel]))
+        self.show_place(text)
+
+    def show_place(self, text: str) -> None:
+        self.readout.setText(text)
 
     def _show_progress(self) -> None:
         job = self._session.jobs.shown
@@ -150,7 +160,7 @@ class StatusRow(QWidget):
         self.progress.setVisible(job is not None)
         self.cancel.visible = job is not None
         if job is None:
-            self.activity.setText("")
+            self.activity.setText(self._marks.thinning)
             return
         step = job.status
         is_repeated = not step or step.casefold() == job.title.casefold()

@@ -87,11 +87,11 @@ class View:
         """How much taller the map is drawn than when it fills the canvas."""
         if self.chrom is None:
             return 1.0
-        return self.scale.world_per_s / self._filling(self.chrom).world_per_s
+        return self.scale.world_per_s / self._filling(extent(self.chrom)).world_per_s
 
     def scale_for(self, chrom: Chromatogram) -> MapScale:
         """Return the scale for a new run's layer: that of the others, if there are any."""
-        return self.scale if self._session.documents else self._filling(chrom)
+        return self.scale if self._session.documents else self._filling(extent(chrom))
 
     def to_canvas(self, rt1_min: ArrayLike, rt2_s: ArrayLike) -> Floats:
         """Return canvas pixels, with (y, x) along the last axis."""
@@ -116,8 +116,7 @@ class View:
         chrom = self.chrom
         if chrom is not None and self.is_flat and not self._session.is_closed:
             self._fitted = extent(chrom)
-            self._rescale(self._filling(chrom))
-            self.show(*self._fitted)
+            self.zoom_to(*self._fitted)
             self._is_whole = True
 
     def show(self, rt1_min: Range, rt2_s: Range) -> None:
@@ -127,6 +126,12 @@ class View:
         size = np.maximum(np.ptp(corners, axis=0), 1e-6)
         self._camera.center = (0.0, *corners.mean(axis=0))
         self._camera.zoom = float((self._size_px() / size).min() * (1 - 2 * _MARGIN))
+
+    def zoom_to(self, rt1_min: Range, rt2_s: Range) -> None:
+        """Fill the canvas with a part of the map, stretching it as needed."""
+        if self.is_flat:
+            self._rescale(self._filling((rt1_min, rt2_s)))
+            self.show(rt1_min, rt2_s)
 
     def reveal(self, rt1_min: float, rt2_s: float) -> None:
         """Pan to a point, unless it is on screen."""
@@ -140,7 +145,7 @@ class View:
         if self.chrom is not None and self.is_flat:
             self._leave_whole()
             middle = self.scale.to_retention(self._camera.center)
-            self._rescale(MapScale(stretch * self._filling(self.chrom).world_per_s))
+            self._rescale(MapScale(stretch * self._filling(extent(self.chrom)).world_per_s))
             self._camera.center = (0.0, *self.scale.to_world(*middle))
 
     @contextmanager
@@ -175,9 +180,9 @@ class View:
             [1.0 if vertical == "down" else -1.0, 1.0 if horizontal == "right" else -1.0]
         )
 
-    def _filling(self, chrom: Chromatogram) -> MapScale:
+    def _filling(self, part: tuple[Range, Range]) -> MapScale:
         height_px, width_px = self._size_px()
-        return MapScale.filling(chrom, height_px / width_px)
+        return MapScale.filling(part, height_px / width_px)
 
     def _rescale(self, scale: MapScale) -> None:
         if not np.isclose(scale.world_per_s, self.scale.world_per_s, rtol=1e-3):

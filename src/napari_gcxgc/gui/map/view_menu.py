@@ -7,8 +7,9 @@ from typing import Any
 from magicgui.widgets import Slider
 from qtpy.QtWidgets import QMenu, QWidget, QWidgetAction
 
+from napari_gcxgc.gui.map.colour_bar import FactorSlider
 from napari_gcxgc.gui.map.contours import CONTOURS
-from napari_gcxgc.gui.map.peak_marks import APEXES, LINKS, OUTLINES, SLICES
+from napari_gcxgc.gui.map.peak_marks import APEXES, AREA, LINKS, OUTLINES, SLICES
 from napari_gcxgc.gui.map.session import MapSession
 from napari_gcxgc.gui.map.zones import ZONES
 from napari_gcxgc.gui.napari_compat import layer_panels
@@ -33,15 +34,14 @@ class ViewMenu(QMenu):
         self.ticks: dict[str, Any] = {}
         self._states: dict[str, Callable[[], bool]] = {}
         marks, notes, maps = session.marks, session.annotations, session.maps
-        for name in (OUTLINES, APEXES, SLICES, LINKS):
-            text = "Markers" if name == APEXES else name
-            self._tick(self, text, partial(self._has, name), partial(marks.set_shown, name))
+        for name in (APEXES, OUTLINES, AREA, SLICES, LINKS):
+            self._tick(self, name, partial(self._has, name), partial(marks.set_shown, name))
         self._tick(self, "Names", lambda: notes.shows_names, notes.show_names)
         self._tick(self, "Groups", lambda: notes.shows_groups, notes.show_groups)
         self._tick(self, ZONES, lambda: session.zones.are_shown, session.zones.set_shown)
         self._tick(self, CONTOURS, lambda: session.contours.is_on, session.contours.set_on)
         self.addSeparator()
-        self._add_size_filter()
+        self._add_sliders()
         self.addSeparator()
         self._choices("Scale", _SCALES, lambda: maps.colours.kind, maps.set_scale)
         self._choices("Colours", _COLOURS, lambda: maps.colours.name, maps.set_colours)
@@ -72,12 +72,16 @@ class ViewMenu(QMenu):
             is_on = partial(lambda value: chosen() == value, value)
             self._tick(menu, text, is_on, partial(lambda value, _: slot(value), value))
 
-    def _add_size_filter(self) -> None:
+    def _add_sliders(self) -> None:
+        self.stretch = FactorSlider(
+            "Draw the second dimension taller or flatter.", 1.25, self._session.view.set_stretch
+        )
+        self.stretch.max_width = 400
         self.size_filter = Slider(value=0, min=0, max=99, readout=False)
         self.size_filter.tooltip = tip("Hidden peaks stay in the table and in every sum.")
         self.size_filter.changed.connect(self._filter)
         self._hidden = label("")
-        self._filter_box = column(self._hidden, self.size_filter)
+        self._filter_box = column(self._hidden, self.size_filter, "Stretch", self.stretch)
         self._filter_box.margins = (24, 2, 12, 2)
         self._filter_box.min_width = 250
         action = QWidgetAction(self)
@@ -91,5 +95,6 @@ class ViewMenu(QMenu):
     def _refresh(self) -> None:
         for text, is_on in self._states.items():
             self.ticks[text].setChecked(is_on())
+        self.stretch.show_factor(self._session.view.stretch)
         least = self._session.marks.min_volume
         self._hidden.value = f"Hide volumes under {least:.3g}" if least > 0 else "Hide small peaks"

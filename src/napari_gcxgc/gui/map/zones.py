@@ -10,7 +10,7 @@ from napari_gcxgc.figures.marks import zone_marks, zone_region
 from napari_gcxgc.gui.app.jobs import plain_message, wait_for
 from napari_gcxgc.gui.app.session import Session
 from napari_gcxgc.gui.map.gestures import Gestures, Shape, Tool
-from napari_gcxgc.gui.map.sheet import Sheet
+from napari_gcxgc.gui.map.overlays import Level, Overlays
 from napari_gcxgc.gui.map.view import View
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
@@ -39,8 +39,15 @@ def _zone(chrom: Chromatogram, limits: Floats) -> Zone:
 class Zones:
     """An edge is dragged as it is. The inside pans the map, so moving is asked for in the menu."""
 
-    def __init__(self, session: Session, view: View, sheet: Sheet, gestures: Gestures) -> None:
-        self._session, self._view, self._sheet, self._gestures = session, view, sheet, gestures
+    def __init__(
+        self, session: Session, view: View, overlays: Overlays, gestures: Gestures
+    ) -> None:
+        self._session, self._view, self._overlays, self._gestures = (
+            session,
+            view,
+            overlays,
+            gestures,
+        )
         self.are_shown = True
         gestures.grips.append(self._edge_at)
         session.changed.connect(self._draw)
@@ -120,5 +127,5 @@ class Zones:
 
     def _draw(self) -> None:
         chrom, is_wanted = self._view.chrom, bool(self.all and self.are_shown)
-        if chrom is not None and is_wanted != bool(self._sheet.shown(ZONES)):
-            self._sheet.put(ZONES, zone_marks(chrom, self.all) if is_wanted else ())
+        if chrom is not None and is_wanted != bool(self._overlays.shown(ZONES)):
+            self._overlays.put(ZONES, zone_marks(chrom, self.all) if is_wanted else (), Level.RUN)

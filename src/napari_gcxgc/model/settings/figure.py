@@ -38,7 +38,8 @@ class FigureSettings(Settings):
     overlays : tuple of str, default ("markers", "names", "groups", "zones")
         What is drawn on the map. There are also "outlines", "slices", "links" and "none".
     min_volume : float, default 0
-        Smaller peaks get no marker, outline or name. In signal × seconds.
+        Smaller peaks get no marker, outline or name. In signal × seconds. At 0, markers thin out
+        where they would hide the map.
     title : str, optional
         The line above the map, or "-" for none. None: the run's name and period.
     width_cm, height_cm : float, default 24 and 13.5
@@ -102,7 +103,8 @@ class FigureSettings(Settings):
     min_volume: float = setting(
         0.0,
         "Least volume",
-        "Smaller peaks get no marker, outline or name.",
+        "Smaller peaks get no marker, outline or name, and all others are marked. At 0, markers "
+        "thin out where they would hide the map.",
         unit="signal × s",
         minimum=0.0,
         flag="mark-from",

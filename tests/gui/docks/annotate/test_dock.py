@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.gui import type_into
+from helpers.gui import labels_on_map, marked, type_into
 from helpers.planted_run import AWKWARD_NAMES
 from qtpy.QtCore import Qt
 
@@ -37,8 +37,7 @@ def test_names_are_typed_shown_filtered_and_listed_when_lost(dock, detected, cli
         type_into(dock.edit.entries["name"], name)
     settle()
     assert list(detected.curated.table["name"][:5]) == AWKWARD_NAMES
-    labels = dock.session.annotations.labels
-    assert {label.text for label, _ in labels.shown} == set(AWKWARD_NAMES)
+    assert set(labels_on_map(dock.session)) == set(AWKWARD_NAMES)
     dock.edit.table.filter.value = "pinene"
     assert dock.edit.table.table.shown_keys == [ids[2]]
 
@@ -141,7 +140,7 @@ def test_groups_ladder_and_import(dock, detected, show, click, drag, settle, cho
     imported.read.native.click()
     settle()
     assert "0 of 1 rows" in imported.note.value
-    assert len(dock.session.overlays.layer(IMPORTED).data) == 1
+    assert len(marked(dock.session, IMPORTED)) == 1
     imported.boxes["tolerance_rt2_s"].value = 0.2
     imported.take.native.click()
     assert peak_at(detected, *SECOND)["name"] == "toluene"

@@ -5,8 +5,8 @@ from napari.layers import Image
 from napari.utils.colormaps import Colormap
 from qtpy.QtGui import QColor
 
+from napari_gcxgc.figures.marks import Label, Markers
 from napari_gcxgc.gui.app.pacing import deferred
-from napari_gcxgc.gui.map.labels import Label
 from napari_gcxgc.gui.map.pictures import DOCUMENT_KEY
 from napari_gcxgc.gui.map.scale import upright
 from napari_gcxgc.gui.map.session import MapSession
@@ -67,11 +67,9 @@ class CompoundLayers:
             session.layers.discard(self._layers.pop(index))
         places = chrom.retention_times([compound.apex_s for compound in compounds])
         colors = [compound_color(index) for index in range(len(compounds))]
-        session.overlays.points(
-            APEXES, *places, color=colors or "white", symbol="diamond", size_px=9
-        )
+        markers = Markers(np.column_stack(places), colors, 9, "diamond")
         numbers = [Label(f"{i + 1}", places[0][i], places[1][i], colors[i]) for i, _ in self._todo]
-        session.annotations.pin(APEXES, numbers)
+        session.overlays.put(APEXES, [markers, *numbers])
         self._drawing.start()
 
     def remove(self) -> None:
@@ -79,7 +77,6 @@ class CompoundLayers:
         while self._layers:
             self._session.layers.discard(self._layers.popitem()[1])
         self._session.overlays.remove(APEXES)
-        self._session.annotations.pin(APEXES, [])
 
     def _draw_soon(self) -> None:
         self._session.pacer.add(self._draw_next, key=self)
