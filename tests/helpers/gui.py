@@ -24,7 +24,7 @@ def settle(session, timeout_s=600):
 
 
 def mouse(session, kind, point, *, held=False, keys=NO_KEYS, left=Qt.MouseButton.LeftButton):
-    """Send one mouse event to the map, or the first side by side, at a point given as (rt1_min, rt2_s)."""
+    """Send one mouse event to the map, or the first of several, at (rt1_min, rt2_s)."""
     panes = session.side_by_side.panes
     view, canvas = (panes[0], panes[0]) if panes else (session.view, session.canvas)
     y, x = view.to_canvas(*point)

@@ -90,9 +90,9 @@ def test_library_search(dock, detected, show, click, settle, choose_file, tmp_pa
     assert "5 spectra. line 32: 'broken'" in dock.message.value
 
     click(*FIRST)
-    assert panel.hits.model().index(0, 2).data() == "base 57"
+    assert panel.hits.model().index(0, 3).data() == "base 57"
     panel.hits.selectRow(1)
-    second_best = panel.hits.model().index(1, 2).data()
+    second_best = panel.hits.model().index(1, 3).data()
     panel.use.native.click()
     panel.name_all.native.click()
     settle()
