@@ -162,12 +162,12 @@ def _draw_marks(
     # Marks shrink with the figure, as on a smaller screen, but stay large enough to print.
     pt_per_px = 0.65 * float(np.clip(settings.width_cm / 24, 0.65, 1.5))
     part = (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    size_px = axes.get_window_extent().size * 72 / axes.figure.dpi / pt_per_px
+    width_px, height_px = np.multiply(axes.bbox.size, 72 / axes.figure.dpi / pt_per_px)
     apexes: list[Floats] = [np.empty((0, 2))]
     labels = []
     for each in marks:
         if isinstance(each, Markers):
-            drawn, count = each.drawn(part, *size_px), each.inside(part).size
+            drawn, count = each.drawn(part, width_px, height_px), each.inside(part).size
             _draw_markers(axes, each, drawn, pt_per_px)
             apexes.append(each.points[drawn])
             if drawn.size < count and settings.title not in ("", "-"):
@@ -208,9 +208,10 @@ def _draw_colour_bar(
 def _draw_markers(axes: Axes, markers: Markers, drawn: Ints, pt_per_px: float) -> None:
     if drawn.size:
         count = len(markers.points)
-        colours = np.broadcast_to(to_rgba_array(markers.colour), (count, 4))[drawn]
+        colours: Any = np.broadcast_to(to_rgba_array(markers.colour), (count, 4))[drawn]
         axes.scatter(
-            *markers.points[drawn].T,
+            markers.points[drawn, 0],
+            markers.points[drawn, 1],
             s=np.square(np.broadcast_to(markers.size_px, count)[drawn] * 0.85 * pt_per_px),
             marker=_SYMBOLS[markers.symbol],
             facecolors="none" if markers.hollow else colours,

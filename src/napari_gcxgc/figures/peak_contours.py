@@ -55,7 +55,7 @@ def peak_contours(peaks: Peaks, stretches: Outlines) -> Floats:
     spread = np.exp(-0.5 * ((_GRID_SD - across / sd[rows, None]) / blur_sd) ** 2)
     cells = (rows[:, None] * _CELLS + np.arange(_CELLS)).ravel()
     grids = [np.bincount(cells, (areas * s[:, None]).ravel(), count * _CELLS) for s in spread.T]
-    radii = _radii(np.reshape(grids, (_CELLS, count, _CELLS)).transpose(1, 0, 2))
+    radii = _radii(np.array(grids, dtype=float).reshape(_CELLS, count, _CELLS).transpose(1, 0, 2))
 
     across = radii * np.cos(_ANGLES) * sd[:, None]
     up_s = radii * np.sin(_ANGLES) * sd_s[:, None] + drift_s[:, None] * across

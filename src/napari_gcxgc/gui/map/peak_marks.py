@@ -175,7 +175,7 @@ class PeakMarks:
             return
         self._pointed, marks = peak_id, list[Marks]()
         if known and document and document.curated and peak_id not in (None, *document.selection):
-            rows = known.peaks.ids.searchsorted([peak_id])
+            rows = np.flatnonzero(known.peaks.ids == peak_id)
             name = document.curated.table.set_index("id")["name"][peak_id]
             (ring,), period_s = known.contours[rows], known.peaks.period_s
             rt1_min, rt2_s = ring[ring[:, 1].argmax()]
