@@ -97,6 +97,12 @@ def main():
         "Library: one spectrum, once indexed",
         f"{best_time_s(lambda: index.search(queries[:1])):.2f} s",
     )
+    start = time.perf_counter()
+    index.search(queries, np.full(N_QUERIES, 1200.0))
+    row(
+        "Library: the 1,000 with retention indices, once indexed",
+        f"{time.perf_counter() - start:.1f} s",
+    )
     compare_reading(library)
 
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import napari_gcxgc as gc
+from napari_gcxgc.identify.retention_index import require_ladder_in
 from napari_gcxgc.io.tables.ladder import write_ladder
 from napari_gcxgc.model.annotations import Ladder
+from napari_gcxgc.model.run import Run
 
 
 def written(tmp_path, text, name="ladder.csv"):
@@ -31,6 +33,13 @@ def test_a_ladder_in_the_wrong_unit_is_refused(gcxgc, tmp_path):
     ladder = written(tmp_path, "carbon,RT (min)\n10,480\n11,560\n")
     result = gcxgc("peaks", gc.sample_path("simulated_fid.cdf"), "--ladder", ladder)
     assert result.status == 1 and "(480 to 560 min) does not lie in the run" in result.err
+
+
+def test_minutes_headed_as_seconds_are_refused_in_a_run_that_starts_at_zero():
+    run = Run(np.arange(3600.0), np.ones(3600))
+    require_ladder_in(run, Ladder((800, 3000), (5.0, 55.0)))
+    with pytest.raises(gc.GcxgcError, match="does not lie in the run"):
+        require_ladder_in(run, Ladder((800, 3000), (5 / 60, 55 / 60)))
 
 
 def test_amdis_calibration(tmp_path):

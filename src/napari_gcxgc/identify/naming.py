@@ -11,6 +11,7 @@ from napari_gcxgc.identify.hits import FEW_IONS, Hit, MassRange, least_lead
 from napari_gcxgc.identify.libraries import LibrarySource, open_libraries
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
+from napari_gcxgc.identify.rules import has_mass_spectra
 from napari_gcxgc.identify.search import LibraryIndex
 from napari_gcxgc.io.spectra.fields import stated_retention_index
 from napari_gcxgc.io.spectra.msp import read_library
@@ -36,7 +37,7 @@ _LEAST_AGAINST_RI = 5
 def mass_range(run: Run) -> MassRange:
     """Return the lowest and highest m/z of a run that can be searched in a library."""
     channels = run.channels
-    if channels is None or not channels.size or run.channel_unit != "m/z":
+    if channels is None or not has_mass_spectra(run):
         raise GcxgcError(f"{run.name}: has no mass spectra to search in a library.")
     return MassRange(float(channels[0]), float(channels[-1]), run.mass_boundary)
 

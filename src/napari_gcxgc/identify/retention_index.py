@@ -11,6 +11,9 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.run import Run
 
+# Between the ends of a ladder and a run. Seconds that are taken for minutes make it about 60.
+_MOST_TIME_RATIO = 20
+
 
 def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
     """Return the index of each time, linear between standards, and whether it lies outside them.
@@ -35,11 +38,12 @@ def peak_indices(peaks: Peaks, ladder: Ladder) -> tuple[Floats, Bools]:
 
 
 def require_ladder_in(run: Run, ladder: Ladder | None) -> None:
-    """Refuse a ladder that has no time in common with a run."""
+    """Refuse a ladder that has no time in common with a run, or is on another scale of time."""
     first_min, last_min = run.times[[0, -1]] / 60
     if ladder and ladder.is_usable:
         early_min, late_min = ladder.rt1_min[0], ladder.rt1_min[-1]
-        if late_min < first_min or early_min > last_min:
+        is_to_scale = last_min / _MOST_TIME_RATIO < late_min < last_min * _MOST_TIME_RATIO
+        if late_min < first_min or early_min > last_min or not is_to_scale:
             raise GcxgcError(
                 f"{run.name}: the ladder ({early_min:.4g} to {late_min:.4g} min) does not lie in "
                 f"the run ({first_min:.4g} to {last_min:.4g} min). Are its times in the unit that "

@@ -121,7 +121,7 @@ class LibraryIndex:
                 step(0.7 + 0.3 * own / len(found), "Comparing the hits")
                 number, vector, wanted = first + own, vectors[[own]], count
                 hits = ranked(number, self._records(queries[number], vector, rows))
-                while rows.size == wanted and hits[0].lead == hits[0].score:
+                while rows.size == wanted and len(hits) == 1 and 0 < hits[0].lead == hits[0].score:
                     # One compound's replicates fill the candidates, and hide the next compound.
                     wanted *= 4
                     window = ri[[number]] if filters else None

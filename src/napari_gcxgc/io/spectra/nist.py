@@ -205,7 +205,8 @@ def _started(command: list[str], work: Path) -> Iterator["subprocess.Popen[bytes
                 if sys.platform == "win32":
                     process.kill()
                 else:
-                    os.killpg(process.pid, signal.SIGKILL)
+                    with suppress(OSError):  # It may just have ended.
+                        os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
 
 

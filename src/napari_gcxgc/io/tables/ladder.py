@@ -1,6 +1,7 @@
 """A retention-index ladder from a table."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -144,6 +145,9 @@ def _fame_indices(sheet: Sheet) -> tuple[float, ...]:
             is_headed = fits(sheet.header[column], "fames?|ester")
             texts = [text_of(cells[column]) for _, cells in sheet.rows]
             carbons = [_acid_carbons(text.casefold(), is_headed) for text in texts]
+            if any(carbons) and (numbered := find_column(sheet, _CARBONS)) is not None:
+                with suppress(GcxgcError):  # Plain carbon numbers go before the names.
+                    return _from_carbons(sheet, numbered)
             if all(carbons):
                 return tuple(100.0 * number for number in carbons)
             if any(carbons):

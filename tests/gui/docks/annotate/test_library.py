@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 from helpers.nist import reply, stand_in
 
+import napari_gcxgc as gc
 from napari_gcxgc.io.stored.state import remembered_nist_program
 
 FIRST = (328 / 60, 1.0)
@@ -15,7 +18,7 @@ def test_a_nist_library(
     assert not panel.program.visible
     program.parent.rename(tmp_path / "MSPepSearch")
     choose_file(library / "USER.DBU")
-    detected.change_method("Few ions", library=type(detected.method.library)(min_ions=0))
+    detected.change_method("Few ions", library=gc.LibrarySettings(min_ions=0))
     panel.add.native.click()
     settle()
     assert detected.project.libraries == (str(library),) and panel.program.visible
@@ -39,3 +42,14 @@ def test_a_rule_filters_the_peak_table(annotate_dock, detected, show, settle):
     assert "')' is missing" in peaks.problem.value and not peaks.table.shown_keys
     peaks.filter.value = ""
     assert len(peaks.table.shown_keys) == len(table) and not peaks.problem.value
+
+
+def test_a_rule_is_typed_into_a_group(annotate_dock, detected, show, settle):
+    pair = gc.Group("pair", gc.Region.rectangle((6.4, 6.9), (1.2, 2.0)))
+    detected.commit(replace(detected.project, groups=(pair,)), "Draw a group")
+    model = show(annotate_dock.groups).table.model()
+    for rule, n_peaks in (("base_ion = 77", 1), ("base_ion =", 1), ("", 2)):
+        model.setData(model.index(0, model.names.index("rule")), rule)
+        settle()
+        assert detected.curated.groups.n_peaks[0] == n_peaks
+        assert ("mistake" in annotate_dock.message.value) == (rule == "base_ion =")
