@@ -18,7 +18,7 @@ SEEDS = range(2000, 2003)
 SIGMA2_SCANS = {"crowded": 1.5, "GB": 2.5, "hrtof": 2.0, "folded": 3.0}
 
 
-def _seconds(table):
+def apexes_s(table):
     return (table.rt1_min * 60 + table.rt2_s).to_numpy()
 
 
@@ -27,7 +27,7 @@ def partners(times_s, volumes, table, period_s, reach_s):
 
     Of several, that with the most similar volume counts.
     """
-    apart_s = _seconds(table) - times_s[:, None]
+    apart_s = apexes_s(table) - times_s[:, None]
     modulations = np.rint(apart_s / period_s)
     near = (np.abs(modulations) <= 1) & (np.abs(apart_s - modulations * period_s) <= reach_s)
     unlike = np.where(near, np.abs(table.volume.to_numpy() / volumes[:, None] - 1), np.inf)
@@ -38,7 +38,7 @@ def changed_share(before, after, run, period_s):
     """Return the share of the large volumes that are lost or change by over 5 %."""
     wanted = large(before, run)
     volumes = wanted.volume.to_numpy()
-    rows = partners(_seconds(wanted), volumes, after, period_s, 0.1)
+    rows = partners(apexes_s(wanted), volumes, after, period_s, 0.1)
     return np.mean((rows < 0) | (np.abs(after.volume.to_numpy()[rows] / volumes - 1) > 0.05))
 
 
@@ -89,19 +89,19 @@ def with_added_peaks(name, run, period_s, seed, by_volume=False):
 
 def addition_errors(detector, name, run, period_s, seed, by_volume=False):
     """Return each added peak's relative error and stated deviation. A lost peak is 100 % off."""
-    spiked, apexes_s, volumes = with_added_peaks(name, run, period_s, seed, by_volume)
+    spiked, added_s, volumes = with_added_peaks(name, run, period_s, seed, by_volume)
     table = detector(spiked, period_s)
-    rows = partners(apexes_s, volumes, table, period_s, 0.2)
+    rows = partners(added_s, volumes, table, period_s, 0.2)
     found = table.reindex(columns=["volume", "volume_sd"]).iloc[rows]
     error = np.where(rows < 0, -1.0, found.volume / volumes - 1)
-    return pd.DataFrame({"error": error, "sd": found.volume_sd / volumes, "apex_s": apexes_s})
+    return pd.DataFrame({"error": error, "sd": found.volume_sd / volumes, "apex_s": added_s})
 
 
 def band_recoveries(detector, fuel):
     """Return the volume of the peaks in each band as a share of the true one."""
     table = detector(fuel.run, PERIOD_S)
     true = fuel.truth.groupby("class").volume.sum()
-    inside = (outline(name).contains(_seconds(table), PERIOD_S, 0.0) for name in CLASSES)
+    inside = (outline(name).contains(apexes_s(table), PERIOD_S, 0.0) for name in CLASSES)
     return np.array([table.volume[held].sum() for held in inside]) / true[list(CLASSES)].to_numpy()
 
 

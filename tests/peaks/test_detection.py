@@ -109,6 +109,30 @@ def test_unlike_spectra_do_not_merge(two_spectra):
     assert len(table_of(chrom)) == 2
 
 
+def test_the_real_alkane_with_a_split_top_is_one_peak(shared_data):
+    table = table_of(gc.fold(gc.read(shared_data / "gcxgc" / "hrtof_target.cdf"), 8.07165))
+    found = table[table.rt1_min.between(24, 24.3) & table.rt2_s.between(2, 2.5)]
+    assert found.volume.tolist() == pytest.approx([113], rel=0.03)
+
+
+@pytest.mark.filterwarnings("error::napari_gcxgc.GcxgcWarning")
+@pytest.mark.parametrize("setting", [{"direction": "forward"}, {"min_height": 5}])
+def test_a_switch_of_the_integrator_is_announced_and_can_be_chosen(setting):
+    pair = peak(50, 2, 1000), peak(54, 2, 1000)
+    chrom = folded(*pair)
+    with pytest.warns(gc.GcxgcWarning, match="switched to the published integrator"):
+        switched = table_of(chrom, **setting).volume
+    assert table_of(chrom, integrator="published", **setting).volume.tolist() == switched.tolist()
+    assert np.ptp(switched) > 0.05 * pair[0].volume
+    shared = table_of(chrom, integrator="watershed", **setting).volume
+    assert shared.tolist() == pytest.approx([pair[0].volume] * 2, rel=0.01)
+
+
+def test_the_watershed_refuses_to_go_from_valley_to_valley():
+    with pytest.raises(gc.GcxgcError, match="published integrator"):
+        gc.PeakSettings(integrator="watershed", integration="valley")
+
+
 def test_detection_on_an_ion(two_spectra):
     chrom, (first, second) = two_spectra
     table = table_of(chrom, ions=(53,), min_spectral_match=0)
@@ -133,8 +157,8 @@ def test_real_bleed_streaks_are_not_strings_of_peaks(shared_data, name):
     # Four streaks and no compounds lie between 0.9 and 1.35 s, over 122 modulations.
     on_streaks = table[table.rt2_s.between(0.9, 1.35)]
     assert len(on_streaks) <= 4
-    # At the ends of the run, a streak cannot be told from a peak that is cut off.
-    assert (on_streaks.snr[~on_streaks["flags"].str.contains("cut")] < 10).all()
+    # One swells under the overloaded peak at the run's end.
+    assert (on_streaks.snr[on_streaks["flags"] == ""] < 10).all()
 
 
 @given(st.integers(0, 10_000), st.integers(24, 600), st.sampled_from([4, 5, 12]))

@@ -5,10 +5,13 @@ import pytest
 from helpers.surfaces import PERIOD_S, TIMES_S, folded, peak
 
 import napari_gcxgc as gc
+from benchmarks.detection_constants import moved_shares
+from benchmarks.real_runs import large, real_run
 from benchmarks.scenarios.rough import RoughElution
 from benchmarks.scenarios.trace import simulate_trace
-from benchmarks.trace import covered_share
+from benchmarks.trace import covered_share, detect
 from napari_gcxgc.model.run import ArraySpectra
+from napari_gcxgc.processing.baseline import streaks
 from napari_gcxgc.simulate.shapes import streak, total_signal
 
 
@@ -85,6 +88,34 @@ def test_a_small_neighbour_is_overlapped_and_the_large_one_is_not():
     chrom = folded(peak(55, 2, 20_000), peak(55, 2.21, 1000))
     peaks = gc.detect_peaks(chrom)
     assert peaks.to_frame()["flags"].tolist() == ["", "overlapped"]
+
+
+@pytest.mark.parametrize(("modulations", "rt2_s"), [(2, 0), (0, 0.1), (1.5, 0.09), (1.5, -0.09)])
+def test_two_compounds_with_one_top_are_overlapped(modulations, rt2_s):
+    table = table_of(folded(peak(55, 2, 1000), peak(55 + modulations, 2 + rt2_s, 800)))
+    assert "overlapped" in table["flags"].item()
+
+
+def test_the_peak_that_takes_its_neighbours_slices_is_flagged_too():
+    pair = [peak(k, rt2_s, 1000, sigma1=0.7, drift_s=-0.075) for k, rt2_s in ((55, 2), (57.1, 1.8))]
+    table = table_of(folded(peak(35, 1, 9000), peak(75, 3, 9000), *pair))[1:-1]
+    assert table["flags"].str.contains("overlapped").tolist() == [True, True]
+
+
+def test_only_flags_that_put_much_at_stake_are_ranked():
+    specks = peak(40, 1, 40), peak(40, 1.15, 40)
+    table = table_of(folded(*specks, peak(55, 2, 9000), peak(55, 2.14, 9000), peak(84.5, 3, 9000)))
+    assert (table["flags"] != "").all()
+    assert table.flag_rank[:2].isna().all()
+    assert (set(table.flag_rank[2:4]), table.flag_rank[4]) == ({2, 3}, 1)
+
+
+def test_the_deviation_covers_another_judgement_of_a_real_background(shared_data, monkeypatch):
+    run, period_s = real_run("crowded_1.csv")
+    before = large(detect(run, period_s), run)
+    monkeypatch.setattr(streaks, "_STEADY_SHARE", streaks._STEADY_SHARE * 2 / 3)
+    moved, beyond_two_sd = moved_shares(before, detect(run, period_s), period_s)
+    assert beyond_two_sd < 0.15 < moved
 
 
 def test_an_edit_measures_the_peaks_again():

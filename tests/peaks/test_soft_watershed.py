@@ -10,7 +10,7 @@ from benchmarks.real_runs import real_run
 from benchmarks.scenarios.rough import RoughElution
 from benchmarks.trace import detect
 from napari_gcxgc.simulate.fuel import simulate_fuel
-from napari_gcxgc.simulate.shapes import streak
+from napari_gcxgc.simulate.shapes import streak, total_signal
 
 
 def volumes(*compounds, **options):
@@ -44,11 +44,52 @@ def test_the_signal_is_floor_peaks_and_unresolved():
     compounds = peak(45, 2, 1000), peak(60, 3, 3000)
     chrom = folded(*compounds, background=bleed + 0.02 * TIMES_S)
     parts, in_peaks = gc.detect_peaks(chrom).parts, sum(c.volume for c in compounds)
-    np.testing.assert_allclose(parts.floor + parts.peaks + parts.unresolved, chrom.run.signal)
+    # The noise, of deviation 1, is in one or the other.
+    np.testing.assert_allclose(parts.peaks, total_signal(compounds, TIMES_S, PERIOD_S), 0.01, 8)
+    np.testing.assert_allclose(parts.unresolved, bleed, atol=8)
+    assert parts.peaks.sum() / 100 == pytest.approx(in_peaks, rel=0.005)
     assert np.abs(parts.floor - 50 - 0.02 * TIMES_S).mean() < 0.15
     assert parts.share_in_peaks == pytest.approx(
         in_peaks / (in_peaks + bleed.sum() / 100), abs=0.02
     )
+
+
+@pytest.mark.parametrize("sigmas", [2.0, 2.6, 3.0])
+@pytest.mark.parametrize(("modulation", "sigma1"), [(55, 0.9), (55.5, 0.6)])
+def test_a_tilted_peak_among_upright_ones_is_whole(sigmas, modulation, sigma1):
+    tilted = peak(modulation, 2, 500, sigma1=sigma1, drift_s=-0.05 * sigmas)
+    compounds = peak(35, 1, 2000), peak(44, 3, 2000), tilted, peak(70, 1, 2000)
+    assert volumes(*compounds) == pytest.approx([c.volume for c in compounds], rel=0.02)
+
+
+def test_a_diagonal_pair_is_not_taken_for_a_tilted_peak():
+    pair = peak(55, 2, 1000, sigma1=0.5), peak(56, 1.84, 900, sigma1=0.5)
+    assert volumes(*pair) == pytest.approx([c.volume for c in pair], rel=0.1)
+
+
+def test_a_peak_does_not_take_the_short_streak_that_it_stands_on():
+    compound = peak(55, 2, 1000, sigma1=0.7)
+    lasting = 1 / (1 + ((TIMES_S // PERIOD_S - 57) / 16) ** 8)
+    chrom = folded(compound, background=150 * lasting * streak(TIMES_S, PERIOD_S, 2, 0.08))
+    row = gc.detect_peaks(chrom).to_frame().nlargest(1, "height").iloc[0]
+    assert row.volume == pytest.approx(compound.volume, rel=0.15)
+    assert "on background" in row["flags"]
+
+
+def test_a_real_peak_takes_no_pieces_of_the_bleed_band(shared_data):
+    table = detect(*real_run("hrtof_reference.cdf"))
+    found = table[table.rt1_min.between(29.95, 30.05) & table.rt2_s.between(0.8, 1.2)]
+    assert found.volume.tolist() == pytest.approx([12], rel=0.1)
+
+
+@pytest.mark.parametrize("dead_scans", [3, 130, 1700])
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_abrupt_start_or_end_is_no_peak(dead_scans, way):
+    compound = peak(55, 2, 500)
+    signal = folded(compound, background=30 * streak(TIMES_S, PERIOD_S, 1, 0.1)).run.signal.copy()
+    signal[::way][:dead_scans] = np.random.default_rng(0).normal(0, 0.2, dead_scans)
+    peaks = gc.detect_peaks(gc.fold(gc.Run(TIMES_S, signal), PERIOD_S))
+    assert peaks.volumes == pytest.approx([compound.volume], rel=0.02)
 
 
 def test_a_burst_of_noise_is_no_crowd_of_peaks():

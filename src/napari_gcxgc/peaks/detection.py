@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
@@ -19,12 +19,15 @@ from napari_gcxgc.peaks.measuring import measured
 from napari_gcxgc.peaks.merging import facing_pairs, is_near, merge, overlaps
 from napari_gcxgc.peaks.modulator import modulator_faults
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
+from napari_gcxgc.peaks.pedestals import without_pedestals
 from napari_gcxgc.peaks.prominence import prominent_tops, saddles_of
+from napari_gcxgc.peaks.saturation import scans_at_ceiling
 from napari_gcxgc.peaks.skimming import skim_tails
 from napari_gcxgc.peaks.soft_watershed import soft_watershed
-from napari_gcxgc.peaks.spectral_links import spectra_agree
+from napari_gcxgc.peaks.spectral_links import compare_spectra
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal, correct_baseline
 from napari_gcxgc.processing.baseline.floor import floor_under
+from napari_gcxgc.processing.dead_ends import dead_ends
 from napari_gcxgc.processing.period import warn_of
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import between_scans, coefficients
@@ -103,10 +106,15 @@ def _unmeasured(
     progress: Progress,
 ) -> Peaks:
     clock, sampling = chrom.run.clock, Sampling.of(chrom)
+    sampling = replace(sampling, missing=sampling.missing | dead_ends(values, sampling.period))
     signal = correct_baseline(values, sampling, clock.interval_s, baseline, settings.smoothing_s)
     progress(0.5, "Finding 1D peaks")
     found = find_1d_peaks(signal, settings, clock.interval_s)
-    top = _tops(chrom, found, signal, settings, part_of(progress, 0.55, 0.85))
+    floor = floor_under(signal.envelope, sampling)
+    excluded = sampling.missing if sampling.missing.any() else None
+    at_ceiling = scans_at_ceiling(values, floor, signal.noise.level, excluded)
+    is_saturated = at_ceiling.searchsorted(found.start) < at_ceiling.searchsorted(found.end)
+    top = _tops(chrom, found, is_saturated, signal, settings, part_of(progress, 0.55, 0.85))
     progress(0.85, "Integrating")
     tops = np.flatnonzero(top == np.arange(top.size))
     if settings.shares_slices and tops.size:
@@ -114,6 +122,7 @@ def _unmeasured(
             found, tops, signal, soft_watershed(found, tops, signal, sampling)
         )
         slices = skim_tails(slices, signal.smoothed, sampling.period)
+        slices = without_pedestals(slices, signal.corrected, signal.baseline_sd, sampling.period)
     else:
         slices = whole_slices(found, top, signal, valley_to_valley=settings.integration == "valley")
     # The trace is made last, since a long run's arrays take hundreds of megabytes together.
@@ -124,9 +133,10 @@ def _unmeasured(
         noise=signal.noise.level,
         threshold=_threshold(signal.scatter, settings),
         sigma2_s=signal.widths.sigma2_scans * clock.interval_s,
-        floor=floor_under(signal.envelope, sampling),
-        excluded=sampling.missing if sampling.missing.any() else None,
+        floor=floor,
+        excluded=excluded,
         jitter=signal.jitter,
+        baseline_sd=signal.baseline_sd,
     )
     peaks = Peaks(_members(slices, trace), trace, chrom.period_s, chrom.phase_s)
     faults, notes = modulator_faults(chrom, peaks, signal, sampling)
@@ -147,6 +157,7 @@ def _threshold(scatter: Floats, settings: PeakSettings) -> Floats:
 def _tops(
     chrom: Chromatogram,
     found: ScanPeaks,
+    is_saturated: Bools,
     signal: CorrectedSignal,
     settings: PeakSettings,
     progress: Progress,
@@ -155,10 +166,13 @@ def _tops(
     period, height = chrom.period_s / chrom.run.clock.interval_s, found.smoothed_height
     links = facing_pairs(found, period)
     links = links.take(np.logical_or(*overlaps(found, links, period, settings.min_overlap)))
-    saddles = saddles_of(found, links, signal.smoothed, period)
+    saddles = saddles_of(found, links, signal.smoothed, period, is_saturated)
     if chrom.run.source is not None and settings.min_spectral_match > 0:
         pairs = np.column_stack([saddles.earlier, saddles.later])
-        agree = spectra_agree(chrom.run, found, pairs, settings.min_spectral_match, progress)
+        agree, same = compare_spectra(
+            chrom.run, found, pairs, settings.min_spectral_match, progress
+        )
+        saddles = replace(saddles, may_be_split=saddles.may_be_split | same)
         links, saddles = links.take(agree[saddles.is_across]), saddles.take(agree)
 
     swing = _SWING_DEVIATIONS * _difference_noise(found, signal)

@@ -11,8 +11,12 @@ from napari_gcxgc.peaks.soft_watershed import Memberships
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal
 
 _MOST_PEAKS_A_STRETCH = 6
+# A slice's region is where its peak holds this share.
 _REGION_SHARE = 0.4
+# A slice under this many deviations of the smoothed noise is a crumb.
 _LEAST_SLICE_DEVIATIONS = 2.5
+# A slice's highest scan is a 1D peak's apex if it lies within half a scan and this many σ.
+_APEX_SIGMAS = 0.3
 
 
 class Slices(NamedTuple):
@@ -24,6 +28,14 @@ class Slices(NamedTuple):
     height: Floats
     area: Floats
     peak: Ints
+
+    @property
+    def tops(self) -> Ints:
+        """For each 2D peak, its tallest slice."""
+        rising = np.argsort(self.height, kind="stable")
+        top = np.zeros(self.peak.max(initial=-1) + 1, dtype=np.int64)
+        top[self.peak[rising]] = rising
+        return top
 
     def take(self, which: Bools | Ints) -> "Slices":
         return Slices._make(column[which] for column in self)
@@ -72,7 +84,9 @@ def watershed_slices(
     top_scan = peaks.apex[tops][peak]
     is_top = (start - shared.scans <= top_scan) & (top_scan <= end + shared.scans)
     nearest[is_top] = tops[peak[is_top]]
-    is_apex = is_top | (np.abs(peaks.apex[nearest] - scan) <= 0.5 + 0.3 * peaks.sigma[nearest])
+    is_apex = is_top | (
+        np.abs(peaks.apex[nearest] - scan) <= 0.5 + _APEX_SIGMAS * peaks.sigma[nearest]
+    )
     apex = np.where(is_apex, peaks.apex[nearest], scan).clip(start, end)
     height = height * np.where(is_apex, (peaks.height / peaks.smoothed_height)[nearest], 1)
     tallest = peaks.height[tops][peak]

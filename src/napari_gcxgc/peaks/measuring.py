@@ -10,16 +10,21 @@ from napari_gcxgc.model.peaks import Measures, Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.peaks import saturation
-from napari_gcxgc.peaks.shape import first_dimension, half_widths
+from napari_gcxgc.peaks.shape import first_dimension, half_widths, has_shoulder
 from napari_gcxgc.peaks.uncertainty import volume_deviations
 from napari_gcxgc.processing.smoothing import between_scans, gentle_half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
 # A volume is overlapped if its neighbours alone make it this uncertain.
-_OVERLAPPED_SD = 0.07
-_HUMP_SD = 0.04
+_OVERLAPPED_SD = 0.1
+# It is on background if a hump at its foot, or the judgement of what is baseline, does so.
+_HUMP_SD, _JUDGED_SD = 0.04, 0.15
 # The tallest slice of an overloaded peak is this many times as wide as its low ones.
-_OVERLOADED_WIDTH, _LEAST_FLANK_SNR = 1.25, 20
+_OVERLOADED_WIDTH = 1.25
+# Low slices lie between these shares of the height, and have this S/N.
+_LOW_SHARES, _LEAST_FLANK_SNR = (0.05, 0.5), 20
+# Tailing is measured at this share of the height.
+_TAILING_SHARE = 0.1
 # A peak is cut if this share of its height is left where the recording stops.
 _CUT_SHARE = 0.05
 # A fault of the modulator costs little beside a slice under this share of the height.
@@ -38,7 +43,7 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
     volume, volume_sd = peaks.volumes, deviations.total
     front_s, back_s = half_widths(peaks, surface, 0.5)
     width2_s = np.where(np.isnan(front_s + back_s), 2 * np.fmin(front_s, back_s), front_s + back_s)
-    front_s, back_s = half_widths(peaks, surface, 0.1)
+    front_s, back_s = half_widths(peaks, surface, _TAILING_SHARE)
     tailing = back_s / np.maximum(front_s, 1e-9)
 
     flags = np.zeros(len(peaks), dtype=np.int64)
@@ -46,8 +51,10 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
     flags[clipped_area > 0] |= Flag.SATURATED
     volume_sd = np.hypot(volume_sd, _SATURATED_SD_SHARE * clipped_area)
     flags[_is_overloaded(peaks)] |= Flag.OVERLOADED
-    flags[_is_on_background(peaks) | (deviations.hump > _HUMP_SD * volume)] |= Flag.ON_BACKGROUND
+    is_unsure = (deviations.hump > _HUMP_SD * volume) | (deviations.judgement > _JUDGED_SD * volume)
+    flags[_is_on_background(peaks) | is_unsure] |= Flag.ON_BACKGROUND
     flags[_is_cut(peaks, surface)] |= Flag.CUT
+    flags[has_shoulder(peaks, surface) & (clipped_area == 0)] |= Flag.OVERLAPPED
     flags[deviations.neighbours > _OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
     ions = None if run.source is None else _apex_ions(peaks, run, progress)
     if ions is not None:
@@ -105,7 +112,10 @@ def _scans_at(peaks: Peaks, times_s: Floats) -> Floats:
 
 def _area_at_ceiling(peaks: Peaks) -> Floats:
     """Return the area of each peak's own slices in which the detector has topped out."""
-    clipped, (first, stop) = saturation.scans_at_ceiling(peaks.trace), peaks.member_scans
+    trace, (first, stop) = peaks.trace, peaks.member_scans
+    signal, floor = trace.corrected + trace.baseline, trace.floor
+    floor = trace.baseline if floor is None else floor
+    clipped = saturation.scans_at_ceiling(signal, floor, trace.noise, trace.excluded)
     touches = peaks.is_ridge & (np.searchsorted(clipped, first) < np.searchsorted(clipped, stop))
     return np.bincount(peaks.member_rows, touches * peaks.members.area, len(peaks)).astype(float)
 
@@ -115,7 +125,7 @@ def _is_overloaded(peaks: Peaks) -> Bools:
     members, rows, tallest = peaks.members, peaks.member_rows, peaks.tallest_members
     noise = between_scans(peaks.trace.noise, _scans_at(peaks, members.apex_s))
     share = members.height / members.height[tallest][rows]
-    is_low = peaks.is_ridge & (share > 0.05) & (share < 0.5)
+    is_low = peaks.is_ridge & (share > _LOW_SHARES[0]) & (share < _LOW_SHARES[1])
     is_low &= members.height > _LEAST_FLANK_SNR * noise
     # Area over height measures the width. The widest low slice keeps a cut one from misleading.
     width = members.area / np.maximum(members.height, 1e-300)

@@ -10,10 +10,14 @@ from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.processing.apexes import find_apexes, flanks
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal
 from napari_gcxgc.processing.smoothing import gentle_half_window, savitzky_golay
-from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
+from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, NARROWEST_SIGMA_SCANS
 
 # The flanks of a 2D peak are followed down to this many deviations of the smoothed noise.
 _FLANK_DEVIATIONS = 2.8
+# A scan is a spike if no neighbour reaches this share of it, and σ is over so many scans.
+_SPIKE_SHARE, _SPIKE_SIGMA_SCANS = 0.2, 2
+# An apex is placed on the gently smoothed trace if that bends by this many deviations.
+_SHARP_DEVIATIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ def _is_spike(signal: CorrectedSignal, apex: Ints) -> Bools:
     """Tell which apexes are one stray scan, where real peaks are much wider."""
     around = np.clip(apex[:, None] + np.arange(-2, 3), 0, signal.corrected.size - 1)
     second, top = np.sort(signal.corrected[around], axis=1)[:, -2:].T
-    return (second < 0.2 * top) & (signal.widths.sigma2_scans > 2)
+    return (second < _SPIKE_SHARE * top) & (signal.widths.sigma2_scans > _SPIKE_SIGMA_SCANS)
 
 
 def _measure_apexes(
@@ -74,7 +78,7 @@ def _measure_apexes(
     for outer, inner in ((left, left + 1), (right, right - 1)):
         fall = np.maximum(smoothed[inner] - smoothed[outer], 1e-300)
         width -= (smoothed[top] / 2 - smoothed[outer]).clip(0, fall) / fall
-    sigma = np.maximum(width / FWHM_PER_SIGMA, 0.7)
+    sigma = np.maximum(width / FWHM_PER_SIGMA, NARROWEST_SIGMA_SCANS)
     # Follow the gently smoothed trace only where it climbs by more than its noise.
     for step, limit in ((1, end), (-1, start)):
         moving = np.arange(top.size)
@@ -83,7 +87,7 @@ def _measure_apexes(
             climbs = gentle[at + step] > gentle[at] + level[at]
             moving = moving[climbs & (step * (limit[moving] - at) > 1)]
             top[moving] += step
-    is_sharp = 2 * gentle[top] - gentle[top - 1] - gentle[top + 1] > 3 * level[top]
+    is_sharp = 2 * gentle[top] - gentle[top - 1] - gentle[top + 1] > _SHARP_DEVIATIONS * level[top]
     around = top + np.arange(-1, 2)[:, None]
     before, middle, after = np.where(is_sharp, gentle[around], smoothed[around])
     bend = before - 2 * middle + after

@@ -17,6 +17,10 @@ from napari_gcxgc.processing.smoothing import between_scans
 
 # Within one modulation, a shallower dip parts two peaks than from one modulation to the next.
 _DIP_SHARE = 0.02
+# Overload and saturation can split a top by a dip of up to this share of the saddle.
+_SPLIT_DIP_SHARE = 0.3
+# The steps of a tilted peak differ from one to the next by less than this many σ.
+_BEND_SIGMAS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +31,21 @@ class Saddles:
     ----------
     height
         The height of the lowest point on the best way from one apex to the other.
+    may_be_split
+        Whether the two have one spectrum, or both lie where the detector tops out.
     """
 
     earlier: Ints
     later: Ints
     is_across: Bools
     height: Floats
+    may_be_split: Bools
 
     @property
     def least_dip(self) -> Floats:
         """How far a maximum must stand above each saddle to be a peak, were there no noise."""
-        return self.height * np.where(self.is_across, SWING_SHARE, _DIP_SHARE)
+        share = np.where(self.is_across, SWING_SHARE, _DIP_SHARE)
+        return self.height * np.where(self.may_be_split, _SPLIT_DIP_SHARE, share)
 
     def take(self, which: Bools | Ints) -> "Saddles":
         return Saddles(*(values[which] for values in vars(self).values()))
@@ -54,7 +62,27 @@ def _typical_tilt(peaks: ScanPeaks, links: Links) -> float:
     return tilt
 
 
-def saddles_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: float) -> Saddles:
+def _bend(links: Links, aside: Floats) -> Floats:
+    """Return by how many scans each step differs from the ones before and after it, or NaN.
+
+    A tilted peak takes the same step in every modulation. Between two compounds there is one long
+    step, with short ones on both sides. Only links count that are the least `aside` at both ends.
+    """
+    size = links.later.max(initial=0) + 1
+    is_best = np.ones(aside.size, dtype=bool)
+    for end in (links.earlier, links.later):
+        least = np.full(size, np.inf)
+        np.minimum.at(least, end, aside)
+        is_best &= aside == least[end]
+    best, (into, out_of) = links.take(is_best), np.full((2, size), np.nan)
+    into[best.later], out_of[best.earlier] = best.step, best.step
+    before, after = (np.abs(links.step - s) for s in (into[links.earlier], out_of[links.later]))
+    return np.where(is_best, (np.fmin(before, after) + np.fmax(before, after)) / 2, np.nan)
+
+
+def saddles_of(
+    peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: float, is_saturated: Bools
+) -> Saddles:
     """Return the saddles of linked 1D peaks, and of those that share a valley, in time order."""
     a, b = links.earlier, links.later
     tilt = _typical_tilt(peaks, links)
@@ -62,6 +90,7 @@ def saddles_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: f
     pace = period_scans + tilt * sigma
     # Two apexes in line are one ridge, however the map between them is interpolated.
     aside = (links.step - tilt * sigma) / (LONGEST_STEP_SIGMAS * sigma + 0.5)
+    aside = np.fmin(np.abs(aside), _bend(links, np.abs(aside)) / (_BEND_SIGMAS * sigma))
     along = np.minimum(peaks.smoothed_height[a], peaks.smoothed_height[b]) * np.exp(-(aside**6))
     # From each apex, straight into the other's region.
     passes = [along]
@@ -74,7 +103,8 @@ def saddles_of(peaks: ScanPeaks, links: Links, smoothed: Floats, period_scans: f
     saddle = np.minimum(
         saddle, np.minimum(peaks.smoothed_height[earlier], peaks.smoothed_height[later])
     )
-    both = Saddles(earlier, later, np.arange(earlier.size) < a.size, saddle)
+    may_be_split = is_saturated[earlier] & is_saturated[later]
+    both = Saddles(earlier, later, np.arange(earlier.size) < a.size, saddle, may_be_split)
     return both.take(np.argsort(earlier, kind="stable"))
 
 

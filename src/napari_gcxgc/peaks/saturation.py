@@ -3,32 +3,31 @@
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.peaks import DetectionTrace
 from napari_gcxgc.model.run import Run
 
 # A top is flat if, above a share of the height, it has this share of its width and these scans.
 # A Gaussian has 0.16 and 0.49.
 _FLAT_TOPS, _WIDTH_LEVEL = ((0.97, 0.42, 3), (0.75, 0.72, 8)), 0.3
+# Under this S/N, noise can make a top seem flat.
 _LEAST_CEILING_SNR = 50
-_NEAR_CEILING = 0.75
-_CLIPPED_SCANS = 2
+# An ion tops out only above this share of the run's highest. So many equal scans are clipped.
+_NEAR_CEILING, _CLIPPED_SCANS = 0.75, 2
+# Ions under this share of the base ion are weaker. Their flanks lie between these shares.
+_WEAKER_SHARE, _FLANK_SHARES = 0.6, (0.05, 0.5)
 # An ion is bent down if its share of the apex is this much under its share of both flanks.
 _BENT_SHARE = 0.85
 
 
-def scans_at_ceiling(trace: DetectionTrace) -> Ints:
+def scans_at_ceiling(signal: Floats, floor: Floats, noise: Floats, excluded: Bools | None) -> Ints:
     """Return the scans at which the signal has topped out, if it does anywhere.
 
     A detector tops out at one level, the run's highest. It has done so if some slice stays near
     that level for much of its width: clipped, or flat and ragged as a total ion current is.
     """
-    raw = trace.corrected + trace.baseline
-    if trace.excluded is not None:
-        raw[trace.excluded] = -np.inf
+    raw = signal if excluded is None else np.where(excluded, -np.inf, signal)
     top = int(raw.argmax())
-    base = (trace.baseline if trace.floor is None else trace.floor)[top]
-    room = raw[top] - base
-    if room > _LEAST_CEILING_SNR * trace.noise[top]:
+    base, room = floor[top], raw[top] - floor[top]
+    if room > _LEAST_CEILING_SNR * noise[top]:
         wide = np.flatnonzero(raw > base + _WIDTH_LEVEL * room)
         slice_of = np.cumsum(np.diff(wide, prepend=-2) > 1) - 1
         for level, least_share, fewest_scans in _FLAT_TOPS:
@@ -57,9 +56,11 @@ def apex_ions(run: Run, start_s: float, apex_s: float, end_s: float) -> tuple[fl
     base = int(top.argmax())
     ion, highest = above[:, base], float(block[:, base].max())
     tops_out = np.count_nonzero(block[:, base] == highest) >= _CLIPPED_SCANS
-    weaker = above[:, top < 0.6 * top[base]].sum(axis=1)
+    weaker = above[:, top < _WEAKER_SHARE * top[base]].sum(axis=1)
     apex = int(weaker.argmax())
-    on_flank = (weaker > 0.05 * weaker[apex]) & (weaker < 0.5 * weaker[apex])
+    on_flank = (weaker > _FLANK_SHARES[0] * weaker[apex]) & (
+        weaker < _FLANK_SHARES[1] * weaker[apex]
+    )
     flanks = [on_flank & side for side in (np.arange(ion.size) < apex, np.arange(ion.size) > apex)]
     if all(flank.any() for flank in flanks):
         least_ratio = min(ion[flank].sum() / weaker[flank].sum() for flank in flanks)

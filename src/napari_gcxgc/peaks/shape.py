@@ -4,14 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.numerics.compiling import kernel
+from napari_gcxgc.processing.smoothing import between_scans
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
 _REACH_MODULATIONS = 24
 # An empty modulation counts as this share of the fullest, since its logarithm is needed.
 _EMPTY_SHARE = 1e-3
+# A shoulder is sought within this many modulations or σ, and above this share of the height. What
+# lies under this many deviations of the noise counts as level.
+_SHOULDER_STEPS, _SHOULDER_SHARE, _SHOULDER_DEVIATIONS = 8, 0.1, 10.0
+# On both its sides, the second difference of the logarithm is larger by this much.
+_LEAST_BEND = 0.3
 
 
 class HalfWidths(NamedTuple):
@@ -28,11 +34,8 @@ def first_dimension(peaks: Peaks) -> tuple[Floats, Floats]:
     apex is that of the parabola through ln A of the fullest three, and z = √(2 ln(A_apex / A)) is
     interpolated linearly to z = 1.177, half the height.
     """
-    columns, each = 2 * _REACH_MODULATIONS + 3, np.arange(len(peaks))
-    offsets = peaks.member_modulations
-    near = np.abs(offsets) <= _REACH_MODULATIONS
-    places = (peaks.member_rows * columns + offsets + columns // 2)[near]
-    areas = np.bincount(places, peaks.members.area[near], each.size * columns).reshape(-1, columns)
+    areas, each = _area_profiles(peaks, _REACH_MODULATIONS), np.arange(len(peaks))
+    columns = areas.shape[1]
     fullest = areas[:, 1:-1].argmax(axis=1) + 1
     areas = np.maximum(areas / np.maximum(areas[each, fullest], 1e-300)[:, None], _EMPTY_SHARE)
     before, after = np.log(areas[each, fullest - 1]), np.log(areas[each, fullest + 1])
@@ -53,6 +56,45 @@ def first_dimension(peaks: Peaks) -> tuple[Floats, Floats]:
         along = (FWHM_PER_SIGMA / 2 - z_inner) / np.maximum(z_outer - z_inner, 1e-9)
         width += inner + along.clip(0, 1) * (outer - inner)
     return (fullest - columns // 2 + shift) * peaks.period_s, width * peaks.period_s
+
+
+def _area_profiles(peaks: Peaks, reach: int) -> Floats:
+    """Return peaks × modulations of areas, with the apex in the middle and both ends empty."""
+    columns, offsets = 2 * reach + 3, peaks.member_modulations
+    near = np.abs(offsets) <= reach
+    places = (peaks.member_rows * columns + offsets + columns // 2)[near]
+    return np.bincount(places, peaks.members.area[near], len(peaks) * columns).reshape(-1, columns)
+
+
+def has_shoulder(peaks: Peaks, surface: Floats) -> Bools:
+    """Tell which peaks have a shoulder or a flat top, along either dimension.
+
+    The logarithm of a Gaussian bends alike everywhere, and that of a tailing peak less and less.
+    That of two fused peaks bends, straightens and bends again.
+    """
+    trace, tallest = peaks.trace, peaks.members.take(peaks.tallest_members)
+    apex = (tallest.apex_s - trace.times_s[0]) / trace.interval_s
+    scatter = between_scans(trace.noise, apex)
+    if trace.jitter is not None:
+        scatter = np.hypot(scatter, between_scans(trace.jitter, apex))
+    least = (_SHOULDER_DEVIATIONS * scatter / np.maximum(tallest.height, 1e-300))[:, None]
+    steps_s = np.arange(-_SHOULDER_STEPS, _SHOULDER_STEPS + 1) * max(
+        trace.sigma2_s, trace.interval_s
+    )
+    times_s = tallest.apex_s[:, None] + steps_s
+    is_own = (tallest.start_s[:, None] <= times_s) & (times_s <= tallest.end_s[:, None])
+    in_slice = between_scans(surface, apex[:, None] + steps_s / trace.interval_s)
+    found = np.zeros(len(peaks), dtype=bool)
+    for profile, counts in ((in_slice, is_own), (_area_profiles(peaks, _SHOULDER_STEPS), True)):
+        profile = profile / np.maximum((profile * counts).max(axis=1, keepdims=True), 1e-300)
+        bend = -np.diff(np.log(np.maximum(profile, least.clip(_EMPTY_SHARE))), 2)
+        is_high = (counts & (profile > _SHOULDER_SHARE))[:, 1:-1]
+        before, after = (
+            np.maximum.accumulate((bend * is_high)[:, ::way], axis=1)[:, ::way] for way in (1, -1)
+        )
+        straighter = np.minimum(before, after) - bend.clip(0)
+        found |= (is_high & (straighter > _LEAST_BEND)).any(axis=1)
+    return found
 
 
 def half_widths(peaks: Peaks, surface: Floats, share: float) -> HalfWidths:

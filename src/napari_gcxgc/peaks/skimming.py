@@ -72,9 +72,7 @@ def skim_tails(slices: Slices, smoothed: Floats, period_scans: float) -> Slices:
 
 def _ridges(slices: Slices, smoothed: Floats, period_scans: float) -> tuple[Ints, Floats]:
     """Return each peak's own slice in each modulation from its apex on, or -1; and its height."""
-    rising = np.argsort(slices.height, kind="stable")
-    top = np.zeros(slices.peak.max(initial=-1) + 1, dtype=np.int64)
-    top[slices.peak[rising]] = rising
+    rising, top = np.argsort(slices.height, kind="stable"), slices.tops
     after = np.rint((slices.apex - slices.apex[top][slices.peak]) / period_scans).astype(np.int64)
     rising = rising[((after >= 0) & (after < _LONGEST_TAIL_MODULATIONS))[rising]]
     ridge = np.full((top.size, _LONGEST_TAIL_MODULATIONS + 1), -1)

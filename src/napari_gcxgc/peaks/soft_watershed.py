@@ -26,6 +26,8 @@ FOOT_SHARE = 0.04
 _FOOT_DEVIATIONS = 3.0
 # The time constants of the slowest tails.
 _TAIL_MODULATIONS, _TAIL_SIGMAS = 7.0, 6.0
+# Smoothing rings at the foot of a giant peak. It may lower a scan by only this many deviations.
+_RINGING_DEVIATIONS = 4
 # Floats of one sign sort like their bits. Without the last 15, there are 256 levels to a doubling.
 _LEVEL_SHIFT = 15
 # The flood sinks by 4 % for each σ that it travels, so that rivals meet inside a plateau.
@@ -37,6 +39,12 @@ _RAISE, _UNSEEN, _SEEN = 0.8, 0.6, 1.27
 _CELL_SIGMAS = 0.75
 # The weight of a step to another modulation against one of σ within it, and of a level step.
 _ACROSS_WEIGHT, _LEVEL_WEIGHT = 0.3, 0.03
+# The most that a Gaussian is taken to rise in a modulation, and to exceed a cell.
+_MOST_RISE, _MOST_EXCESS = 3.0, 6.0
+# A peak that holds this share of a cell holds all of it.
+_WHOLE_SHARE = 0.999
+# Half a cell of the period is rounded down, whatever the clock's last digits.
+_ROUNDING_CELLS = 0.45
 
 # All that is known of a cell lies together in memory, as the flood jumps about the whole run.
 _CELL = np.dtype(
@@ -68,18 +76,18 @@ def soft_watershed(
     middle = slice(scans // 2 - lead + scans * (scans // 2 < lead), None, scans)
     lead -= scans * (scans // 2 < lead)
     # A power of two keeps the signal within single precision, and moves no level's bounds.
-    level, unit = signal.noise.level[middle], 2.0 ** np.rint(np.log2(peaks.height.min()))
+    level, unit = signal.noise.level[middle], np.exp2(np.rint(np.log2(peaks.height.min())))
     cells = np.empty(level.size, _CELL)
-    # Smoothing rings below zero at the foot of a giant peak.
     surface = np.maximum(
-        signal.smoothed[middle], signal.corrected[middle] - 4 * signal.scatter[middle]
+        signal.smoothed[middle],
+        signal.corrected[middle] - _RINGING_DEVIATIONS * signal.scatter[middle],
     )
     traces = surface, level * signal.noise.smoothed_share
     _fill(cells, *traces, signal.jitter[middle].astype(np.float32), 1 / unit)
     homes = np.column_stack([peaks.start, np.rint(peaks.apex), peaks.end + 1])[tops]
     homes = ((homes + lead) // scans).clip(0, cells.size - 1).astype(np.int64)
     foot = np.maximum(FOOT_SHARE * peaks.height[tops], _FOOT_DEVIATIONS * level[homes[:, 1]])
-    across = math.floor(sampling.period / scans + 0.45)
+    across = math.floor(sampling.period / scans + _ROUNDING_CELLS)
     steps = np.array([-1, 1, -across, across])
     decay = np.exp(-1 / np.repeat([_TAIL_SIGMAS * sigma, _TAIL_MODULATIONS], 2))
     queue = np.full((2 ** (31 - _LEVEL_SHIFT), 2), -1, np.int32)
@@ -157,19 +165,21 @@ def _flood(
                 beside = index + steps[side]
                 if 0 <= beside < size and cells[beside].explained > 0 and cells[beside].share <= 1:
                     near = cells[beside]
-                    tail = max(tail, near.explained * decay[side])
+                    # A streak's jitter would carry a tail on for ever.
+                    lost = cell.jitter if side >= 2 else 0.0
+                    tail = max(tail, near.explained * decay[side] - lost)
                     weight = max(1 - here / near.surface, 0.0) + _LEVEL_WEIGHT / sigma
                     if side < 2:
                         weight *= sigma * sigma
                     elif 0 <= beside + steps[side] < size:
                         # Along a Gaussian, h(k + 1) is in proportion to h(k)² / h(k − 1).
-                        rise = min(near.surface / cells[beside + steps[side]].surface, 3.0)
-                        weight *= _ACROSS_WEIGHT * min(near.surface * rise / here, 6.0)
+                        rise = min(near.surface / cells[beside + steps[side]].surface, _MOST_RISE)
+                        weight *= _ACROSS_WEIGHT * min(near.surface * rise / here, _MOST_EXCESS)
                     tally = _add(tally, np.int64(near.first), weight * near.share)
                     if near.share < 1:
                         tally = _add(tally, np.int64(near.second), weight * (1 - near.share))
             share = tally[1] / (tally[1] + tally[3])
-            share = 1.0 if share > 0.999 else share
+            share = 1.0 if share > _WHOLE_SHARE else share
             cell.first, cell.second, cell.share = tally[0], max(tally[2], 0), share
             low = share * foot[cell.first] + (1 - share) * foot[cell.second]
             # Well above the foot the signal may rise again, as on a shoulder.

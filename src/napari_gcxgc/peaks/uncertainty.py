@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Floats, Ints, expand_ranges
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.peaks.soft_watershed import FOOT_SHARE
@@ -16,11 +16,16 @@ from napari_gcxgc.processing.smoothing import between_scans
 
 # The baseline is a mean over about this many times fewer values than there are under a peak.
 _NOISE_FACTOR = 2.0
-_BASELINE_SHARE = 0.08
-_FOOT_SD_SHARE = 0.33
+# Its error is this share of the noise, and this share of a streak's jitter.
+_NOISE_SD_SHARE, _JITTER_SD_SHARE = 0.08, 0.32
+# The standard deviations of what lies at the foot and at a boundary, as shares of it.
+_FOOT_SD_SHARE, _BOUNDARY_SD_SHARE = 0.33, 0.35
+# A peak's own foot before its apex holds at most this share of the volume.
 _FRONT_FOOT_SHARE = 0.05
-_BOUNDARY_SD_SHARE = 0.35
-_VALLEY_SIGMAS = 1.0
+# A slice may be an earlier peak's tail if it is under this many times the pass before its own.
+_TAIL_TIMES_PASS = 1.2
+# A slice faces those that lie within this many σ of it in the modulations beside it.
+_FACING_SIGMAS = 2.5
 
 
 class Deviations(NamedTuple):
@@ -30,6 +35,7 @@ class Deviations(NamedTuple):
     baseline: Floats
     tails: Floats
     hump: Floats
+    judgement: Floats
     neighbours: Floats
 
     @property
@@ -44,8 +50,9 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     - An error of the baseline is the same in all of them, so it adds up as n. Its size follows
       from the noise and from the jitter of streaks.
     - What lies at the foot may be the peak's or another compound's, and a tail goes on unseen.
-    - Where a neighbour takes part of the same scans, or begins at a valley, a share of the
-      smaller part may belong to the other.
+    - Where it is unclear how much of a background is steady, so is the baseline.
+    - Where a neighbour takes part of the same scans, begins at a valley or faces it in the next
+      modulation, a share of the smaller part may belong to the other.
     """
     trace, members, rows = peaks.trace, peaks.members, peaks.member_rows
     first, stop = peaks.member_scans
@@ -61,27 +68,50 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     whole, at_foot = whole * step_s, at_foot * step_s
     own = (members.area / np.maximum(whole, 1e-300)).clip(0, 1)
     noise = trace.noise[middle]
-    scatter = noise if trace.jitter is None else np.hypot(noise, 4 * trace.jitter[middle])
+    jitter = 0 if trace.jitter is None else trace.jitter[middle]
+    baseline_sd = np.hypot(_NOISE_SD_SHARE * noise, _JITTER_SD_SHARE * jitter)
 
     # A slice that ends well above the noise ends at a valley.
     valleys = sum(
         (surface[edge] - np.maximum(foot / 4, 2 * noise)).clip(0) for edge in (first, last)
     )
-    at_valleys = np.minimum(_VALLEY_SIGMAS * own * valleys * trace.sigma2_s, members.area)
+    at_valleys = np.minimum(own * valleys * trace.sigma2_s, members.area)
     # What lies behind a peak, no higher than the pass before it, may be an earlier peak's tail.
     is_behind = (peaks.member_modulations > 0) & (
-        members.height < 1.2 * _pass_before(peaks, surface)[rows]
+        members.height < _TAIL_TIMES_PASS * _pass_before(peaks, surface)[rows]
     )
     # Tails trail. A wide foot before the apex is a hump, of which as much lies behind.
     in_front = summed(own * at_foot * (peaks.member_modulations < 0))
     hump = 2 * np.maximum(in_front - _FRONT_FOOT_SHARE * peaks.volumes, 0)
+    at_boundary = summed(members.area * (1 - own + own * is_behind) + at_valleys)
+    judged = np.zeros(first.size)
+    if trace.baseline_sd is not None:
+        running = np.concatenate([[0], np.cumsum(trace.baseline_sd, dtype=np.float64)])
+        judged = (running[stop] - running[first]) * step_s
     return Deviations(
         _NOISE_FACTOR * np.sqrt(summed(own**2 * noise**2 * length_s * step_s)),
-        _BASELINE_SHARE * summed(own * scatter * length_s),
+        summed(own * baseline_sd * length_s),
         _FOOT_SD_SHARE * summed(own * at_foot),
         hump,
-        _BOUNDARY_SD_SHARE * summed(members.area * (1 - own + own * is_behind) + at_valleys),
+        summed(own * judged),
+        _BOUNDARY_SD_SHARE * np.hypot(at_boundary, summed(_contested(peaks, own))),
     )
+
+
+def _contested(peaks: Peaks, own: Floats) -> Floats:
+    """Return the area at stake where a slice faces another peak's, one modulation on.
+
+    Either may be the other peak's next slice, which is as high as the lower of the two at most.
+    Only the `own` share of each counts, as what they share is counted already.
+    """
+    members, reach_s = peaks.members, _FACING_SIGMAS * peaks.trace.sigma2_s
+    limits_s = np.add.outer([-reach_s, reach_s], members.apex_s + peaks.period_s)
+    later, earlier = expand_ranges(*members.apex_s.searchsorted(limits_s))
+    faces = members.peak_id[earlier] != members.peak_id[later]
+    earlier, later = earlier[faces], later[faces]
+    height = np.minimum(members.height[earlier], members.height[later])
+    area = np.sqrt(2 * np.pi) * peaks.trace.sigma2_s * height * own[earlier] * own[later]
+    return sum(np.bincount(side, area, len(members)) for side in (earlier, later))
 
 
 def _pass_before(peaks: Peaks, surface: Floats) -> Floats:

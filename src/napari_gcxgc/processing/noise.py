@@ -10,11 +10,36 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import unchecked_kernel
 from napari_gcxgc.processing.sampling import Sampling, bridged, first_scan_from
 
-_SAMPLES_PER_MODULATION = 104
-_POOLED_MODULATIONS = 15
+# The noise of a modulation is read from this many scans, and pooled over this many modulations.
+_SAMPLES_PER_MODULATION, _POOLED_MODULATIONS = 104, 15
+# A modulation is in a burst if it has this many times the usual noise.
 _BURST_RATIO = 1.6
+# Differences count between these quantiles of their magnitude. Peaks make the larger ones.
+_SMALL_QUANTILES = np.linspace(0.1, 0.4, 16)
 # The lower quartile of |x| for a standard normal x, and the median of x².
 _QUARTILE_OF_MAGNITUDE, _MEDIAN_OF_SQUARE = 0.3186, 0.455
+# A misfit of the baseline is no noise, so a part counts for at most this many deviations.
+_MISFIT_DEVIATIONS = 3
+# No smoothing leaves less than this share of the noise.
+_LEAST_SMOOTHED_SHARE = 0.1
+
+# A lone count rises this many times as much as its neighbours spread. In smooth noise fewer than
+# 1 scan in 2,000 does, so this share of them shows that counts are recorded.
+_LONE_RISE, _LONE_SHARE = 15, 0.003
+# The smallest step between scans is this quantile. A signal is rounded if this share of its steps
+# is nearer to one of those than to two. The noise is then this share of a step at least.
+_SMALLEST_QUANTILE, _ROUNDED_SHARE, _ROUNDING_NOISE = 0.05, 0.2, 0.6
+# A signal has noise if this share of its scans differ from the one before.
+_CHANGING_SHARE = 0.99
+
+# The noise's growth is measured between these heights, in deviations, given so many scans.
+_GROWTH_DEVIATIONS, _FEWEST_GROWTH_SCANS = (4, 200), 50
+# A place counts half if its streak jitters by this share, or it slopes and bends by this share.
+_STEADY_JITTER, _FLAT_UNEVENNESS = 0.02, 0.4
+# No modulation, such as a solvent's, weighs more than this share of its sampled scans.
+_MOST_WEIGHT_SHARE = 0.03
+# The mean of these quantiles is a median that does not jump.
+_MIDDLE_QUANTILES = np.linspace(0.35, 0.65, 15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +68,16 @@ def least_noise(signal: Floats, sampling: Sampling) -> float:
     first, before, middle, after, last = (signal[scans + step] for step in range(-2, 3))
     around = np.array([first, before, after, last])
     rise, flatness = middle - around.max(axis=0), np.ptp(around, axis=0)
-    lone = rise[rise > 15 * flatness]
+    lone = rise[rise > _LONE_RISE * flatness]
     precision = max(3e-7 * float(np.ptp(middle)), 1e-12 * float(np.abs(middle).max())) or 1.0
     steps = np.abs(middle - before)
-    # In smooth noise, fewer than 1 scan in 2,000 stands so far out of its four neighbours.
-    if lone.size >= max(10, 0.003 * scans.size):
+    if lone.size >= max(10, _LONE_SHARE * scans.size):
         return float(np.median(lone))
     changes = steps[steps > 0]
-    smallest = float(np.quantile(changes, 0.05)) if changes.size else 0.0
-    is_rounded = np.count_nonzero(changes < 1.5 * smallest) > 0.2 * changes.size
-    if is_rounded or np.median(steps) > precision or changes.size > 0.99 * steps.size:
-        return max(0.6 * smallest, 1e-5 * precision)
+    smallest = float(np.quantile(changes, _SMALLEST_QUANTILE)) if changes.size else 0.0
+    is_rounded = np.count_nonzero(2 * changes < 3 * smallest) > _ROUNDED_SHARE * changes.size
+    if is_rounded or np.median(steps) > precision or changes.size > _CHANGING_SHARE * steps.size:
+        return max(_ROUNDING_NOISE * smallest, 1e-5 * precision)
     # No noise at all, as in a computed trace: ignore what the baseline fit itself leaves.
     return 100 * precision
 
@@ -78,12 +102,12 @@ def rough_noise(signal: Floats, sampling: Sampling, least: float) -> Floats:
 
 
 def _deviation(differences: Floats, missing: Bools) -> Floats:
-    """Return each row's standard deviation, from its 10th to 40th percentiles of magnitude."""
+    """Return each row's standard deviation, from its smaller magnitudes."""
     ordered = np.abs(differences, dtype=np.float32)
     ordered[missing] = np.inf
     ordered.sort()
     counted = missing.shape[1] - np.count_nonzero(missing, axis=1)
-    ranks = (counted[:, None] * np.linspace(0.1, 0.4, 16)).astype(np.int64)
+    ranks = (counted[:, None] * _SMALL_QUANTILES).astype(np.int64)
     spread = np.take_along_axis(ordered, ranks, 1).mean(axis=1, dtype=np.float64)
     return bridged(np.where(counted > 0, spread / _QUARTILE_OF_MAGNITUDE, np.nan))
 
@@ -127,8 +151,7 @@ def scatter_below(squares: Floats, counts: Floats | Bools, parts: int) -> Floats
     count[count == 0] = np.nan
     own = np.sqrt(squares.sum(axis=1) / count)
     for _ in range(3):
-        # A misfit of the baseline in a few parts is no noise.
-        most = (3 * _pooled(own)[:, None]) ** 2 * counts
+        most = (_MISFIT_DEVIATIONS * _pooled(own)[:, None]) ** 2 * counts
         own = np.sqrt(np.minimum(squares, most).sum(axis=1) / count)
     return _pooled(own)
 
@@ -143,7 +166,7 @@ def measure_noise(
         _sum_below(values, ignored, edges, squares, counts)
         levels.append(scatter_below(squares, counts, sampling.parts))
     share = (levels[1].sum() + 1e-300) / (levels[0].sum() + 1e-300)
-    return levels[0], float(np.clip(share, 0.1, 1.0))
+    return levels[0], float(np.clip(share, _LEAST_SMOOTHED_SHARE, 1.0))
 
 
 @unchecked_kernel
@@ -167,23 +190,23 @@ def variance_per_signal(raised: Floats, jitter: Floats, level: Floats, sampling:
     """
     scans = _sampled_scans(sampling, 4, 16 if sampling.size > 200_000 else 160)
     noise = np.broadcast_to(level[:, None], scans.shape)
-    chosen = (raised[scans] > 4 * level.mean()) & (
-        raised[scans] < min(200 * level.mean(), raised.max() / 2)
-    )
-    if np.count_nonzero(chosen) < 50:
+    lowest, highest = np.multiply(_GROWTH_DEVIATIONS, level.mean())
+    chosen = (raised[scans] > lowest) & (raised[scans] < min(highest, raised.max() / 2))
+    if np.count_nonzero(chosen) < _FEWEST_GROWTH_SCANS:
         return 0.0
-    steady = 1 / (
-        1 + (jitter[scans[chosen]] / (0.02 * raised[scans[chosen]] + noise[chosen] / 2)) ** 4
-    )
+    usual_jitter = _STEADY_JITTER * raised[scans[chosen]] + noise[chosen] / 2
+    steady = 1 / (1 + (jitter[scans[chosen]] / usual_jitter) ** 4)
     around, noise = raised[scans[chosen][:, None] + np.arange(-4, 5)], noise[chosen]
     before, height, after = np.maximum(around.reshape(-1, 3, 3).mean(axis=2).T, noise)
     unevenness = (np.abs(before - after) + np.abs(before + after - 2 * height)) / height
-    weight = steady * (height / level.mean() / 4 - 1).clip(1e-9, 1) / (1 + (unevenness / 0.4) ** 4)
-    # No few modulations, such as those of a solvent, may outvote the rest.
+    weight = (
+        steady * (height / lowest - 1).clip(1e-9, 1) / (1 + (unevenness / _FLAT_UNEVENNESS) ** 4)
+    )
     modulation = np.nonzero(chosen)[0]
-    weight /= np.maximum(np.bincount(modulation, weight), 0.03 * scans.shape[1])[modulation]
+    weight /= np.maximum(np.bincount(modulation, weight), _MOST_WEIGHT_SHARE * scans.shape[1])[
+        modulation
+    ]
     squares = (around[:, 2:7] @ np.array([1, -4, 6, -4, 1])) ** 2 / 70
     excess = (squares / _MEDIAN_OF_SQUARE - noise**2) / height
-    middle = np.linspace(0.35, 0.65, 15)
-    median = np.quantile(excess, middle, weights=weight, method="inverted_cdf").mean()
+    median = np.quantile(excess, _MIDDLE_QUANTILES, weights=weight, method="inverted_cdf").mean()
     return float(np.clip(median, 0, np.median(noise)))

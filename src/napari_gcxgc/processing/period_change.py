@@ -34,8 +34,8 @@ _LEAST_REPETITION, _FEWEST_STRETCHES = 0.3, 3
 _LARGEST_FRACTION, _STRAY_SHARE = 0.6, 0.1
 # Periods are the same if they differ by less than this share, since tilted peaks bias them.
 _SAME_SHARE = 0.03
-# A change is placed this share of a period late, before it is rounded down to a modulation's start.
-_ROUNDING_PERIODS = 0.25
+# A zone takes the modulations that start in it, so its edge lies this long before the change.
+_BEFORE_MIN = 0.002
 
 
 class Part(NamedTuple):
@@ -77,19 +77,19 @@ def period_parts(signal: Floats, start_s: float, interval_s: float, assumed_s: f
             found.append(part._replace(period_s=period_s))
     if not found:
         return whole
-    changes_s, step_s = [0.0], stretches.step_s
+    # The modulator keeps step with the injection, and changes between two modulations.
+    changes_s = [-start_s]
     for before, after in pairwise(found):
-        between = _during(stretches.flat, step_s, before._replace(end_s=after.end_s))
-        at = _change_point(between, before.period_s / step_s, after.period_s / step_s)
-        since_s = start_s + before.start_s + at * step_s - changes_s[-1]
-        modulations = math.floor(since_s / before.period_s + _ROUNDING_PERIODS)
-        changes_s.append(changes_s[-1] + max(modulations, 1) * before.period_s)
+        starts_s = np.arange(changes_s[-1], after.end_s, before.period_s)[1:]
+        changes_s.append(stretches.change_s(starts_s[starts_s > before.start_s], before, after))
+    edges_s = pairwise([0.0, *changes_s[1:], end_s - start_s])
     parts = []
-    for part, (from_s, to_s) in zip(found, pairwise([start_s, *changes_s[1:], end_s]), strict=True):
+    for part, (from_s, to_s) in zip(found, edges_s, strict=True):
         # The stretches reached a little into the other parts.
-        own = _during(signal, interval_s, Part(from_s - start_s, to_s - start_s, part.period_s))
+        own = _during(signal, interval_s, part._replace(start_s=from_s, end_s=to_s))
         exact_s = search_period(own, interval_s).period_s or part.period_s
-        parts.append(Part(from_s, to_s, exact_s if part.repeats_with(exact_s) else part.period_s))
+        period_s = exact_s if part.repeats_with(exact_s) else part.period_s
+        parts.append(Part(start_s + from_s, start_s + to_s, period_s))
     return parts
 
 
@@ -107,13 +107,12 @@ def change_note(run: Run, parts: list[Part]) -> str:
     file = f'"{file}"' if " " in file else file
     for part in parts:
         command = f"  gcxgc peaks {file} --period {part.period_s:.6g}"
-        # A zone takes the modulations that start in it, so its edge lies just before the change.
         if part is not parts[0]:
             phase_s = round(part.start_s % part.period_s, 3) % part.period_s
             command += f" --phase {phase_s:g}" if phase_s else ""
-            command += f" --exclude 0:{part.start_s / 60 - 0.002:.3f}"
+            command += f" --exclude 0:{part.start_s / 60 - _BEFORE_MIN:.3f}"
         if part is not parts[-1]:
-            command += f" --exclude {part.end_s / 60 - 0.002:.3f}:{last_min}"
+            command += f" --exclude {part.end_s / 60 - _BEFORE_MIN:.3f}:{last_min}"
         lines.append(command)
     return "\n".join(lines)
 
@@ -171,11 +170,11 @@ class _Stretches(NamedTuple):
         shortest_s = _STRETCH_PERIODS * max((part.period_s for part in parts), default=0)
         return [part for part in parts if part.end_s - part.start_s >= shortest_s]
 
-
-def _change_point(flat: Floats, before: float, after: float) -> int:
-    """Return the point up to which the signal best repeats with one lag, and then the other."""
-    points = np.arange(flat.size)
-    looking_back, looking_ahead = (
-        flat * np.interp(points + lag, points, flat, left=0, right=0) for lag in (-before, after)
-    )
-    return int(np.cumsum(looking_back - looking_ahead).argmax())
+    def change_s(self, times_s: Floats, before: Part, after: Part) -> float:
+        """Return that of some times at which one part's period best gives way to the other's."""
+        points_s = np.arange(self.flat.size) * self.step_s
+        score = np.zeros(times_s.size)
+        for lag_s, sign in ((before.period_s, 1), (after.period_s, -1)):
+            alike = self.flat * np.interp(points_s + lag_s, points_s, self.flat, right=0)
+            score += sign * np.interp(times_s, points_s, np.cumsum(alike, dtype=np.float64))
+        return float(times_s[score.argmax()]) if times_s.size else after.end_s

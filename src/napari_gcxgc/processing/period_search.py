@@ -16,17 +16,40 @@ from napari_gcxgc.processing.blocks import block_means
 SHORTEST_SEARCHED_SCANS = 12
 _FEWEST_MODULATIONS = 6
 _LONGEST_SEARCHED_S = 600.0
-_LEAST_REPETITION = 0.12
-_CLEAR_REPETITION = 0.25
+# An autocorrelation shows a period from the first of these, and clearly from the second. From the
+# third, no coarser scale is tried. It must also be this many deviations above chance.
+_LEAST_REPETITION, _CLEAR_REPETITION, _FULL_REPETITION = 0.12, 0.25, 0.8
+_CHANCE_DEVIATIONS = 3.5
+# At least this share of the variance is taken to be no white noise.
+_LEAST_REPEATABLE = 0.2
+# A coarser scale is less exact, so it must repeat this many times as well.
+_COARSER_GAIN = 1.2
+# A fraction of the best lag wins with this share of its correlation, if it is this exact.
+_FRACTION_SHARE, _FRACTION_TOLERANCE = 0.7, 0.01
 # How far the true period may lie below and above the autocorrelation's, as a fraction.
 _DRIFT_BIAS = (0.005, 0.02)
+# The autocorrelation's top is this uncertain besides.
+_ROUGH_SCANS = 0.3
+# Sections of a run agree if their periods differ by less than this share. The uncertainty is at
+# least the second share, and vague if its range is over the third.
+_LOCKED_SHARE, _LEAST_UNCERTAINTY, _VAGUE_SHARE = 0.002, 3e-5, 6e-4
+# A compound stands this much higher, on the compressed scale, than its place does some
+# modulations away, allowing for this drift in periods a modulation.
+_PASSING_RISE, _PASSING_DRIFT = 0.7, 0.005
+# Nothing is blanked if over this share of the run would be. A level needs the second share.
+_MOST_BLANKED, _LEAST_KEPT = 0.8, 0.01
+# The highest harmonic has this many points a cycle.
+_POINTS_A_CYCLE = 2.5
+# Modulators are set to multiples of these, the first being a tenth of a minute.
+_ROUND_STEPS_S = (6.0, 1.0, 0.5, 0.1)
 # Bleed itself can come earlier by this share of the period in each modulation, in a straight line.
 _BLEED_DRIFT = 2.5e-4
 _MOST_HARMONICS = 120
 _MOST_ROUGH_POINTS = 100_000
 _PADDING = 4
 _SECTIONS = 3
-_SOLVENT_PARTS = 8
+# The signal is cut down to what this quantile of so many parts of the run reaches.
+_SOLVENT_PARTS, _SOLVENT_QUANTILE = 8, 0.75
 
 
 @dataclass(frozen=True)
@@ -48,8 +71,9 @@ def search_period(signal: Floats, interval_s: float) -> PeriodEstimate:
         return PeriodEstimate(None, True, message)
 
     rough_scans, repetition = rough
-    low, high = rough_scans * (1 - _DRIFT_BIAS[0]) - 0.3, rough_scans * (1 + _DRIFT_BIAS[1]) + 0.3
-    block = max(round(rough_scans / (2.5 * _MOST_HARMONICS)), 1)
+    low = rough_scans * (1 - _DRIFT_BIAS[0]) - _ROUGH_SCANS
+    high = rough_scans * (1 + _DRIFT_BIAS[1]) + _ROUGH_SCANS
+    block = max(round(rough_scans / (_POINTS_A_CYCLE * _MOST_HARMONICS)), 1)
     flat = _persistent(block_means(signal, block), rough_scans / block)
     scans, *sections = (
         block * _locked_period(part, low / block, high / block)
@@ -57,16 +81,16 @@ def search_period(signal: Floats, interval_s: float) -> PeriodEstimate:
     )
     # Bleed that curves, or no bleed at all, shows as parts of the run that disagree.
     deviations = np.sort(np.abs(np.array(sections) - scans))
-    is_locked = deviations[-2] < 0.002 * scans
+    is_locked = deviations[-2] < _LOCKED_SHARE * scans
     if is_locked:
-        uncertainty = max(3 * deviations[-2], 3e-5 * scans)
+        uncertainty = max(3 * deviations[-2], _LEAST_UNCERTAINTY * scans)
         low, high = scans - uncertainty, scans + uncertainty
     else:
         scans = rough_scans
     preferred = _preferred(scans, low, high, interval_s)
     period_s = preferred or scans * interval_s
     if preferred is None:
-        is_vague = high - low > 6e-4 * scans
+        is_vague = high - low > _VAGUE_SHARE * scans
     else:
         is_vague = abs(preferred / interval_s - scans) > 2 * _BLEED_DRIFT * scans
     if repetition < _CLEAR_REPETITION or is_vague or not is_locked:
@@ -86,7 +110,7 @@ def compressed_signal(signal: Floats, window: int) -> Floats:
     compressed = np.arcsinh(above / scale).astype(np.float32)
     # A solvent would outweigh all else even so, and is cut down to what most parts of a run reach.
     parts = np.array_split(compressed, min(_SOLVENT_PARTS, compressed.size))
-    reach = max(np.quantile([part.max() for part in parts], 0.75, method="lower"), 3)
+    reach = max(np.quantile([part.max() for part in parts], _SOLVENT_QUANTILE, method="lower"), 3)
     return compressed.clip(-reach, reach)
 
 
@@ -98,13 +122,17 @@ def _persistent(signal: Floats, exact_period: float) -> Floats:
     smooth = ndimage.uniform_filter1d(compressed, smoothing)
     passing = np.zeros(signal.size, dtype=bool)
     for modulations in (3, 6):
-        nearby = ndimage.maximum_filter1d(smooth, 2 * round(0.005 * modulations * period) + 3)
+        nearby = ndimage.maximum_filter1d(
+            smooth, 2 * round(_PASSING_DRIFT * modulations * period) + 3
+        )
         for sign in (-1, 1):
-            passing |= smooth > np.roll(nearby, round(sign * modulations * exact_period)) + 0.7
-    kept = ~ndimage.maximum_filter1d(passing, 6 * smoothing + 1) | (passing.mean() > 0.8)
+            passing |= (
+                smooth > np.roll(nearby, round(sign * modulations * exact_period)) + _PASSING_RISE
+            )
+    kept = ~ndimage.maximum_filter1d(passing, 6 * smoothing + 1) | (passing.mean() > _MOST_BLANKED)
     level = ndimage.uniform_filter1d(compressed * kept, 2 * period)
     share = ndimage.uniform_filter1d(kept.astype(np.float32), 2 * period)
-    return (compressed - level / np.maximum(share, 0.01)) * kept
+    return (compressed - level / np.maximum(share, _LEAST_KEPT)) * kept
 
 
 def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
@@ -120,10 +148,9 @@ def _rough_period(signal: Floats, longest: int) -> tuple[float, float] | None:
         compressed = compressed_signal(middle, window // block)
         flat = compressed - ndimage.uniform_filter1d(compressed, window // block)
         found = _best_lag(flat, min(longest, 64 * window) // block)
-        # A coarser scale is less exact, so it must be clearly better.
-        if found and (best is None or found[1] > 1.2 * best[1]):
+        if found and (best is None or found[1] > _COARSER_GAIN * best[1]):
             best = found[0] * block, found[1]
-        if best and best[1] > 0.8:
+        if best and best[1] > _FULL_REPETITION:
             break
         window *= 8
     return best
@@ -136,7 +163,7 @@ def _best_lag(flat: Floats, longest: int) -> tuple[float, float] | None:
     if not negative.size or max(negative[0], SHORTEST_SEARCHED_SCANS) >= longest:
         return None
     # Lag 0 holds the white noise as well, which cannot repeat.
-    repeatable = max(correlation[1] / correlation[0], 0.2)
+    repeatable = max(correlation[1] / correlation[0], _LEAST_REPEATABLE)
     correlation /= repeatable * correlation[0]
     lags = np.arange(max(negative[0], SHORTEST_SEARCHED_SCANS), longest + 1)
     lags = lags[(correlation[lags] > correlation[lags - 1])]
@@ -148,12 +175,12 @@ def _best_lag(flat: Floats, longest: int) -> tuple[float, float] | None:
     # Unrelated peaks line up by chance too, the more the fewer there are.
     energy = ndimage.uniform_filter1d(flat.astype(float) ** 2, 4 * negative[0])
     independent = energy.sum() ** 2 / (energy**2).sum() / (4 * negative[0])
-    if top < max(_LEAST_REPETITION, 3.5 / np.sqrt(independent) / repeatable):
+    if top < max(_LEAST_REPETITION, _CHANCE_DEVIATIONS / np.sqrt(independent) / repeatable):
         return None
     # Multiples of the period score too: take the shortest fraction that does nearly as well.
-    strong = lags[(correlation[lags] > 0.7 * top) & (lags <= lag)]
+    strong = lags[(correlation[lags] > _FRACTION_SHARE * top) & (lags <= lag)]
     multiple = np.rint(lag / strong)
-    fractions = np.abs(lag / multiple - strong) < 0.01 * strong + 1
+    fractions = np.abs(lag / multiple - strong) < _FRACTION_TOLERANCE * strong + 1
     shortest = strong[fractions & (multiple == multiple[fractions].max())]
     lag = shortest[correlation[shortest].argmax()]
     return lag + _vertex(correlation[lag - 1 : lag + 2]), float(correlation[lag])
@@ -166,7 +193,7 @@ def _locked_period(flat: Floats, low: float, high: float) -> float:
     block = max(int(size / high / 4), 8 * _PADDING)
     count = max(power.size // block, 1)
     floor = np.median(power[: count * block].reshape(count, -1)[:, ::_PADDING], axis=1)
-    harmonics = np.arange(1, max(min(_MOST_HARMONICS, int(low / 2.5)), 1) + 1)
+    harmonics = np.arange(1, max(min(_MOST_HARMONICS, int(low / _POINTS_A_CYCLE)), 1) + 1)
     step = low * low / (size * harmonics[-1])
     periods = np.arange(low, high + 2 * step, step)
     score = np.zeros(periods.size)
@@ -187,8 +214,7 @@ def _vertex(three: Floats) -> float:
 
 def _preferred(scans: float, low: float, high: float, interval_s: float) -> float | None:
     """Return the likeliest setting of a modulator between two bounds in scans, in seconds."""
-    tenth_of_a_minute_s = 6.0
-    for step_s in (tenth_of_a_minute_s, 1.0, 0.5, 0.1, interval_s):
+    for step_s in (*_ROUND_STEPS_S, interval_s):
         if step_s == interval_s and high - low > 2 * _BLEED_DRIFT * scans:
             # Some whole number of scans is always near, so it proves nothing unless very near.
             low, high = scans * (1 - _BLEED_DRIFT), scans * (1 + _BLEED_DRIFT)

@@ -17,6 +17,8 @@ from napari_gcxgc.numerics.compiling import unchecked_kernel
 # Shorter gaps in a recording are bridged by the clock's straight line.
 _LONGEST_BRIDGE_SCANS = 5
 _MOST_PARTS = 64
+# No round number, so that the rounding of time stamps moves no scan across a place.
+_MARGIN_SCANS = 0.0137
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +99,7 @@ class Sampling:
 
 def first_scan_from(places: Floats | float) -> Ints:
     """Return the first scan at or after each place."""
-    # The odd margin keeps the rounding of time stamps from moving a scan across a place.
-    return np.ceil(np.subtract(places, 0.0137)).astype(np.int64)
+    return np.ceil(np.subtract(places, _MARGIN_SCANS)).astype(np.int64)
 
 
 def bridged(values: Floats) -> Floats:

@@ -10,16 +10,18 @@ from napari_gcxgc.numerics.compiling import kernel
 
 # So many sums stay in the fastest cache while each weight is added to them.
 _CHUNK_SCANS = 1024
+# Half the window, in σ, for finding peaks and for reading their heights.
+_FINDING_SIGMAS, _GENTLE_SIGMAS = 1.4, 0.45
 
 
 def half_window(sigma_scans: float) -> float:
     """Return the half width that finds faint peaks best. It lowers an apex by a few %."""
-    return max(1.0, 1.4 * sigma_scans)
+    return max(1.0, _FINDING_SIGMAS * sigma_scans)
 
 
 def gentle_half_window(sigma_scans: float) -> float:
     """Return the half width for reading heights and valleys, which it changes by under 0.5 %."""
-    return max(1.0, 0.45 * sigma_scans)
+    return max(1.0, _GENTLE_SIGMAS * sigma_scans)
 
 
 def coefficients(half: float, derivative: int = 0) -> Floats:

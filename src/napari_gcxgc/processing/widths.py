@@ -9,6 +9,17 @@ from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.processing.sampling import Sampling
 
 FWHM_PER_SIGMA = 2.355
+NARROWEST_SIGMA_SCANS = 0.7
+"""No peak is taken to be narrower, since sampling hides what is."""
+
+# Peaks are measured from the first of these S/N that so many reach.
+_LEAST_SNRS, _FEWEST_PEAKS = (15, 6), 3
+# Without any, σ is this share of the period, and at least this many scans.
+_GUESSED_SHARE, _GUESSED_SCANS = 1 / 150, 1.5
+# The means of these quantiles are the typical and the broad width. Unlike one, they do not jump.
+_TYPICAL_QUANTILES, _BROAD_QUANTILES = np.linspace(0.3, 0.7, 9), np.linspace(0.85, 0.95, 5)
+# What has not fallen to half within this many modulations is a streak.
+_LONGEST_MODULATIONS = 25
 
 
 @dataclass(frozen=True)
@@ -25,21 +36,23 @@ def measure_widths(signal: Floats, sampling: Sampling, noise: float) -> Widths:
     period_scans = sampling.period
     edges = np.unique(sampling.edges(int(np.clip(period_scans // 12, 1, 4))))
     heights, across, steep_side, along = _half_widths(signal, period_scans, edges)
-    for least_snr in (15, 6):
+    for least_snr in _LEAST_SNRS:
         clear = (heights > least_snr * noise) & (across > 0)
-        if clear.sum() >= 3:
+        if clear.sum() >= _FEWEST_PEAKS:
             break
     if not clear.any():
-        sigma = max(period_scans / 150, 1.5)
+        sigma = max(_GUESSED_SHARE * period_scans, _GUESSED_SCANS)
         return Widths(sigma, sigma, 1.0)
     # Bleed has no width in the first dimension, and should not speak for the peaks.
     compact = clear & (along > 0)
     sigma1 = np.median(along[compact]) / FWHM_PER_SIGMA if compact.any() else 1.0
-    chosen = compact if compact.sum() >= 3 else clear
+    chosen = compact if compact.sum() >= _FEWEST_PEAKS else clear
     # The steeper side of a peak holds neither its tail nor a fused neighbour.
-    typical = 2 * np.quantile(steep_side[chosen], np.linspace(0.3, 0.7, 9)).mean() / FWHM_PER_SIGMA
-    broad = np.quantile(across[chosen], np.linspace(0.85, 0.95, 5)).mean() / FWHM_PER_SIGMA
-    return Widths(max(float(typical), 0.7), max(float(broad), 1.0), max(float(sigma1), 0.5))
+    typical = 2 * np.quantile(steep_side[chosen], _TYPICAL_QUANTILES).mean() / FWHM_PER_SIGMA
+    broad = np.quantile(across[chosen], _BROAD_QUANTILES).mean() / FWHM_PER_SIGMA
+    return Widths(
+        max(float(typical), NARROWEST_SIGMA_SCANS), max(float(broad), 1.0), max(float(sigma1), 0.5)
+    )
 
 
 def _half_widths(signal: Floats, period_scans: float, edges: Ints) -> tuple[Floats, ...]:
@@ -102,7 +115,7 @@ def _follow_ridges(
     """Follow each ridge from modulation to modulation. Set its length if it falls to `half`."""
     for p in range(top.size):
         position, previous = top[p], signal[top[p]]
-        for count in range(25):
+        for count in range(_LONGEST_MODULATIONS):
             first = position = position + step - slack[p]
             if first < 0 or first + 2 * slack[p] >= signal.size:
                 break

@@ -16,15 +16,27 @@ from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA, Widths, measure_widths
 
-_WINDOW_SIGMAS = 30
+# The baseline window is this many σ of a broad peak, or one period if that holds the second many.
+_WINDOW_SIGMAS, _FEWEST_WINDOW_SIGMAS = 30, 12
+# The time constant, in σ, of the tails that hide in the noise.
+_HIDDEN_TAIL_SIGMAS = 5
+# This quantile of the modulations is quiet. The noise keeps within these shares of what they imply.
+_QUIET_QUANTILE, _LEAST_OF_QUIET, _MOST_OF_QUIET = 0.25, 0.9, 1.2
+# Where ions are counted, even an empty baseline is uncertain by this share of one.
+_EMPTY_IONS = 0.7
+# What lies under this many deviations above a published baseline is noise.
+_NEAR_DEVIATIONS = 6
+# The weight of the signal above the baseline in asymmetric least squares.
+_ASLS_WEIGHT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class CorrectedSignal:
     """A trace without its baseline, raw and smoothed over 2 × `half_window` + 1 scans.
 
-    `jitter` is the scatter of the streaks in the baseline, beyond the noise. `envelope` has one
-    value for each part of a modulation, and gives the floor.
+    `jitter` is the scatter of the streaks in the baseline, beyond the noise, and `baseline_sd`
+    how uncertain it is how much of them is baseline. `envelope` has one value for each part of a
+    modulation, and gives the floor.
     """
 
     corrected: Floats
@@ -33,6 +45,7 @@ class CorrectedSignal:
     envelope: Floats
     noise: noises.Noise
     jitter: Floats
+    baseline_sd: Floats
     widths: Widths
 
     @cached_property
@@ -63,26 +76,29 @@ def correct_baseline(
     if smoothing_s is not None:
         half = max(round(min(smoothing_s / interval_s, sampling.period) / 2), 1)
 
-    streaks, jitter = steady_streaks(raised, rough, sampling, widths)
+    streaks, jitter, baseline_sd = steady_streaks(raised, rough, sampling, widths)
     corrected: Floats = raised - streaks
-    corrected -= residual_drift(corrected, rough, sampling, window, 5 * widths.sigma2_scans)
+    corrected -= residual_drift(
+        corrected, rough, sampling, window, _HIDDEN_TAIL_SIGMAS * widths.sigma2_scans
+    )
     corrected[sampling.missing] = 0
     smoothed = savitzky_golay(corrected, half)
     measured, share = noises.measure_noise(corrected, smoothed, jitter > np.mean(rough), sampling)
     # In a crowded stretch the baseline misfits, which is no noise. The quiet ones tell how much
     # the detector's filtering hides from the rough estimate.
-    ratio = np.quantile(measured / rough, 0.25)
-    measured = np.maximum(measured.clip(0.9 * ratio * rough, max(1.2 * ratio, 1) * rough), least)
+    ratio = np.quantile(measured / rough, _QUIET_QUANTILE)
+    lowest, highest = _LEAST_OF_QUIET * ratio * rough, max(_MOST_OF_QUIET * ratio, 1) * rough
+    measured = np.maximum(measured.clip(lowest, highest), least)
     growth = noises.variance_per_signal(raised, jitter, measured, sampling)
-    # Where ions are counted, even an empty baseline is uncertain by one of them.
-    level = sampling.per_scan(np.maximum(measured, 0.7 * growth) ** 2)
+    level = sampling.per_scan(np.maximum(measured, _EMPTY_IONS * growth) ** 2)
     level += np.float32(growth) * np.maximum(streaks, 0, out=streaks)
     noise = noises.Noise(np.sqrt(level, out=level), share, growth)
 
     if settings.algorithm != "auto":
         corrected = _other_correction(signal, sampling, level, widths, window, settings)
-        smoothed, jitter = savitzky_golay(corrected, half), np.zeros_like(jitter)
-    return CorrectedSignal(corrected, smoothed, half, envelope, noise, jitter, widths)
+        smoothed = savitzky_golay(corrected, half)
+        jitter[:] = baseline_sd[:] = 0
+    return CorrectedSignal(corrected, smoothed, half, envelope, noise, jitter, baseline_sd, widths)
 
 
 def _window_scans(
@@ -92,7 +108,7 @@ def _window_scans(
         window = settings.window_s / interval_s
     else:
         broad = widths.broad_sigma2_scans
-        window = min(_WINDOW_SIGMAS * broad, max(sampling.period, 12 * broad))
+        window = min(_WINDOW_SIGMAS * broad, max(sampling.period, _FEWEST_WINDOW_SIGMAS * broad))
     return max(min(window, sampling.size), 5)
 
 
@@ -114,7 +130,7 @@ def _other_correction(
     elif settings.algorithm != "none":
         values -= _published_baseline(values, settings.algorithm, round(window))
         # Several of these run along the bottom of the noise, which would add to every area.
-        near = values[values < 6 * level]
+        near = values[values < _NEAR_DEVIATIONS * level]
         values -= np.median(near) if near.size else 0.0
     corrected = np.zeros(signal.size)
     corrected[kept] = values
@@ -128,7 +144,7 @@ def _published_baseline(signal: Floats, algorithm: str, window: int) -> Floats:
     penalty = {"lam": min((window / 2) ** 4, 1e11)}
     parameters: dict[str, dict[str, float]] = {
         "arpls": penalty,
-        "asls": {**penalty, "p": 0.001},
+        "asls": {**penalty, "p": _ASLS_WEIGHT},
         "snip": {"max_half_window": window // 4, "decreasing": True, "smooth_half_window": 3},
         "mor": {"half_window": window // 2},
     }

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats
 
+# A stretch holds a peak if it scatters this many times as much as the noise.
 _THRESHOLD_DEVIATIONS = 2.0
 
 

@@ -8,8 +8,10 @@ from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.processing.noise import least_noise, rough_noise
 from napari_gcxgc.processing.sampling import Sampling, bridged
 
-_EMPTY_PERCENT = 12
-_MODULATIONS = 9
+# The emptiest part of a modulation is this percentile. The floor is its median over so many.
+_EMPTY_PERCENT, _MODULATIONS = 12, 9
+# Mean shift weighs the parts by a Gaussian of this many deviations. This weight holds it at 0.
+_SHIFT_DEVIATIONS, _SHIFT_PRIOR = 1.5, 1e-3
 
 
 def estimate_floor(chrom: Chromatogram, signal: Floats | None = None) -> Floats:
@@ -46,7 +48,7 @@ def lower_envelope(signal: Floats, noise: Floats, sampling: Sampling) -> Floats:
     low = ndimage.percentile_filter(values, _EMPTY_PERCENT, size, mode="nearest")
     opened = ndimage.percentile_filter(low, 100 - _EMPTY_PERCENT, size, mode="nearest")
     opened = ndimage.uniform_filter1d(opened, size // 2 | 1, mode="nearest")
-    width = 1.5 * np.repeat(noise, parts)[known] / np.sqrt(sampling.period / parts)
+    width = _SHIFT_DEVIATIONS * np.repeat(noise, parts)[known] / np.sqrt(sampling.period / parts)
     above, shift = values - opened, np.zeros(known.size)
     for turn in range(3):
         weight = np.exp(-0.5 * ((above - shift).clip(-9 * width, 9 * width) / width) ** 2)
@@ -54,7 +56,7 @@ def lower_envelope(signal: Floats, noise: Floats, sampling: Sampling) -> Floats:
             # The parts beside a peak hold its faint flanks.
             weight = ndimage.minimum_filter1d(weight, 3)
         total, count = (ndimage.uniform_filter1d(v, 2 * size + 1) for v in (weight * above, weight))
-        shift = total / (count + 1e-3)
+        shift = total / (count + _SHIFT_PRIOR)
     envelope = np.full(means.size, np.nan)
     envelope[known] = opened + shift
     return bridged(envelope)

@@ -9,7 +9,10 @@ from napari_gcxgc.processing.noise import scatter_below
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import blur_pair
 
+# A part counts for nothing from this many deviations on.
 _TUKEY_DEVIATIONS = 3.5
+# The σ of each pass's mean as a share of the window, and how many times wider its limit is.
+_PASSES = ((2 / 3, 2.0), (1 / 3, 1.4), (1 / 4, 1.0))
 # Under a peak the coarser estimate stands in, with the weight of this share of quiet parts.
 _PRIOR = 0.05
 # Beside a tall part, a tail of this share of its height may hide in the noise.
@@ -34,12 +37,12 @@ def residual_drift(
     tail = _TAIL_SHARE * np.maximum(means - limit, 0)
     _exponential_envelope(tail, np.exp(-part_scans / tail_scans))
     clear = counted / (1 + (_TUKEY_DEVIATIONS * tail / limit) ** 2)
-    for scans, slack in ((window / 1.5, 2.0), (window / 3, 1.4), (window / 4, 1.0)):
+    for share, slack in _PASSES:
         z = np.minimum(np.abs(means - level) / (slack * limit), 1)
         # The parts beside a peak hold its faint flanks.
         weight = ndimage.minimum_filter1d((1 - z * z) ** 2, 3) * clear
         total = weight * means
-        blur_pair(total, weight, max(scans / part_scans, 1.0))
+        blur_pair(total, weight, max(share * window / part_scans, 1.0))
         level = (total + _PRIOR * level) / (weight + _PRIOR)
     return sampling.per_scan(level)
 

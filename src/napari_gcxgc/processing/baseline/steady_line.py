@@ -1,19 +1,26 @@
 """A straight line through the steady, lowest part of each of many series, under their peaks."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.numerics.compiling import unchecked_kernel
 from napari_gcxgc.processing.baseline.streak_slopes import ABSENT
 
 _ITERATIONS = 3
+# The fit starts at the middle one of these quantiles. The others give the scatter.
+_LOW, _START, _HIGH = 0.1, 0.25, 0.35
+_LOW_TO_HIGH_DEVIATIONS = float(ndtri(_HIGH) - ndtri(_LOW))
 # Tukey's biweight reaches 0 this many deviations above and below the line.
 _DEVIATIONS_ABOVE, _DEVIATIONS_BELOW = 3.0, 3.9
 # The weighted mean square of the negative errors is this share of a normal variance.
 _SHARE_BELOW = 0.36
 # Behind a peak, its tail may hide in the noise. Distrust fades by this factor a modulation.
 _TAIL_DECAY, _MOST_DISTRUST = 0.8, 8.0
-_TREND_PRIOR = 40.0
+# A level line starts with this weight for its slope, in modulations², and this for its height.
+_TREND_PRIOR, _LEVEL_PRIOR = 40.0, 1e-3
+# The weights fall as a parabola, to 0 this many samples beyond the ends.
+_TAPER_SAMPLES = 4
 # Residual drift adds to the noise from one modulation to the next.
 _LEAST_SCATTER = 1.25
 
@@ -38,7 +45,7 @@ def _start(
     samples: Floats, least: np.float32, work: Floats, level: Floats, scatter: Floats
 ) -> None:
     """Sort the lowest samples of all columns at once, and read quantiles from them."""
-    rows, kept = level.size, int(0.35 * len(samples)) + 1
+    rows, kept = level.size, int(_HIGH * len(samples)) + 1
     count, carried = work[kept], work[kept + 1]
     for rank in range(kept + 1):
         for r in range(rows):
@@ -56,10 +63,9 @@ def _start(
     for r in range(rows):
         level[r], scatter[r] = 0, least
         if count[r] > 0:
-            level[r] = work[int(0.25 * count[r]), r]
-            # The 10th and 35th percentiles of a normal distribution lie 0.9 σ apart.
-            spread = work[int(0.35 * count[r]), r] - work[int(0.1 * count[r]), r]
-            scatter[r] = max(spread / 0.9, least)
+            level[r] = work[int(_START * count[r]), r]
+            spread = work[int(_HIGH * count[r]), r] - work[int(_LOW * count[r]), r]
+            scatter[r] = max(spread / _LOW_TO_HIGH_DEVIATIONS, least)
 
 
 @unchecked_kernel
@@ -80,13 +86,13 @@ def _refine(
         trend[r] = 0
     for _ in range(_ITERATIONS):
         for r in range(rows):
-            sw[r], swm[r], swmm[r], swe[r], swme[r] = 1e-3, 0, _TREND_PRIOR, 0, 0
+            sw[r], swm[r], swmm[r], swe[r], swme[r] = _LEVEL_PRIOR, 0, _TREND_PRIOR, 0, 0
             below[r] = distrust[r] = 0
             around = (scatter[r - 1] + 2 * scatter[r] + scatter[(r + 1) % rows]) / 4
             inverse[r] = 1 / (_DEVIATIONS_ABOVE * around)
         for index in range(len(samples)):
             line, m = samples[index], np.float32(index - reach)
-            taper = np.float32(1 - (m / (reach + 4)) ** 2)
+            taper = np.float32(1 - (m / (reach + _TAPER_SAMPLES)) ** 2)
             for r in range(rows):
                 error = line[r] - level[r] - trend[r] * m
                 z = error * inverse[r]

@@ -8,6 +8,7 @@ after row they are the trace, so a streak that leaves at the top goes on in the 
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,12 @@ KNOT_MODULATIONS = 8
 ABSENT = np.float32(1e18)
 """Stands for a sample that was not recorded. It sorts last, and any fit rejects it."""
 
-_CELLS = 48
-_STEEPEST_SIGMAS = 1.2
-_SLOPES_A_SIDE = 14
+# Slopes are scored in this many cells of a modulation, and pooled over this many σ.
+_CELLS, _POOLED_SIGMAS = 48, 2.5
+# So many slopes are tried each way, up to this many σ a modulation or this share of the period.
+_SLOPES_A_SIDE, _STEEPEST_SIGMAS, _STEEPEST_SHARE = 14, 1.2, 0.05
+# For narrow peaks, σ counts as this many rows, and the pooling takes this many cells.
+_NARROWEST_ROWS, _FEWEST_CELLS = 2.0, 0.7
 # Heights under this many deviations say nothing of a slope.
 _FAINTEST = 3.0
 # The steepest slope starts with this share of the mean score against it.
@@ -42,7 +46,7 @@ def streak_slopes(image: Floats, sigma2_rows: float, flat: float) -> Floats:
     so that the field changes smoothly with the data.
     """
     n_modulations, rows = image.shape
-    steepest = min(_STEEPEST_SIGMAS * max(sigma2_rows, 2.0), rows / 20)
+    steepest = min(_STEEPEST_SIGMAS * max(sigma2_rows, _NARROWEST_ROWS), _STEEPEST_SHARE * rows)
     turns = np.linspace(-1, 1, 2 * _SLOPES_A_SIDE + 1, dtype=np.float32)
     margin = KNOT_MODULATIONS * (rows + math.ceil(steepest) + 1) + 2
     heights = np.zeros(image.size + 2 * margin, dtype=np.float32)
@@ -53,7 +57,7 @@ def streak_slopes(image: Floats, sigma2_rows: float, flat: float) -> Floats:
     scores = np.zeros((knots, cells, turns.size), dtype=np.float32)
     paces = rows + flat + steepest * turns.astype(np.float64)
     _score(heights, margin, paces, edges, np.empty((2, rows), dtype=np.float32), scores)
-    spread = (1.0, max(2.5 * sigma2_rows * cells / rows, 0.7), 0)
+    spread = (1.0, max(_POOLED_SIGMAS * sigma2_rows * cells / rows, _FEWEST_CELLS), 0)
     scores = ndimage.gaussian_filter(scores, spread, mode="nearest", truncate=3)
     scores -= _FLAT_PRIOR * (scores.mean(axis=2, keepdims=True) + 1) * np.abs(turns)
     scores -= scores.max(axis=2, keepdims=True)
@@ -115,15 +119,13 @@ def gather_along_slopes(
     return samples
 
 
-def spread_along_slopes(
-    level: Floats, jitter: Floats, slopes: Floats, streaks: Floats, scatter: Floats
-) -> None:
-    """Interpolate `level` and `jitter`, knots × rows, along the slopes into two empty images.
+def spread_along_slopes(at_knots: Iterable[Floats], slopes: Floats, images: Floats) -> None:
+    """Interpolate level, jitter and error, knots × rows, along the slopes into empty images.
 
     They reach from the first knot's modulation to just before the last one's.
     """
-    origins = np.empty((2, level.shape[1]), np.float32)
-    _spread(np.tile(level, 3), np.tile(jitter, 3), slopes, origins, streaks, scatter)
+    origins = np.empty((2, slopes.shape[1]), np.float32)
+    _spread(*(np.tile(values, 3) for values in at_knots), slopes, origins, *images)
 
 
 @inner
@@ -163,7 +165,14 @@ def _gather(
 
 @unchecked_kernel
 def _spread(
-    level: Floats, scatter: Floats, slopes: Floats, origins: Floats, streaks: Floats, jitter: Floats
+    level: Floats,
+    scatter: Floats,
+    error: Floats,
+    slopes: Floats,
+    origins: Floats,
+    streaks: Floats,
+    jitter: Floats,
+    errors: Floats,
 ) -> None:
     """Carry each knot to the modulations around it, fading linearly.
 
@@ -172,7 +181,7 @@ def _spread(
     rows = slopes.shape[1]
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     for knot in range(len(level)):
-        values, spreads = level[knot], scatter[knot]
+        values, spreads, own_errors = level[knot], scatter[knot], error[knot]
         for direction in (-1, 1):
             before, now = origins[0], origins[1]
             for r in range(rows):
@@ -193,4 +202,5 @@ def _spread(
                         values[at], values[at + one], values[at + two], values[at + three], part
                     )
                     jitter[k, r] += fade * max(spreads[at + one], spreads[at + two])
+                    errors[k, r] += fade * own_errors[at + one]
                 before, now = now, before

@@ -30,19 +30,31 @@ from napari_gcxgc.processing.widths import Widths
 # A line is fitted over this many modulations to each side, or a multiple for very broad peaks.
 _REACH_MODULATIONS, _REACH_SIGMAS = 20, 6
 # A level whose scatter is this share of it counts half as background.
-_STEADY_SHARE = 0.18
+_STEADY_SHARE = 0.23
+# The weight falls with this power, so that most places are clearly one or the other.
+_STEADY_POWER = 10
+# A third more or less would do as well. What that changes is the standard deviation.
+_LIMITS = np.array([1, 2 / 3, 4 / 3], dtype=np.float32)
 # A streak's height jitters by this share, and its place by this many scans, at most.
 _HEIGHT_JITTER, _PLACE_JITTER_SCANS = 0.04, 0.2
+# This share of that always counts, since even a steady streak is not subtracted exactly.
+_LEAST_JITTER_SHARE = 0.2
+# A level that is fitted from one side only is uncertain by a quarter of this share.
 _END_SD_SHARE = 0.2
+# This quantile of the rows' scatter is common to all of them.
+_COMMON_QUANTILE = 0.25
+# Steadiness is pooled over this many knots, and this many σ in the second dimension.
+_POOLED_KNOTS, _POOLED_SIGMAS = 1.2, 2.5
 _THREADS = 2
 
 
 def steady_streaks(
     signal: Floats, noise: Floats, sampling: Sampling, widths: Widths
-) -> tuple[Floats, Floats]:
-    """Return for each scan the steady part of a signal above its envelope, and its jitter.
+) -> tuple[Floats, Floats, Floats]:
+    """Return for each scan the steady part of a signal above its envelope, its jitter and error.
 
-    `noise` has one value a modulation. The jitter is a standard deviation, without the noise.
+    `noise` has one value a modulation. The jitter is a standard deviation, without the noise. So is
+    the error, which comes from the judgement of what is steady.
     """
     unit, rows = float(np.mean(noise)), round(sampling.period)
     before = sampling.first_scan % (KNOT_MODULATIONS * rows)
@@ -66,13 +78,16 @@ def steady_streaks(
     _on_threads(fit)
 
     # What scatters in all rows alike is noise and residual drift.
-    common = row_quantiles(scatter, 0.25)[:, None]
+    common = row_quantiles(scatter, _COMMON_QUANTILE)[:, None]
     variance = np.maximum(scatter**2 - 2 * common**2, 0)
     unexplained = np.sqrt(np.maximum(variance - _shift_scatter(level) ** 2, 0))
-    level *= _steadiness(np.abs(level) + 2 * common, unexplained, widths.sigma2_scans)
+    unsteadiness = _unsteadiness(np.abs(level) + 2 * common, unexplained, widths.sigma2_scans)
+    steady, strict, lenient = (_weight(unsteadiness / limit) for limit in _STEADY_SHARE * _LIMITS)
+    error = (np.abs(level) * np.maximum(steady - strict, lenient - steady)).astype(np.float32)
+    level *= steady
     # At an end of the run the line is extrapolated, and misses a solvent's bending tail.
     jitter = _jitter(level, np.sqrt(variance)) + _END_SD_SHARE * absent**2 * np.abs(level)
-    images = np.zeros((2, *image.shape), np.float32)
+    images = np.zeros((3, *image.shape), np.float32)
 
     def spread(half: int) -> None:
         first, last = (part * (knots - 1) // _THREADS for part in (half, half + 1))
@@ -80,12 +95,12 @@ def steady_streaks(
             slice(first, last + 1),
             slice(first * KNOT_MODULATIONS, last * KNOT_MODULATIONS),
         )
-        spread_along_slopes(
-            unit * level[held], unit * jitter[held], slopes[lines], *images[:, lines]
-        )
+        at_knots = (unit * values[held] for values in (level, jitter, error))
+        spread_along_slopes(at_knots, slopes[lines], images[:, lines])
 
     _on_threads(spread)
-    return images[0].ravel()[recorded], images[1].ravel()[recorded]
+    level, jitter, error = images.reshape(3, -1)[:, recorded]
+    return level, jitter, error
 
 
 def _on_threads(work: Callable[[int], None]) -> None:
@@ -99,22 +114,26 @@ def _shift_scatter(level: Floats) -> Floats:
     return _PLACE_JITTER_SCANS * ndimage.maximum_filter1d(steepness, 3, mode="wrap")
 
 
-def _steadiness(level: Floats, scatter: Floats, sigma2_rows: float) -> Floats:
-    """Return 1 / (1 + (scatter / level / steady share)⁶), both pooled over the surroundings."""
+def _unsteadiness(level: Floats, scatter: Floats, sigma2_rows: float) -> Floats:
+    """Return scatter / level, both pooled over the surroundings."""
     level, scatter = (
-        ndimage.gaussian_filter1d(values, 1.2, 0, output=np.float64, mode="nearest", truncate=2.5)
+        ndimage.gaussian_filter1d(
+            values, _POOLED_KNOTS, 0, output=np.float64, mode="nearest", truncate=2
+        )
         for values in (level, scatter)
     )
-    blur_pair(level.ravel(), scatter.ravel(), 2.5 * sigma2_rows)
-    unsteady = np.minimum(scatter / (_STEADY_SHARE * level), 100)
-    return 1 / (1 + np.square(unsteady * unsteady * unsteady))
+    blur_pair(level.ravel(), scatter.ravel(), _POOLED_SIGMAS * sigma2_rows)
+    return (scatter / level).astype(np.float32)
+
+
+def _weight(ratio: Floats) -> Floats:
+    return 1 / (1 + np.minimum(ratio, 100) ** _STEADY_POWER)
 
 
 def _jitter(level: Floats, scatter: Floats) -> Floats:
     """Return as much of the scatter as a small change in a streak's height or place explains.
 
-    Anything more is made by compounds. Even a perfectly steady streak is not subtracted exactly,
-    so a part of that limit always counts. The scatter was measured on the lower side only.
+    Anything more is made by compounds. The scatter was measured on the lower side only.
     """
     most = _HEIGHT_JITTER * np.abs(level) + _shift_scatter(level)
-    return np.clip(1.4 * scatter, 0.2 * most, most)
+    return np.clip(np.sqrt(2) * scatter, _LEAST_JITTER_SHARE * most, most)

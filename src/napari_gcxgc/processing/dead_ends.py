@@ -1,0 +1,40 @@
+"""The scans at the ends of a run in which the detector was off."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gcxgc.model.arrays import Bools, Floats
+
+# The level before a fall is read from one period, or this many scans if that is more.
+_FEWEST_SCANS = 48
+# The fall takes at most this share of that time.
+_FALL_SHARE = 1 / 16
+# It is this many times as deep as the lowest quarter of that level is spread. What follows it
+# spreads no more than that.
+_SPREADS = 3.0
+
+
+def dead_ends(signal: Floats, period_scans: float) -> Bools:
+    """Tell which scans lie beyond a sudden fall to a flat level, at either end of the run.
+
+    No baseline can follow such a step, so its edge would become a peak.
+    """
+    window = max(round(period_scans), _FEWEST_SCANS)
+    middle = np.median(signal[:: signal.size // 1000 + 1])
+    is_dead = np.zeros(signal.size, dtype=bool)
+    for way in (1, -1):
+        is_dead[::way][: _dead_scans(signal[::way], middle, window)] = True
+    return is_dead
+
+
+def _dead_scans(signal: Floats, middle: float, window: int) -> int:
+    """Return how many scans are dead at the start. They lie below the run's `middle` level."""
+    fall, low = round(_FALL_SHARE * window), int(np.argmax(signal >= middle))
+    if not 0 < low < signal.size - fall - window:
+        return 0
+    live = signal[fall : low + fall + window]
+    least = ndimage.minimum_filter1d(live, window, origin=-(window // 2))[:low]
+    depth = least - np.maximum.accumulate(signal[:low])
+    last = int(depth.argmax())
+    limit = _SPREADS * (np.percentile(live[last : last + window], 25) - least[last])
+    return last + fall if np.ptp(signal[: last + 1]) <= limit < depth[last] else 0
