@@ -37,6 +37,8 @@ _FEWEST_SCANS = 24
 _SWING_DEVIATIONS = 4.0
 # On a flat top, the modulation with the most beside it holds the apex. That counts this much.
 _TIE_SHARE = 0.05
+# A total ion current tops out at another level for each compound, from this share of the highest.
+_SATURATING_SHARE = 0.6
 
 
 def detect_peaks(
@@ -112,8 +114,8 @@ def _unmeasured(
     found = find_1d_peaks(signal, settings, clock.interval_s)
     floor = floor_under(signal.envelope, sampling)
     excluded = sampling.missing if sampling.missing.any() else None
-    at_ceiling = scans_at_ceiling(values, floor, signal.noise.level, excluded)
-    is_saturated = at_ceiling.searchsorted(found.start) < at_ceiling.searchsorted(found.end)
+    is_saturated = found.height > _SATURATING_SHARE * found.height.max(initial=0)
+    is_saturated &= scans_at_ceiling(values, floor, signal.noise.level, excluded).size > 0
     top = _tops(chrom, found, is_saturated, signal, settings, part_of(progress, 0.55, 0.85))
     progress(0.85, "Integrating")
     tops = np.flatnonzero(top == np.arange(top.size))

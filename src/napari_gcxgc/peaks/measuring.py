@@ -17,6 +17,8 @@ from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
 # A volume is overlapped if its neighbours alone make it this uncertain.
 _OVERLAPPED_SD = 0.1
+# Peaks that release 0.2 or an earlier one detected keep their flags.
+_STORED_OVERLAPPED_SD = 0.07
 # It is on background if a hump at its foot, or the judgement of what is baseline, does so.
 _HUMP_SD, _JUDGED_SD = 0.04, 0.15
 # The tallest slice of an overloaded peak is this many times as wide as its low ones.
@@ -54,8 +56,11 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
     is_unsure = (deviations.hump > _HUMP_SD * volume) | (deviations.judgement > _JUDGED_SD * volume)
     flags[_is_on_background(peaks) | is_unsure] |= Flag.ON_BACKGROUND
     flags[_is_cut(peaks, surface)] |= Flag.CUT
-    flags[has_shoulder(peaks, surface) & (clipped_area == 0)] |= Flag.OVERLAPPED
-    flags[deviations.neighbours > _OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
+    if trace.baseline_sd is None:
+        flags[deviations.neighbours > _STORED_OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
+    else:
+        flags[deviations.neighbours > _OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
+        flags[has_shoulder(peaks, surface) & (clipped_area == 0)] |= Flag.OVERLAPPED
     ions = None if run.source is None else _apex_ions(peaks, run, progress)
     if ions is not None:
         flags[saturation.has_saturated_ion(ions[:, 1], ions[:, 2] > 0)] |= Flag.SATURATED

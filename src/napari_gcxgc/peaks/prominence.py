@@ -32,7 +32,7 @@ class Saddles:
     height
         The height of the lowest point on the best way from one apex to the other.
     may_be_split
-        Whether the two have one spectrum, or both lie where the detector tops out.
+        Whether the two have one spectrum, or both are so tall that the detector may top out.
     """
 
     earlier: Ints

@@ -84,8 +84,10 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     in_front = summed(own * at_foot * (peaks.member_modulations < 0))
     hump = 2 * np.maximum(in_front - _FRONT_FOOT_SHARE * peaks.volumes, 0)
     at_boundary = summed(members.area * (1 - own + own * is_behind) + at_valleys)
-    judged = np.zeros(first.size)
+    judged = contested = np.zeros(first.size)
+    # Peaks that release 0.2 or an earlier one detected keep their deviations.
     if trace.baseline_sd is not None:
+        contested = _contested(peaks, own)
         running = np.concatenate([[0], np.cumsum(trace.baseline_sd, dtype=np.float64)])
         judged = (running[stop] - running[first]) * step_s
     return Deviations(
@@ -94,7 +96,7 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
         _FOOT_SD_SHARE * summed(own * at_foot),
         hump,
         summed(own * judged),
-        _BOUNDARY_SD_SHARE * np.hypot(at_boundary, summed(_contested(peaks, own))),
+        _BOUNDARY_SD_SHARE * np.hypot(at_boundary, summed(contested)),
     )
 
 
