@@ -15,8 +15,6 @@ _MOST_PEAKS_A_STRETCH = 6
 _REGION_SHARE = 0.4
 # A slice under this many deviations of the smoothed noise is a crumb.
 _LEAST_SLICE_DEVIATIONS = 2.5
-# A slice's highest scan is a 1D peak's apex if it lies within half a scan and this many σ.
-_APEX_SIGMAS = 0.3
 
 
 class Slices(NamedTuple):
@@ -84,9 +82,7 @@ def watershed_slices(
     top_scan = peaks.apex[tops][peak]
     is_top = (start - shared.scans <= top_scan) & (top_scan <= end + shared.scans)
     nearest[is_top] = tops[peak[is_top]]
-    is_apex = is_top | (
-        np.abs(peaks.apex[nearest] - scan) <= 0.5 + _APEX_SIGMAS * peaks.sigma[nearest]
-    )
+    is_apex = is_top | (np.abs(peaks.apex[nearest] - scan) <= 1)
     apex = np.where(is_apex, peaks.apex[nearest], scan).clip(start, end)
     height = height * np.where(is_apex, (peaks.height / peaks.smoothed_height)[nearest], 1)
     tallest = peaks.height[tops][peak]

@@ -9,9 +9,9 @@ from napari_gcxgc.model.arrays import Bools, Floats
 _FEWEST_SCANS = 48
 # The fall takes at most this share of that time.
 _FALL_SHARE = 1 / 16
-# It is this many times as deep as the lowest quarter of that level is spread. What follows it
-# spreads no more than that.
-_SPREADS = 3.0
+# The spread of that level is from its least to this percentile. The fall is this many spreads deep,
+# and what follows it keeps within this many.
+_SPREAD_PERCENT, _DEPTH_SPREADS, _FLAT_SPREADS = 10, 4, 8
 
 
 def dead_ends(signal: Floats, period_scans: float) -> Bools:
@@ -36,5 +36,6 @@ def _dead_scans(signal: Floats, middle: float, window: int) -> int:
     least = ndimage.minimum_filter1d(live, window, origin=-(window // 2))[:low]
     depth = least - np.maximum.accumulate(signal[:low])
     last = int(depth.argmax())
-    limit = _SPREADS * (np.percentile(live[last : last + window], 25) - least[last])
-    return last + fall if np.ptp(signal[: last + 1]) <= limit < depth[last] else 0
+    spread = np.percentile(live[last : last + window], _SPREAD_PERCENT) - least[last]
+    is_flat = np.ptp(signal[: last + 1]) <= _FLAT_SPREADS * spread
+    return last + fall if is_flat and depth[last] > _DEPTH_SPREADS * spread else 0

@@ -27,8 +27,8 @@ ABSENT = np.float32(1e18)
 _CELLS, _POOLED_SIGMAS = 48, 2.5
 # So many slopes are tried each way, up to this many σ a modulation or this share of the period.
 _SLOPES_A_SIDE, _STEEPEST_SIGMAS, _STEEPEST_SHARE = 14, 1.2, 0.05
-# For narrow peaks, σ counts as this many rows, and the pooling takes this many cells.
-_NARROWEST_ROWS, _FEWEST_CELLS = 2.0, 0.7
+# For narrow peaks, σ counts as this many rows.
+_NARROWEST_ROWS = 2.0
 # Heights under this many deviations say nothing of a slope.
 _FAINTEST = 3.0
 # The steepest slope starts with this share of the mean score against it.
@@ -57,7 +57,7 @@ def streak_slopes(image: Floats, sigma2_rows: float, flat: float) -> Floats:
     scores = np.zeros((knots, cells, turns.size), dtype=np.float32)
     paces = rows + flat + steepest * turns.astype(np.float64)
     _score(heights, margin, paces, edges, np.empty((2, rows), dtype=np.float32), scores)
-    spread = (1.0, max(_POOLED_SIGMAS * sigma2_rows * cells / rows, _FEWEST_CELLS), 0)
+    spread = (1.0, _POOLED_SIGMAS * sigma2_rows * cells / rows, 0)
     scores = ndimage.gaussian_filter(scores, spread, mode="nearest", truncate=3)
     scores -= _FLAT_PRIOR * (scores.mean(axis=2, keepdims=True) + 1) * np.abs(turns)
     scores -= scores.max(axis=2, keepdims=True)
