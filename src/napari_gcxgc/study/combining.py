@@ -1,10 +1,9 @@
-"""From the peaks of many runs to one study: align, group, agree on footprints and integrate."""
+"""From the peaks of many runs to one study: align, group, and measure each feature."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,19 +19,19 @@ from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION, Signal
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.pool import Job, Pool
-from napari_gcxgc.study.batch.processing import Batch, failure_of
-from napari_gcxgc.study.batch.store import load_measurement, load_peaks
-from napari_gcxgc.study.features.footprints import Footprints, Votes, is_doubtful
+from napari_gcxgc.study.batch.processing import Batch, results_of
+from napari_gcxgc.study.batch.store import load_peaks
+from napari_gcxgc.study.compounds.tabulating import compound_table
+from napari_gcxgc.study.features.footprints import Votes, is_doubtful
 from napari_gcxgc.study.features.grouping import choose_tolerance, group_peaks
 from napari_gcxgc.study.features.integrating import (
-    Integrals,
     aligned_signal,
     filled,
     integrate,
     peak_flags,
 )
 from napari_gcxgc.study.features.levelling import Background, MeanMap
-from napari_gcxgc.study.features.spectra import SpectrumPool, are_alike, quantifier_ions
+from napari_gcxgc.study.features.spectra import are_alike, quantifier_ions, with_spectra
 from napari_gcxgc.study.features.standard import find_standard
 from napari_gcxgc.study.features.table import (
     SHARED,
@@ -55,12 +54,10 @@ def combine(
     earlier: Study | None = None,
 ) -> Study:
     """Return the study of measured runs, reusing what `earlier` has of it. Nothing is written."""
-    if batch.shared_mz:
-        method = method.updated({"read": {"mz_range": batch.shared_mz}})
     if earlier and has_same_table(earlier, batch, method):
         same = (
-            replace(r, raw=batch.runs[r.name].raw, was_reused=batch.runs[r.name].was_reused)
-            for r in earlier.runs
+            replace(run, raw=now.raw, was_reused=now.was_reused, other_files=now.other_files)
+            for run, now in zip(earlier.runs, batch.runs.values(), strict=True)
         )
         return replace(earlier, method=method, runs=tuple(same), failures=batch.failures)
     settings, period_s, phase_s = method.study, batch.period_s, method.fold.phase_s
@@ -75,7 +72,9 @@ def combine(
         for name, own in peaks.items()
         if name not in alignments
     )
-    alignments.update(_results(batch, pool, align, jobs, part_of(progress, 0, 0.5), "Aligning"))
+    grouping = part_of(progress, 0, 0.1 if batch.are_compounds else 0.6)
+    step = part_of(grouping, 0, 0.8)
+    alignments.update(results_of(batch, pool, align, jobs, step, "Aligning"))
 
     # The order in which the files were given must not change the table.
     order = sorted(peaks, key=lambda name: (name != reference, name))
@@ -90,26 +89,30 @@ def combine(
         delays_s[name][own.ids] = period_s * np.rint(first_s / period_s) + second_s
     ordered = [regular[name] for name in order], [alignments[name] for name in order]
     tolerance = choose_tolerance(*ordered, settings)
-    groups = group_peaks(*ordered, tolerance, settings.min_group_match, part_of(progress, 0.5, 0.6))
+    groups = group_peaks(*ordered, tolerance, settings.min_group_match, part_of(grouping, 0.8, 1))
     of_peaks = dict(zip(order, groups.of_peaks, strict=True))
     groups = replace(groups, of_peaks=[of_peaks[name] for name in peaks])
     table = tabulate([*peaks.values()], groups, period_s, settings.min_runs, method.peaks.min_snr)
     notes = [*batch.notes, *_twins(batch)]
-    table, background = _agreed(
-        table, batch, alignments, delays_s, reference, folder, method, progress
-    )
-    if table.spectra is not None:
-        table = replace(table, quantifier_mz=quantifier_ions(table, period_s))
+    if batch.are_compounds:
+        step = part_of(progress, 0.1, 1)
+        table = compound_table(table, batch, alignments, folder, method, pool, step)
+    else:
+        placed = batch, alignments, delays_s
+        table, background = _agreed(table, *placed, reference, folder, method, progress)
+        if table.spectra is not None:
+            table = replace(table, quantifier_mz=quantifier_ions(table, period_s))
+        step = part_of(progress, 0.8, 1)
+        table = _integrated(table, background, *placed, folder, method, pool, step)
 
-    step = part_of(progress, 0.8, 1)
-    table, correlations = _integrated(
-        table, background, batch, alignments, delays_s, reference, folder, method, pool, step
-    )
-    runs = []
+    runs, guide_signal = [], load_peaks(folder, batch.runs[reference].measurement)[1]
     for name, run in batch.runs.items():
-        own_notes = [*run.notes, *_doubts(alignments[name], len(peaks[name]))]
-        found = len(peaks[name]), alignments[name], correlations[name], tuple(own_notes)
-        runs.append(StudyRun(name, run.raw, run.measurement, run.was_reused, *found))
+        progress(1.0, "Comparing with the reference")
+        signal, alignment = load_peaks(folder, run.measurement)[1], alignments[name]
+        own_notes = (*run.notes, *_doubts(alignment, len(peaks[name])))
+        found = len(peaks[name]), alignment, _correlations(guide_signal, signal, alignment.warp)
+        kept = run.raw, run.measurement, run.was_reused
+        runs.append(StudyRun(name, *kept, *found, own_notes, run.other_files))
     return Study(
         location=str(folder),
         method=method,
@@ -139,7 +142,7 @@ def with_standard(study: Study) -> Study:
     runs = []
     for column, run in enumerate(study.runs):
         notes = [note for note in run.notes if note not in (_NO_STANDARD, _SHARED_STANDARD)]
-        if standard_id and not table.peak_ids[standard_id - 1, column]:
+        if standard_id and not table.is_detected[standard_id - 1, column]:
             notes.append(_NO_STANDARD)
         elif standard_id and table.marks[standard_id - 1, column] == SHARED:
             notes.append(_SHARED_STANDARD)
@@ -157,27 +160,6 @@ def _reference(batch: Batch, peaks: dict[str, PeakList], wanted: str) -> str:
     if name in batch.failures:
         raise GcxgcError(f"The reference cannot be used. {batch.failures[name].message}")
     return name
-
-
-def _results(
-    batch: Batch,
-    pool: Pool,
-    function: Callable[..., Any],
-    jobs: Iterable[Job],
-    progress: Progress,
-    step: str,
-) -> Iterator[tuple[str, Any]]:
-    done: list[str] = []
-
-    def report(obstacle: str) -> None:
-        progress(len(done) / len(batch.runs), obstacle or step)
-
-    for name, result in pool.run(function, jobs, report):
-        if isinstance(result, BaseException):
-            message = failure_of(Path(batch.runs[name].raw.path), result).message
-            raise GcxgcError(f"{step}: {message}") from result
-        done.append(name)
-        yield name, result
 
 
 def _agreed(
@@ -204,9 +186,9 @@ def _agreed(
         rows = table.rows_of(signal.members.peak_id, column)
         votes.add(column, signal, rows, alignments[name], delays_s[name][table.peak_ids[:, column]])
         mean.add(aligned_signal(signal, alignments[name].warp, grid_s, method))
-    table = _with_spectra(table, batch, folder, progress)
+    table = with_spectra(table, batch, folder, part_of(progress, 0.8, 0.8))
     rows, footprints = votes.agree(partial(are_alike, table, method.study.min_group_match))
-    table = _with_spectra(table.united(rows, footprints), batch, folder, progress)
+    table = with_spectra(table.united(rows, footprints), batch, folder, part_of(progress, 0.8, 0.8))
     heights = np.nansum(table.heights, axis=1) / table.is_detected.sum(axis=1)
     sigma2_s = float(np.median(table.sigma2_s)) if len(table) else guide.interval_s
     return table, mean.background(footprints, heights, batch.period_s, sigma2_s)
@@ -222,86 +204,43 @@ def _grid_s(guide: Signal, table: FeatureTable, period_s: float) -> Floats:
     return guide.start_s + guide.interval_s * np.arange(round(first.min()), round(last.max()) + 1)
 
 
-def _with_spectra(
-    table: FeatureTable, batch: Batch, folder: Path, progress: Progress
-) -> FeatureTable:
-    if not any(run.peaks is not None and run.peaks.has_spectra for run in batch.runs.values()):
-        return table
-    pool = SpectrumPool(len(table))
-    ranges: list[float] = []
-    for column, run in enumerate(batch.runs.values()):
-        progress(0.8, "Pooling the spectra")
-        found = load_measurement(folder, run.measurement)
-        if found.peaks is not None and found.spectra is not None:
-            pool.add(found.spectra, table.rows_of(found.peaks.ids, column), found.peaks.snr)
-            ranges += found.mz_range or ()
-    mz_range = (min(ranges), max(ranges)) if ranges else None
-    return replace(table, spectra=pool.spectra(), mz_range=mz_range)
-
-
 def _integrated(
     table: FeatureTable,
     background: Background,
     batch: Batch,
     alignments: dict[str, Alignment],
     delays_s: dict[str, Floats],
-    reference: str,
     folder: Path,
     method: Method,
     pool: Pool,
     progress: Progress,
-) -> tuple[FeatureTable, dict[str, tuple[float, float]]]:
-    """Return the table with the footprints' volumes, and each run's correlations."""
-    _, guide, _ = load_peaks(folder, batch.runs[reference].measurement)
+) -> FeatureTable:
+    """Return the table with the footprints' volumes."""
 
     def jobs() -> Iterator[Job]:
         for column, (name, run) in enumerate(batch.runs.items()):
             _, signal, _ = load_peaks(folder, run.measurement)
-            path, warp = Path(run.raw.path).as_posix(), alignments[name].warp
-            yield (
-                name,
-                (
-                    guide,
-                    table.footprints,
-                    background,
-                    signal,
-                    warp,
-                    table.quantifier_mz,
-                    path,
-                    method,
-                    delays_s[name][table.peak_ids[:, column]],
-                ),
-            )
+            agreed = table.footprints, background, signal, alignments[name].warp
+            path, own_s = Path(run.raw.path).as_posix(), delays_s[name][table.peak_ids[:, column]]
+            yield name, (*agreed, table.quantifier_mz, path, method, own_s)
 
-    results = dict(_results(batch, pool, _revisit, jobs(), progress, "Integrating"))
-    integrals = [results[name][0] for name in batch.runs]
-    correlations = {name: result[1] for name, result in results.items()}
+    results = dict(results_of(batch, pool, integrate, jobs(), progress, "Integrating"))
+    integrals = [results[name] for name in batch.runs]
     table = filled(table, integrals, method.study.fill_gaps)
     assert table.flags is not None
     for column, (name, run) in enumerate(batch.runs.items()):
         if run.peaks is not None and run.flags is not None:
             warp = alignments[name].warp
             table.flags[:, column] |= peak_flags(table, column, run.peaks, run.flags, warp)
-    return table, correlations
+    return table
 
 
-def _revisit(
-    guide: Signal,
-    footprints: Footprints,
-    background: Background,
-    signal: Signal,
-    warp: Warp,
-    quantifier_mz: Floats | None,
-    path: str,
-    method: Method,
-    delays_s: Floats,
-) -> tuple[Integrals, tuple[float, float]]:
+def _correlations(guide: Signal, signal: Signal, warp: Warp) -> tuple[float, float]:
     before, after = (
         correlation(guide.corrected, way.resample(signal.times_s, signal.corrected, guide.times_s))
         for way in (Warp.identity(warp.period_s), warp)
     )
-    found = integrate(footprints, background, signal, warp, quantifier_mz, path, method, delays_s)
-    return found, (before, after)
+    return before, after
 
 
 def correlation(first: Floats, second: Floats) -> float:

@@ -18,6 +18,7 @@ from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.quantify.calibration import CALIBRATION_FILES
 from napari_gcxgc.study.batch.store import MEASUREMENTS, is_measurement
+from napari_gcxgc.study.exchange import named_spectra
 from napari_gcxgc.study.ownership import locked, require_replaceable
 from napari_gcxgc.study.reporting import export_study, study_tables
 from napari_gcxgc.study.result import Study, StudyRun
@@ -151,7 +152,7 @@ def _writers(study: Study, own: frozenset[str], report: bool) -> dict[str, Calla
     writers: dict[str, Callable[[Path], None]] = {
         f"{name}.csv": partial(write_table, table) for name, table in study_tables(study).items()
     }
-    if spectra := list(filter(None, map(study.spectrum, study.positions.index))):
+    if spectra := named_spectra(study):
         writers[SPECTRA_FILE] = partial(write_msp, spectra)
     for name in REPORT_FILES:
         if report or (name in own and (folder / name).exists()):

@@ -10,7 +10,9 @@ import pandas as pd
 from napari_gcxgc import __version__
 from napari_gcxgc.figures.report import Report, Section, settings_table
 from napari_gcxgc.io.outputs import require_not_input
+from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.study.exchange import BY_SUFFIX, export_for
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.screening.pca import pca
 from napari_gcxgc.study.screening.ranking import screen
@@ -60,7 +62,7 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
 
 
 def export_study(study: Study, path: str | Path) -> None:
-    """Write a whole study as one workbook or as one report.
+    """Write a whole study as one workbook or report, or for another program.
 
     Parameters
     ----------
@@ -68,7 +70,8 @@ def export_study(study: Study, path: str | Path) -> None:
         A study from `run_study` or `open_study`.
     path : str or Path
         A name that ends in .xlsx gives a workbook with a sheet for each of the study's tables,
-        the ranking by groups, the notes and the settings. One in .html gives the report.
+        the ranking by groups, the notes and the settings. One in .html gives the report, .csv
+        the features, .msp their spectra, .mztab mzTab-M, and .mgf GNPS's spectra with their table.
 
     Examples
     --------
@@ -81,8 +84,15 @@ def export_study(study: Study, path: str | Path) -> None:
         study_report(study).write_workbook(file)
     elif file.suffix.lower() == ".html":
         study_report(study).write_page(file)
+    elif file.suffix.lower() == ".csv":
+        write_table(study.features, file)
+    elif file.suffix.lower() in BY_SUFFIX:
+        export_for(study, file, BY_SUFFIX[file.suffix.lower()])
     else:
-        raise GcxgcError(f"{file.name}: a study is exported as .xlsx or as .html.")
+        raise GcxgcError(
+            f"{file.name}: a study is exported as .xlsx or as .html, or as .csv, .msp, .mztab or "
+            ".mgf for other programs."
+        )
 
 
 def study_report(study: Study) -> Report:

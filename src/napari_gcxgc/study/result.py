@@ -15,6 +15,7 @@ from napari_gcxgc.model.design import Design, Role
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import counted, listed
 from napari_gcxgc.model.method import Method
+from napari_gcxgc.model.peaks import measures_last
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.run import Run
@@ -59,6 +60,8 @@ class StudyRun:
         Whether that file was there from an earlier time.
     correlation
         Of its baseline-corrected signal with the reference's, before and after alignment.
+    other_files
+        Where its peaks are compounds: the files of its detected peaks, and of its last fit.
     """
 
     name: str
@@ -69,6 +72,7 @@ class StudyRun:
     alignment: Alignment
     correlation: tuple[float, float]
     notes: tuple[str, ...]
+    other_files: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
@@ -187,6 +191,7 @@ class Study:
         sentences = [
             f"{counted(len(self.table), 'feature')} in {counted(len(self.runs), 'run')},",
             f"{counted(filled, 'value')} filled.",
+            "The features are deconvolved compounds." * self.table.are_compounds,
             f"Period {self.period_s:.6g} s, reference {self.reference}.",
             f"{values}." if "," in (values := self.treatment.description) else "",
             f"Divided by feature {self.standard_id}." if self.standard_id else "",
@@ -420,7 +425,9 @@ class Study:
         best = np.array(self.run_names, dtype=object)[table.best_run]
         found = self._by_id({**counts, "best_run": best, "best_snr": table.snr})
         ions = {} if table.quantifier_mz is None else {"quantifier_mz": table.quantifier_mz}
-        return found.join([self._identities, self._by_id(ions | self.treatment.checks)])
+        return measures_last(
+            found.join([self._identities, self._by_id(ions | self.treatment.checks)])
+        )
 
     @property
     def run_table(self) -> pd.DataFrame:
@@ -548,6 +555,8 @@ class Study:
     def outline(self, feature_id: int) -> Floats:
         """Return the edge of a feature's footprint, as segments × 2 ends × (rt1_min, rt2_s)."""
         row, footprints = self._row(feature_id), self.table.footprints
+        if self.table.are_compounds:
+            return self.table.ellipse(row, self.period_s, self.phase_s)
         if footprints is None:
             return np.zeros((0, 2, 2))
         return footprints.outline(row, self.period_s, self.phase_s)

@@ -12,7 +12,12 @@ from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.study.batch.acquisition import mismatches
-from napari_gcxgc.study.batch.measuring import ALIGNING, MEASURING_SECTIONS, measuring_settings
+from napari_gcxgc.study.batch.measuring import (
+    ALIGNING,
+    MEASURING_SECTIONS,
+    deconvolving,
+    measuring_settings,
+)
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.processing import OTHER_PERIOD, Batch
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement
@@ -21,6 +26,15 @@ from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run
 
 _TABULATING = (*ALIGNING, "tolerance1_s", "tolerance2_s", "min_runs", "fill_gaps")
+
+
+def with_kept_kind(earlier: Study | None, named: Mapping[str, Path], method: Method) -> Method:
+    """Return the method, with `features` at "peaks" if that keeps an earlier study's kind."""
+    if earlier is None or method.study.features != "auto" or earlier.table.spectra is None:
+        return method
+    is_update = any(r.name in named or r.path in named.values() for r in earlier.runs)
+    is_kept = is_update and not earlier.table.are_compounds
+    return method.updated({"study": {"features": "peaks"}}) if is_kept else method
 
 
 def known_alignments(
@@ -56,6 +70,7 @@ def kept_study(earlier: Study, named: Mapping[str, Path], method: Method) -> Stu
     if (
         set(named) != {*earlier.run_names, *earlier.failures}
         or not (earlier.is_outdated or list(named) == earlier.run_names)
+        or method.study.features == ("peaks" if earlier.table.are_compounds else "compounds")
         or not _measures_alike(earlier, method)
         or not _tabulates_alike(earlier, method)
         or any(_may_work(named[name], method, why) for name, why in earlier.failures.items())
@@ -146,6 +161,8 @@ def _measures_alike(earlier: Study, method: Method) -> bool:
             key: value for key in later if (value := getattr(given, key)) == getattr(kind, key)
         }
         then = then.updated({name: unset})
+    if earlier.table.are_compounds:
+        method, then = (deconvolving(each, each.fold.period_s) for each in (method, then))
     return measuring_settings(method) == measuring_settings(then)
 
 

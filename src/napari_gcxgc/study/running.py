@@ -1,15 +1,18 @@
 """Running a study, and resuming or updating the one that a folder holds."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from napari_gcxgc.identify.hits import MassRange
+from napari_gcxgc.identify.libraries import open_libraries
 from napari_gcxgc.identify.naming import mass_range
-from napari_gcxgc.identify.search import MassRange
+from napari_gcxgc.identify.retention_index import require_ladder_in
 from napari_gcxgc.io.outputs import reading, require_not_input
-from napari_gcxgc.io.spectra.msp import read_library
+from napari_gcxgc.io.spectra.nist import NistLibrary, require_opens
 from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.io.tables.ladder import read_ladder
@@ -20,6 +23,7 @@ from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
+from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.template import Template
 from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
@@ -38,7 +42,7 @@ from napari_gcxgc.study.attaching import (
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
 from napari_gcxgc.study.batch.naming import find_run, run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
-from napari_gcxgc.study.batch.processing import measure_runs
+from napari_gcxgc.study.batch.processing import Batch, measure_runs, with_compounds
 from napari_gcxgc.study.batch.store import discard_measurement
 from napari_gcxgc.study.combining import combine, with_standard
 from napari_gcxgc.study.earlier_tables import keep_damaged, keep_outdated, names_in_tables
@@ -57,7 +61,13 @@ from napari_gcxgc.study.folder import (
 )
 from napari_gcxgc.study.ownership import clear_leftovers, locked, require_replaceable
 from napari_gcxgc.study.result import Study
-from napari_gcxgc.study.resuming import carried_names, computes_alike, kept_study, shares_runs
+from napari_gcxgc.study.resuming import (
+    carried_names,
+    computes_alike,
+    kept_study,
+    shares_runs,
+    with_kept_kind,
+)
 from napari_gcxgc.workflow.pipeline import read_run
 from napari_gcxgc.workflow.templates import drawn_zones, with_zones
 
@@ -81,6 +91,7 @@ def run_study(
     processes: bool = False,
     scheduler: str | None = None,
     progress: Progress = no_progress,
+    nist_program: str | Path | None = None,
 ) -> Study:
     """Apply a method to many runs, align them and write one feature table.
 
@@ -99,7 +110,7 @@ def run_study(
     design : Design, str or Path, optional
         Each run's group, role, injection order or concentrations, or the file that has them.
     libraries : sequence of str or Path, default ()
-        MSP files in which each feature's spectrum is searched.
+        MSP files or NIST folders in which each feature's spectrum is searched.
     ladder : Ladder, str or Path, optional
         The retention-index standards at their times in the reference run, or their file.
     template : Template, str or Path, optional
@@ -122,6 +133,8 @@ def run_study(
         The address of a Dask scheduler, whose workers see the files under the same paths.
     progress : callable, optional
         Called with the fraction done and a few words. It stops the work if it raises.
+    nist_program : str or Path, optional
+        NIST's MSPepSearch, for libraries that are folders. By default it is looked for.
 
     Returns
     -------
@@ -148,11 +161,11 @@ def run_study(
     if template is not None:
         method = with_zones(method, drawn_zones(template, method.fold.phase_s))
     changes = []
-    if method.peaks.compounds:
-        changes.append("A study is made of peaks, so the setting `compounds` is not used.")
-        method = replace(method, peaks=replace(method.peaks, compounds=False))
+    method = _with_one_kind(method)
     _check_request(named, place, method, ladder, workers, weighting)
-    loaded = [read_library(library, progress=part_of(progress, 0, 0.01)) for library in libraries]
+    loaded = open_libraries(libraries, nist_program, part_of(progress, 0, 0.01))
+    checking = part_of(progress, 0.01, 0.01)
+    require_opens(loaded, method.library, checking)
 
     with reading([*files, *tables, *libraries]), locked(place):
         known = (STUDY_FILE, METHOD_FILE, OTHER_METHOD_FILE, *TABLES, *MS_FILES, *REPORT_FILES)
@@ -163,9 +176,11 @@ def run_study(
         design = _design(design, earlier, list(named), method)
         _check_files(place, own, design, template, report)
         if libraries and not earlier:
-            _check_spectra(files, method, part_of(progress, 0.01, 0.01))
+            _check_runs(files, method, _require_spectra, checking)
+        if ladder:
+            _check_runs(files, method, partial(require_ladder_in, ladder=ladder), checking)
 
-        study = None
+        study, method = None, with_kept_kind(earlier, named, method)
         if earlier and not recompute and (template is None or had_template(earlier, template)):
             study = kept_study(earlier, named, method)
         if study is None:
@@ -175,9 +190,14 @@ def run_study(
             )
             seen = {run.raw.path: run.raw for run in earlier.runs} if earlier else {}
             with pooling as pool:
-                step = part_of(progress, 0.01, 0.6)
+                step = part_of(progress, 0.01, 0.2)
                 batch = measure_runs(named, place, method, template, seen, pool, step)
-                step = part_of(progress, 0.6, 0.9)
+                if batch.shared_mz:
+                    method = method.updated({"read": {"mz_range": batch.shared_mz}})
+                step = part_of(progress, 0.2, 0.9)
+                if _takes_compounds(method, batch, earlier):
+                    batch = with_compounds(batch, place, method, pool, part_of(step, 0, 0.6))
+                    step = part_of(step, 0.6, 1)
                 study = combine(batch, place, method, pool, step, None if recompute else earlier)
             if template is not None:
                 rows = {n: run.template_rows for n, run in batch.runs.items() if run.template_rows}
@@ -211,6 +231,29 @@ def run_study(
         if not run.alignment.is_found:
             warnings.warn(f"{run.name}: could not be aligned.", GcxgcWarning, stacklevel=2)
     return study
+
+
+def _with_one_kind(method: Method) -> Method:
+    """Let `features` alone say whether compounds are wanted, which [peaks] can say too."""
+    if method.peaks.compounds:
+        if method.study.features == "peaks":
+            raise GcxgcError("The method asks both for compounds and for features that are peaks.")
+        method = method.updated({"peaks": {"compounds": False}, "study": {"features": "compounds"}})
+    if method.study.features == "compounds" and method.peaks.ions:
+        raise GcxgcError("Compounds are found on all ions. Give no ions, or ask for peaks.")
+    return method
+
+
+def _takes_compounds(method: Method, batch: Batch, earlier: Study | None) -> bool:
+    if method.study.features != "auto" or method.peaks.ions:
+        return method.study.features == "compounds"
+    runs = batch.runs.values()
+    ranges = [run.acquisition.mz_range if run.acquisition else None for run in runs]
+    has_spectra = [bool(limits and limits[0] < limits[1]) for limits in ranges]
+    # One run without spectra must not change the kind of a study that it is added to.
+    if earlier and earlier.table.are_compounds and shares_runs(earlier, [r.raw for r in runs]):
+        return any(has_spectra)
+    return all(has_spectra)
 
 
 def _check_request(
@@ -278,21 +321,33 @@ def _check_files(
     require_replaceable(folder, names, own)
 
 
-def _check_spectra(files: list[Path], method: Method, progress: Progress) -> None:
-    """Refuse a library before any run is measured. Reading stops at the first run with spectra."""
+def _check_runs(
+    files: list[Path], method: Method, require: Callable[[Run], object], progress: Progress
+) -> None:
+    """Refuse what suits none of the runs, before any is measured. Reading stops at one it suits."""
+    refusal = None
     for path in files:
         try:
             run = read_run(path, method, progress)
         except Cancelled:
             raise
         except Exception:  # Measuring meets it again, and lists it as that run's failure.
+            continue
+        try:
+            require(run)
             return
-        if run.source is not None:
-            return
-    raise GcxgcError(f"{_NO_SPECTRA} Run the study without the library.")
+        except GcxgcError as error:
+            refusal = refusal or error
+    if refusal:
+        raise refusal
 
 
-def _searched(study: Study, libraries: list[Library], progress: Progress) -> Study:
+def _require_spectra(run: Run) -> None:
+    if run.source is None:
+        raise GcxgcError(f"{_NO_SPECTRA} Run the study without the library.")
+
+
+def _searched(study: Study, libraries: list[Library | NistLibrary], progress: Progress) -> Study:
     table, naming = study.table, study.naming
     if not libraries or not len(table):
         return study
@@ -321,6 +376,9 @@ def _announce_changes(earlier: Study, study: Study) -> list[str]:
             "by today's method, so its ids and volumes have changed."
             + keep_outdated(earlier, earlier.measured_in_format)
         )
+    elif earlier.table.are_compounds != study.table.are_compounds:
+        kind = "compounds" if study.table.are_compounds else "peaks"
+        changes.append(f"The features are now {kind}, so their ids and volumes have changed.")
     elif earlier.computed_in_format < study.computed_in_format:
         changes.append(
             "The design or the settings are new, so the volumes were normalised and calibrated by "
@@ -333,8 +391,9 @@ def _announce_changes(earlier: Study, study: Study) -> list[str]:
 
 def _discard_superseded(earlier: Study, study: Study) -> None:
     """Remove the measurements that newer ones replace. Runs merely left out are kept."""
-    paths, in_use = {run.raw.path for run in study.runs}, {run.measurement for run in study.runs}
+    paths = {run.raw.path for run in study.runs}
+    in_use = {name for run in study.runs for name in (run.measurement, *run.other_files)}
     for run in earlier.runs:
-        if run.raw.path in paths and run.measurement not in in_use:
+        for name in {run.measurement, *run.other_files} - in_use if run.raw.path in paths else ():
             with suppress(OSError, GcxgcError):
-                discard_measurement(study.folder, run.measurement)
+                discard_measurement(study.folder, name)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from napari_gcxgc.cli.options import method_options
+from napari_gcxgc.cli.options import NistProgram, method_options
 from napari_gcxgc.cli.terminal import progress_bar, say
 from napari_gcxgc.io.outputs import reading
 from napari_gcxgc.model.errors import GcxgcWarning
@@ -42,7 +42,8 @@ def study(
         typer.Option("--design", help="A design table with groups, blanks, QCs or standards."),
     ] = None,
     library: Annotated[
-        list[Path] | None, typer.Option(help="Name the features from this MSP file. Repeatable.")
+        list[Path] | None,
+        typer.Option(help="Name the features from this MSP file or NIST folder. Repeatable."),
     ] = None,
     ladder: Annotated[
         Path | None,
@@ -72,8 +73,9 @@ def study(
         str | None,
         typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, as tcp://host:8786."),
     ] = None,
+    nist_program: NistProgram = None,
 ) -> None:
-    """Detect the peaks of many runs, align them and write one table, features.csv.
+    """Find the compounds or peaks of many runs, align them and write one table, features.csv.
 
     Run it again to resume: only runs whose file or method changed are read again.
     """
@@ -102,6 +104,7 @@ def study(
                 method,
                 design=read_design(design_file) if design_file else None,
                 libraries=library or (),
+                nist_program=nist_program,
                 ladder=standards,
                 template=loaded,
                 calibrate_on=calibrate_on.value,

@@ -41,6 +41,9 @@ class StudySettings(Settings):
         Features with a lower ratio of samples to blanks are marked.
     max_qc_rsd_percent : float, default 30.0
         Features with a higher relative standard deviation in the QCs are marked.
+    features : {"auto", "compounds", "peaks"}, default "auto"
+        What the rows are. "auto" takes compounds if all runs have mass spectra, but a study that
+        is run again keeps its kind.
 
     Examples
     --------
@@ -183,6 +186,13 @@ class StudySettings(Settings):
         minimum=0.0,
         advanced=True,
         flag="max-qc-rsd",
+    )
+    features: Literal["auto", "compounds", "peaks"] = setting(
+        "auto",
+        "Features",
+        "compounds are told apart by their spectra, also where they make no peak; peaks are those "
+        "of the total signal. auto takes compounds if all runs have mass spectra, but a study "
+        "that is run again keeps its kind.",
     )
 
     def __post_init__(self) -> None:

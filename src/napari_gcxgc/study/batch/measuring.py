@@ -62,6 +62,9 @@ class PackedSpectra:
         ions = slice(self.starts[row], self.starts[row + 1])
         return Spectrum(self.mz[ions].copy(), self.intensity[ions].astype(np.float64))
 
+    def take(self, rows: Ints) -> "PackedSpectra":
+        return self.pack([self[row] for row in rows.tolist()])
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:
@@ -143,6 +146,11 @@ def measure(path: str, method: Method, template: Template | None = None) -> Meas
     )
 
 
+def deconvolving(method: Method, period_s: float | None) -> Method:
+    """Return the method that finds the compounds of a run whose period is known."""
+    return method.updated({"fold": {"period_s": period_s}, "peaks": {"compounds": True}})
+
+
 def mz_range_of(run: Run) -> tuple[float, float] | None:
     """Return a run's lowest and highest m/z, if it has mass spectra."""
     has_ions = run.channels is not None and run.channels.size and run.channel_unit == "m/z"
@@ -153,7 +161,8 @@ def measuring_settings(method: Method) -> list[Any]:
     """Return all of a method that `measure` depends on, and nothing else."""
     sections = method.to_dict()
     folding = [method.fold.period_s, _phase_s(method), method.fold.exclude]
-    return [folding, *(sections[name] for name in MEASURING_SECTIONS)]
+    fitting = [repr(method.compound_settings)] if method.peaks.compounds else []
+    return [folding, *(sections[name] for name in MEASURING_SECTIONS), *fitting]
 
 
 def measurement_name(

@@ -1,11 +1,12 @@
 """One method over many files, at one period, reusing what the study's folder already holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,15 @@ from napari_gcxgc.model.template import Template
 from napari_gcxgc.registration.peak_list import PeakList
 from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches, shared_mz_range
 from napari_gcxgc.study.batch.applying import TemplateRows, could_be_period
-from napari_gcxgc.study.batch.measuring import Measurement, measure, measurement_name
+from napari_gcxgc.study.batch.measuring import Measurement, deconvolving, measure, measurement_name
 from napari_gcxgc.study.batch.pool import Job, Pool, WorkerDied
-from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement, save_measurement
+from napari_gcxgc.study.batch.store import (
+    Failure,
+    RawFile,
+    fit_name,
+    load_measurement,
+    save_measurement,
+)
 
 OTHER_PERIOD = "has a period of"
 
@@ -28,7 +35,10 @@ _SAME_PERIOD = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """What stays in memory of a measurement: no signal and no full spectra."""
+    """What stays in memory of a measurement: no signal and no full spectra.
+
+    Where `peaks` are compounds, `other_files` names what else the folder keeps of the run.
+    """
 
     raw: RawFile
     measurement: str
@@ -40,6 +50,7 @@ class Measured:
     flags: Ints | None
     acquisition: Acquisition | None
     template_rows: TemplateRows | None
+    other_files: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +67,7 @@ class Batch:
     notes: tuple[str, ...]
     shared_mz: tuple[float, ...] = ()
     mismatches: tuple[str, ...] = ()
+    are_compounds: bool = False
 
 
 def failure_of(path: Path, error: BaseException) -> Failure:
@@ -64,6 +76,28 @@ def failure_of(path: Path, error: BaseException) -> Failure:
         return Failure(str(path), str(error))
     cause = error if isinstance(error, WorkerDied) else f"failed ({type(error).__name__}: {error})"
     return Failure(str(path), f"{path.name}: {cause}.")
+
+
+def results_of(
+    batch: Batch,
+    pool: Pool,
+    function: Callable[..., Any],
+    jobs: Iterable[Job],
+    progress: Progress,
+    step: str,
+) -> Iterator[tuple[str, Any]]:
+    """Yield each run's name and result, from a step that no run may fail."""
+    done: list[str] = []
+
+    def report(obstacle: str) -> None:
+        progress(len(done) / len(batch.runs), obstacle or step)
+
+    for name, result in pool.run(function, jobs, report):
+        if isinstance(result, BaseException):
+            message = failure_of(Path(batch.runs[name].raw.path), result).message
+            raise GcxgcError(f"{step}: {message}") from result
+        done.append(name)
+        yield name, result
 
 
 def measure_runs(
@@ -91,6 +125,31 @@ def measure_runs(
     return replace(batch, mismatches=(*notes, *(mismatches(runs, batch.period_s) if runs else ())))
 
 
+def with_compounds(
+    batch: Batch, folder: Path, method: Method, pool: Pool, progress: Progress
+) -> Batch:
+    """Deconvolve the runs. This is slow, so it waits until their period and m/z range are sure."""
+    paths = {name: Path(run.raw.path) for name, run in batch.runs.items()}
+    methods = {name: deconvolving(method, run.period_s) for name, run in batch.runs.items()}
+    seen = {run.raw.path: run.raw for run in batch.runs.values()}
+    found = _measure(paths, folder, methods, None, seen, pool, progress)
+    runs, failures = {}, dict(batch.failures)
+    for name, run in found.items():
+        if isinstance(run, Failure):
+            failures[name] = run
+            continue
+        detected = batch.runs[name]
+        runs[name] = replace(
+            run,
+            notes=tuple(dict.fromkeys([*detected.notes, *run.notes])),
+            template_rows=detected.template_rows,
+            other_files=(detected.measurement, fit_name(run.measurement)),
+        )
+    if not runs:
+        raise _nothing_to_study(list(found.values()))
+    return replace(batch, runs=runs, failures=failures, are_compounds=True)
+
+
 def _acquisitions(batch: Batch) -> dict[str, Acquisition]:
     return {name: run.acquisition for name, run in batch.runs.items() if run.acquisition}
 
@@ -104,7 +163,8 @@ def _at_one_period(
     pool: Pool,
     progress: Progress,
 ) -> Batch:
-    found = _measure(paths, folder, method, template, known, pool, part_of(progress, 0, 0.95))
+    methods = dict.fromkeys(paths, method)
+    found = _measure(paths, folder, methods, template, known, pool, part_of(progress, 0, 0.95))
     period_s, notes = _common_period([run for run in found.values() if isinstance(run, Measured)])
     if period_s is None:
         raise _nothing_to_study(list(found.values()))
@@ -121,7 +181,7 @@ def _at_one_period(
                 f"{paths[name].name}: {OTHER_PERIOD} {run.period_s:.6g} s, and the study one of "
                 f"{period_s:.6g} s. If that is wrong, give the period.",
             )
-    fixed = replace(method, fold=replace(method.fold, period_s=period_s))
+    fixed = dict.fromkeys(again, replace(method, fold=replace(method.fold, period_s=period_s)))
     seen = {run.raw.path: run.raw for run in again.values()}
     step = part_of(progress, 0.95, 1)
     for name, run in _measure(
@@ -139,7 +199,7 @@ def _at_one_period(
 def _measure(
     paths: Mapping[str, Path],
     folder: Path,
-    method: Method,
+    methods: Mapping[str, Method],
     template: Template | None,
     known: Mapping[str, RawFile],
     pool: Pool,
@@ -147,9 +207,11 @@ def _measure(
 ) -> dict[str, Measured | Failure]:
     found: dict[str, Measured | Failure] = {}
     started: dict[str, tuple[RawFile, str]] = {}
+    is_fitting = any(method.peaks.compounds for method in methods.values())
 
     def report(obstacle: str = "") -> None:
-        step = obstacle or f"Detecting peaks, {len(found)} of {len(paths)} runs done"
+        work = "Finding compounds" if is_fitting else "Detecting peaks"
+        step = obstacle or f"{work}, {len(found)} of {len(paths)} runs done"
         progress(len(found) / max(len(paths), 1), step)
 
     def keep(name: str, result: Measurement, *, was_reused: bool) -> None:
@@ -178,12 +240,12 @@ def _measure(
             except (GcxgcError, OSError) as error:
                 found[name] = failure_of(path, error)
                 continue
-            started[name] = raw, measurement_name(path, raw.fingerprint, method, template)
+            started[name] = raw, measurement_name(path, raw.fingerprint, methods[name], template)
             with suppress(GcxgcError):  # A missing or damaged measurement is made again.
                 keep(name, load_measurement(folder, started[name][1]), was_reused=True)
             if name not in found:
                 # A plain string, as a Linux worker cannot unpack the Path of a Windows client.
-                yield name, (path.as_posix(), method, template)
+                yield name, (path.as_posix(), methods[name], template)
 
     for name, result in pool.run(measure, jobs(), report):
         raw, stored_as = started[name]

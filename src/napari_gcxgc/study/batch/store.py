@@ -1,8 +1,10 @@
 """The raw files of a study, and the measurements kept of them in its folder."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from napari_gcxgc.io.stored.archive import read_archive, write_archive
 from napari_gcxgc.io.stored.fingerprint import fingerprint
@@ -12,6 +14,8 @@ from napari_gcxgc.study.batch.measuring import Measurement, PackedSpectra, Signa
 
 MEASUREMENTS = "runs"
 _OWN_NAME = re.compile(r"[0-9a-f]{24}\.npz")
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,12 @@ def _file(folder: Path, name: str) -> Path:
     return folder / MEASUREMENTS / name
 
 
-def save_measurement(folder: Path, name: str, measurement: Measurement) -> None:
+def fit_name(measurement: str) -> str:
+    """Return the name under which a run's fit of the study's compounds is kept."""
+    return hashlib.sha256(f"fit of {measurement}".encode()).hexdigest()[:24] + ".npz"
+
+
+def save_measurement(folder: Path, name: str, measurement: object) -> None:
     file = _file(folder, name)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -79,7 +88,11 @@ def save_measurement(folder: Path, name: str, measurement: Measurement) -> None:
 
 
 def load_measurement(folder: Path, name: str) -> Measurement:
-    return read_archive(_file(folder, name), Measurement, "measurement")
+    return load_result(folder, name, Measurement)
+
+
+def load_result(folder: Path, name: str, kind: type[_Result]) -> _Result:
+    return read_archive(_file(folder, name), kind, "measurement")
 
 
 def load_peaks(folder: Path, name: str) -> tuple[PeakList, Signal, PackedSpectra | None]:

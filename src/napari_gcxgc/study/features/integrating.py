@@ -20,6 +20,7 @@ from napari_gcxgc.study.features.levelling import Background
 from napari_gcxgc.study.features.table import (
     DETECTED,
     FILLED,
+    LEAST_RECORDED,
     MISSING,
     OVERLAPPED,
     SHARED,
@@ -28,8 +29,8 @@ from napari_gcxgc.study.features.table import (
 )
 from napari_gcxgc.workflow.pipeline import read_run
 
-# With less of its profile in the run, a feature has no value, or one that is cut.
-_LEAST_RECORDED, _WHOLLY_RECORDED = 0.9, 0.98
+# With less of its profile in the run, a feature is cut.
+_WHOLLY_RECORDED = 0.98
 _LEAST_CORRELATION = 0.5
 _MOST_IN_OTHER_PEAKS = 0.5
 _PURE_SHARE = 0.9
@@ -105,9 +106,9 @@ def integrate(
     if quantifier_mz is not None:
         run = read_run(path, method)
         ions = _ion_volumes(windows, host, quantifier_mz, run, signal, warp, method)
-    unknown = np.where(recorded[host] >= _LEAST_RECORDED, 0.0, np.nan)
+    unknown = np.where(recorded[host] >= LEAST_RECORDED, 0.0, np.nan)
     flags = np.select(
-        [recorded < _LEAST_RECORDED, recorded < _WHOLLY_RECORDED], [Flag.OUTSIDE_THE_RUN, Flag.CUT]
+        [recorded < LEAST_RECORDED, recorded < _WHOLLY_RECORDED], [Flag.OUTSIDE_THE_RUN, Flag.CUT]
     )
     np.bitwise_or.at(flags, windows.row, fault_flags(signal.faults, *windows.limits_s.T))
     volumes = volumes[host].clip(0) + unknown

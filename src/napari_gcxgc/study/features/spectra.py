@@ -1,13 +1,19 @@
 """One spectrum for each feature, pooled over the runs, and the ion that it is quantified by."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 
-from napari_gcxgc.identify.search import MassRange
+from napari_gcxgc.identify.hits import MassRange
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.quantify.quantifier import neighbours, ranked_ions
 from napari_gcxgc.registration.peak_list import cosines
 from napari_gcxgc.study.batch.measuring import PackedSpectra
+from napari_gcxgc.study.batch.processing import Batch
+from napari_gcxgc.study.batch.store import load_measurement
 from napari_gcxgc.study.features.grouping import CLEAN_SPECTRUM_SNR
 from napari_gcxgc.study.features.table import FeatureTable
 
@@ -55,6 +61,25 @@ class SpectrumPool:
         )
 
 
+def with_spectra(
+    table: FeatureTable, batch: Batch, folder: Path, progress: Progress
+) -> FeatureTable:
+    """Return the table with the pooled spectra of its peaks, if the runs have any."""
+    if not any(run.peaks is not None and run.peaks.has_spectra for run in batch.runs.values()):
+        return table
+    pool = SpectrumPool(len(table))
+    ranges: list[float] = []
+    # The order in which the files were given must not even change the rounding.
+    for done, (name, column) in enumerate(sorted((n, c) for c, n in enumerate(batch.runs))):
+        progress(done / len(batch.runs), "Pooling the spectra")
+        found = load_measurement(folder, batch.runs[name].measurement)
+        if found.peaks is not None and found.spectra is not None:
+            pool.add(found.spectra, table.rows_of(found.peaks.ids, column), found.peaks.snr)
+            ranges += found.mz_range or ()
+    mz_range = (min(ranges), max(ranges)) if ranges else None
+    return replace(table, spectra=pool.spectra(), mz_range=mz_range)
+
+
 def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -> Bools:
     """Tell for pairs of features whether their spectra allow them to be one compound.
 
@@ -62,7 +87,7 @@ def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -
     """
     if table.spectra is None:
         return np.ones(rows.size, dtype=bool)
-    spectra = _by_nominal_mass(table.spectra)
+    spectra = by_nominal_mass(table.spectra)
     totals = spectra.sum(axis=1)
     roots = spectra.multiply(1 / np.maximum(totals, 1e-300)[:, None]).tocsr().sqrt()
     trust = np.sqrt(table.snr.clip(0, CLEAN_SPECTRUM_SNR) / CLEAN_SPECTRUM_SNR) * (totals > 0)
@@ -73,7 +98,7 @@ def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -
 def quantifier_ions(table: FeatureTable, period_s: float) -> Floats:
     """Return for each feature the ion that its neighbours disturb least, NaN if it has none."""
     assert table.spectra is not None
-    spectra, chosen = _by_nominal_mass(table.spectra), np.full(len(table), np.nan)
+    spectra, chosen = by_nominal_mass(table.spectra), np.full(len(table), np.nan)
     shapes = table.time_s, table.turn_s, table.sigma1_s, table.sigma2_s
     for row in range(len(table)):
         if (own := table.spectra[row]).mz.size:
@@ -83,7 +108,8 @@ def quantifier_ions(table: FeatureTable, period_s: float) -> Floats:
     return chosen
 
 
-def _by_nominal_mass(spectra: PackedSpectra) -> sparse.csr_array:
+def by_nominal_mass(spectra: PackedSpectra) -> sparse.csr_array:
+    """Return spectra × nominal masses."""
     row = np.repeat(np.arange(spectra.starts.size - 1), np.diff(spectra.starts))
     mass = MassRange().unit_mass(spectra.mz)
     shape = (spectra.starts.size - 1, mass.max(initial=0) + 1)

@@ -23,6 +23,9 @@ def find_standard(
     near = np.flatnonzero(distance <= _TYPED_TOLERANCES)
     if near.size:
         share = np.mean(table.is_detected[near], axis=1)
+        if table.are_compounds:  # A trace may lie hidden under the standard.
+            volumes = np.nanmean(table.volumes[near], axis=1)
+            share += volumes / volumes.max()
         return int(near[np.argmin(distance[near] - share)]) + 1
     problem = (
         f"There is no internal standard at {rt1_min:g} min, {rt2_s:g} s in the retention times "

@@ -17,8 +17,13 @@ from napari_gcxgc.study.features.grouping import Groups, Tolerance
 MARKS = ("detected", "filled", "overlapped", "missing", "shared")
 DETECTED, FILLED, OVERLAPPED, MISSING, SHARED = range(len(MARKS))
 
+LEAST_RECORDED = 0.9
+"""With less of its profile in a run, a feature has no value there."""
+
 _COMMON_SHARE = 0.1
 _SURE_THRESHOLDS = 2.0
+# This ellipse holds 95 % of a Gaussian peak.
+_OUTLINE_SIGMAS = 2.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,9 @@ class FeatureTable:
         The lowest and highest m/z that the runs recorded.
     flags
         Sums of `Flag` for each value. Formats 1 and 2 have none.
+    are_compounds
+        Whether the peaks are deconvolved compounds. Volumes then come from a fit and not from
+        footprints, and that fit may detect a compound in a run that has no peak for it.
 
     Format 1 has none of the fields after `spectra`, and its volumes are those of the peaks.
     """
@@ -67,17 +75,27 @@ class FeatureTable:
     ion_volumes: Floats | None = None
     footprints: Footprints | None = None
     flags: Ints | None = None
+    are_compounds: bool = False
 
     def __len__(self) -> int:
         return self.time_s.size
 
     @property
     def is_detected(self) -> Bools:
-        return self.peak_ids > 0
+        return (self.peak_ids > 0) | (self.marks == DETECTED)
 
     def retention_times(self, period_s: float, phase_s: float) -> tuple[Floats, Floats]:
         """Return `rt1_min` and `rt2_s`, in the modulation nearest to each feature's centre."""
         return retention_times(apex_times_s(self.time_s, self.turn_s, period_s), period_s, phase_s)
+
+    def ellipse(self, row: int, period_s: float, phase_s: float) -> Floats:
+        """Return a feature's outline by its widths, as segments × 2 ends × (rt1_min, rt2_s)."""
+        rt2_s = self.retention_times(period_s, phase_s)[1][row]
+        angles = np.linspace(0, 2 * np.pi, 33)
+        first_s = self.time_s[row] - rt2_s + _OUTLINE_SIGMAS * self.sigma1_s[row] * np.cos(angles)
+        second_s = rt2_s + _OUTLINE_SIGMAS * self.sigma2_s[row] * np.sin(angles)
+        points = np.column_stack([first_s / 60, second_s])
+        return np.stack([points[:-1], points[1:]], axis=1)
 
     def rows_of(self, peak_ids: Ints, column: int) -> Ints:
         """Return the row that holds each of a run's peaks, or -1."""
@@ -85,7 +103,14 @@ class FeatureTable:
         rows[self.peak_ids[:, column]] = np.arange(len(self))
         return rows[peak_ids]
 
-    def united(self, parents: Ints, footprints: Footprints) -> "FeatureTable":
+    def take(self, rows: Ints) -> "FeatureTable":
+        """Return some rows of a table that has no footprints."""
+        parts: dict[str, Any] = {
+            name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, **parts, spectra=self.spectra and self.spectra.take(rows))
+
+    def united(self, parents: Ints, footprints: Footprints | None) -> "FeatureTable":
         """Return the table in which each row has gone into its parent.
 
         A parent keeps its place and its shape. In each run it takes the largest of the peaks.

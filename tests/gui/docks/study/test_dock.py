@@ -254,3 +254,17 @@ def test_a_typed_dilution_scales_the_features_and_flags_are_shown(dock, study, s
     assert list(saved.features.run_001) == pytest.approx(list(10 * study.features.run_001))
     model = dock.features.table.model()
     assert "saturated" in [model.index(0, n).data() for n in range(model.columnCount())]
+
+
+def test_the_export_menu_writes_for_other_programs(opened, study, settle, choose_file, tmp_path):
+    actions = {action.text()[:4]: action for action in opened.exchanges.actions()}
+    table = choose_file(tmp_path / "table.csv")
+    with pytest.warns(UserWarning, match="one class"):
+        actions["Meta"].trigger()
+        settle()
+    assert table.read_text(encoding="utf-8").splitlines()[1].startswith("run_001,sample,")
+    assert "one class" in opened.message.value
+    choose_file(tmp_path / "gnps.mgf")
+    actions["GNPS"].trigger()
+    settle()
+    assert "no mass spectra" in opened.message.value

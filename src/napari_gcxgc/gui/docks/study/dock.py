@@ -2,7 +2,9 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtWidgets import QMenu
 
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.study.features import FeaturesPanel
@@ -14,6 +16,15 @@ from napari_gcxgc.gui.docks.study.screening import ScreeningPanel
 from napari_gcxgc.gui.docks.study.setup import SetupPanel
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, button, row
 from napari_gcxgc.gui.widgets.dialogs import ask_folder, ask_save_path
+
+if TYPE_CHECKING:
+    from napari_gcxgc.study.exchange import Exchange
+
+_EXCHANGES: "dict[Exchange, tuple[str, str]]" = {
+    "mztab": ("mzTab-M…", ".mztab"),
+    "gnps": ("GNPS: spectra and table…", ".mgf"),
+    "metaboanalyst": ("MetaboAnalyst…", "_metaboanalyst.csv"),
+}
 
 # More would leave the tables no room.
 _MOST_CAUTIONS = 4
@@ -62,11 +73,17 @@ class StudyDock(Dock):
         opening = button(
             "Open study…", "Open a folder that a study was written to.", self._ask_study
         )
+        exchange = button("Export", "Write the study for another program.", lambda: None)
+        self.exchanges = QMenu(self.native)
+        for kind, (title, ending) in _EXCHANGES.items():
+            self.exchanges.addAction(title, partial(self._export, ending, kind))
+        exchange.native.setMenu(self.exchanges)
         self._exports = row(
             button(
                 "Save workbook…", "All tables in one Excel file.", partial(self._export, ".xlsx")
             ),
             button("Save report…", "The study on one web page.", partial(self._export, ".html")),
+            exchange,
         )
         self.body.pack(row(self.new, opening, self.close_study))
         self.body.pack(self.caution, self.leave_out, self.recompute, self.show_map)
@@ -138,13 +155,12 @@ class StudyDock(Dock):
         if folder := ask_folder(self, "Open a study", self.setup.start_folder()):
             self.open(folder)
 
-    def _export(self, suffix: str) -> None:
+    def _export(self, ending: str, kind: "Exchange | None" = None) -> None:
         if (study := self.host.study) is not None:
-            suggested = study.folder.parent / f"{study.folder.name}{suffix}"
-            if path := ask_save_path(
-                self, "Save the study", suggested, f"{suffix[1:].upper()} (*{suffix})"
-            ):
-                self.host.export(path)
+            suggested = study.folder.parent / f"{study.folder.name}{ending}"
+            files = f"{suggested.suffix[1:].upper()} (*{suggested.suffix})"
+            if path := ask_save_path(self, "Save the study", suggested, files):
+                self.host.export(path, kind)
 
     def _follow_feature(self) -> None:
         if self.host.feature_id is not None and self.tabs.current is self.runs:

@@ -51,7 +51,9 @@ _COLUMNS = {
         "Sample\n/ blank", "Its mean in the samples over that in the blanks.", ".3g"
     ),
     "qc_rsd_percent": Column("QC RSD\n(%)", "Its relative standard deviation in the QCs.", ".0f"),
-    "match": Column("Match", "The match of the best library hit, up to 999."),
+    "nist_match": Column("NIST", "NIST's match factor of the best library hit, up to 999."),
+    "lead": Column("Lead", "By how much that hit leads the best other compound."),
+    "match": Column("Cosine", "The cosine of the best library hit, up to 999."),
     "ri": Column("RI", "Its retention index.", ".0f"),
     "quantifier_mz": Column("Ion", "The m/z that its neighbours disturb least.", "g"),
 }

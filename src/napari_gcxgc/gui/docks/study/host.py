@@ -22,6 +22,7 @@ from napari_gcxgc.model.region import Region
 from napari_gcxgc.quantify.calibration import check_standards, has_standards
 
 if TYPE_CHECKING:
+    from napari_gcxgc.study.exchange import Exchange
     from napari_gcxgc.study.result import Study
 
 # Saving and running share one key, so that they take turns at the folder.
@@ -180,25 +181,34 @@ class StudyHost:
         if (study := self.study) is not None:
             self._revise(lambda: study.with_names({feature_id: name}))
 
-    def export(self, path: Path) -> None:
-        """Write the workbook or the report."""
+    def export(self, path: Path, kind: "Exchange | None" = None) -> None:
+        """Write the workbook or the report, or else the study in another program's format."""
         study = self.study
 
-        def work(progress: Progress) -> None:
+        def work(progress: Progress) -> tuple[str, ...]:
+            from napari_gcxgc.study.exchange import export_for, files_of
             from napari_gcxgc.study.folder import REPORT_FILES, save_study
             from napari_gcxgc.study.reporting import export_study
 
             assert study is not None
             if path.resolve() in [study.folder / name for name in REPORT_FILES]:
                 save_study(study, report=True)
-            else:
-                self.require_free(path)
-                export_study(study, path)
+                return ()
+            for file in files_of(path, kind):
+                self.require_free(file)
+            if kind:
+                return export_for(study, path, kind)
+            export_study(study, path)
+            return ()
+
+        def done(notes: tuple[str, ...]) -> None:
+            written = f"Wrote {path}{' and its table' * (kind == 'gnps')}."
+            self.said.emit(" ".join([written, *notes]), bool(notes))
 
         if self.is_running:
             self.complain("The study is running. Save this when it has finished.")
         elif study is not None:
-            self.run(f"Writing {path.name}", work, lambda _: self.say(f"Wrote {path}."))
+            self.run(f"Writing {path.name}", work, done)
 
     def require_free(self, path: Path) -> None:
         """Refuse to save over the open study's files, or over what it was made from."""

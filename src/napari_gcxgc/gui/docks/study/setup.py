@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QFileDialog
 
+from napari_gcxgc.gui.docks.library_dialogs import LIBRARY_HINT, ask_library
 from napari_gcxgc.gui.docks.study.host import StudyHost
 from napari_gcxgc.gui.docks.study.run_list import RunList
 from napari_gcxgc.gui.widgets.controls import Box, Folded, Note, button, row
@@ -89,7 +90,7 @@ class SetupPanel(Box):
             ),
             "Library": (
                 button("None", "Search no library.", lambda: self._set_libraries([])),
-                button("Add…", "Name the features from an MSP file.", self._ask_library),
+                button("Add…", LIBRARY_HINT, self._ask_library),
             ),
             "Ladder": (
                 button("None", "Give no retention indices.", lambda: self._set_ladder(None)),
@@ -198,7 +199,11 @@ class SetupPanel(Box):
             notes["Method"].say(f"that of {document.name}" if document else "the defaults")
         notes["Design"].say(host.design.name if host.design else "none")
         notes["Library"].say(", ".join(path.name for path in self.libraries) or "none")
-        notes["Ladder"].say(f"{len(self.ladder.indices)} standards" if self.ladder else "none")
+        ladder = self.ladder
+        doubts = " ".join(ladder.notes) if ladder else ""
+        notes["Ladder"].say(
+            f"{len(ladder.indices)} standards. {doubts}".strip(". ") if ladder else "none"
+        )
         notes["Results"].say(self.folder.name if self.folder else "not chosen yet")
         self._hint.say(
             "Double-click a cell to type a group, or the role blank or qc."
@@ -234,7 +239,7 @@ class SetupPanel(Box):
         return folder
 
     def _ask_library(self) -> None:
-        if path := ask_open_path(self, "Library", self.start_folder(), "Libraries (*.msp)"):
+        if path := ask_library(self, self.start_folder()):
             self._set_libraries([*self.libraries, path])
 
     def _ask_method(self) -> None:
@@ -249,7 +254,7 @@ class SetupPanel(Box):
 
     def _ask_ladder(self) -> None:
         read = partial(read_ladder, phase_s=self.method.fold.phase_s)
-        self._ask_file("Ladder", _TABLES, read, self._set_ladder)
+        self._ask_file("Ladder", _TABLES.replace(")", " *.cal)"), read, self._set_ladder)
 
     def _ask_file(
         self, title: str, kinds: str, read: Callable[[Path], Any], done: Callable[[Any], object]

@@ -1,0 +1,1 @@
+"""A study whose features are compounds: matched over the runs, and then measured in each."""
