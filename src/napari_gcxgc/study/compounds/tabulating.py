@@ -35,7 +35,8 @@ from napari_gcxgc.study.features.table import (
 
 # A fault of the modulator touches a compound within this many first-dimension σ.
 _FAULT_SIGMAS = 2.0
-_MZ_DECIMALS = 4
+# Of an m/z, and of a width in seconds.
+_DECIMALS = 4
 # These flags of a run's own compound tell of that deconvolution, and not of the later fit.
 _OF_ONE_FIT = Flag.OVERLAPPED | Flag.ON_BACKGROUND
 
@@ -103,7 +104,7 @@ def _tidied(table: FeatureTable, mass_boundary: float) -> FeatureTable:
         channels = np.floor(own.mz + unit_mass_shift(mass_boundary)) if table.mz_range else own.mz
         ion = np.unique(channels, return_inverse=True)[1]
         intensity = np.bincount(ion, own.intensity)
-        mz = np.round(np.bincount(ion, own.mz * own.intensity) / intensity, _MZ_DECIMALS)
+        mz = np.round(np.bincount(ion, own.mz * own.intensity) / intensity, _DECIMALS)
         spectra.append(Spectrum(mz, intensity * height / intensity.sum()))
     return replace(table, spectra=PackedSpectra.pack(spectra))
 
@@ -114,7 +115,9 @@ def _sought(table: FeatureTable, warp: Warp, peaks: PeakList, rows: Ints) -> Com
     time_s, turn_s = warp.forward(table.time_s, table.turn_s)
     slice_s, own = apex_times_s(time_s, turn_s, warp.period_s), rows >= 0
     time_s[rows[own]], slice_s[rows[own]] = peaks.time_s[own], peaks.slice_s[own]
-    return Compounds(table.spectra, time_s, slice_s, table.sigma1_s, table.sigma2_s)
+    # The widths were summed in the order of the files, which must not even change the rounding.
+    widths_s = table.sigma1_s.round(_DECIMALS), table.sigma2_s.round(_DECIMALS)
+    return Compounds(table.spectra, time_s, slice_s, *widths_s)
 
 
 def _recorded(sought: Compounds, signal: Signal) -> Floats:
