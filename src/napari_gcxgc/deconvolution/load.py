@@ -18,7 +18,7 @@ RELATED_COSINE = 0.6
 """The cosine of the spectra's square roots below which two components are two compounds."""
 
 # From this cosine, they have much the same ions.
-_SAME_IONS_COSINE = 0.85
+_SAME_IONS_COSINE = 0.8
 # Two peaks at one place are about equally broad. This much broader, one is a front or a tail.
 _BROADER = 1.5
 # The height of their sum explains this share of how two components differ, if load is the cause.

@@ -30,9 +30,11 @@ LEAST_WIDTH1, LEAST_WIDTH2 = 0.3, 0.5
 # A shape is fitted as if each scan had this error, as a share of √(height × signal), where
 # the signal is at least the second share of the height.
 _FIT_DOUBT, _FIT_FLOOR = 0.03, 0.002
-# A profile departs from its shape by the first share of the signal, which counts as at least the
-# second share of the height. Far from the shape, it departs by the third share of the height.
-_DEPARTURE, _DEPARTURE_FLOOR, _FAR_DEPARTURE = 0.04, 0.1, 1e-5
+# The share of the signal by which a profile departs from its shape is estimated in this range.
+_LEAST_DEPARTURE, _MOST_DEPARTURE = 0.007, 0.06
+# That signal counts as at least the first share of the height. Far from the shape, a profile
+# departs by the second share of the height.
+_DEPARTURE_FLOOR, _FAR_DEPARTURE = 0.1, 1e-5
 # It departs further where the scans do, by more than this many times their variance.
 _SEEN_VARIANCES = 4.0
 # A misfit is smooth, so it acts like this few independent errors, however many scans it spans.
@@ -310,12 +312,13 @@ def _fit_shapes(
             expected += places[4, n] * noise
         misfit = max(_fit_shape(shapes[k], prior, k, count, work) - expected, 0.0)
         _weigh_shares(entries, pairs, p, k, 1 + misfit / _MISFIT_FREEDOM, work, fit)
+        departure = _departure(places, fit.noise[start : start + count], height)
         for n in range(count):
             e, shape, noise = start + n, places[2, n], fit.noise[start + n] ** 2
             seen = 0.0
             for near in range(max(n - 1, 0), min(n + 2, count)):
                 seen += (places[3, near] - places[2, near]) ** 2 / 3
-            variance[e] = _DEPARTURE**2 * shape * (shape + _DEPARTURE_FLOOR * height)
+            variance[e] = departure * shape * (shape + _DEPARTURE_FLOOR * height)
             variance[e] += (_FAR_DEPARTURE * height) ** 2 + 1e-30
             variance[e] += max(seen - _SEEN_VARIANCES * noise, 0.0) * prior.may_depart[k]
             fit.shape[e] = shape
@@ -324,6 +327,18 @@ def _fit_shapes(
             first, size, row, _ = _slot(entries, e)
             for a in range(size):
                 sums.gradient[entries.by_scan[first + a]] -= sums.gram[row + a] * change
+
+
+@inner
+def _departure(places: Floats, noise: Floats, height: float) -> float:
+    """Return the square of the share by which a profile departs from its shape, beyond noise."""
+    total, weight = 0.0, 1e-300
+    for n in range(noise.size):
+        size = places[2, n] * (places[2, n] + _DEPARTURE_FLOOR * height)
+        own = size * places[4, n] ** 2
+        total += own * ((places[3, n] - places[2, n]) ** 2 - noise[n] ** 2)
+        weight += own * size
+    return min(max(total / weight, _LEAST_DEPARTURE**2), _MOST_DEPARTURE**2)
 
 
 @inner

@@ -28,7 +28,7 @@ _LEAST_RELATIVE_SD, _HIDDEN_TAIL, _ROTATION_DOUBT, _LOSS_DOUBT = 0.012, 2.5, 2.0
 # No hidden tail holds more than this share of a volume.
 _MOST_TAIL = 0.25
 # Saturation is looked for in ions of this share of the run's tallest value.
-_TALL_SHARE = 0.5
+TALL_SHARE = 0.5
 # A compound keeps the scans in which it has this share of its height: a run has thousands.
 _KEPT_SHARE = 1e-4
 
@@ -138,7 +138,7 @@ class Results:
             if survey.smallest
             else 0.0
         )
-        if part.profile.max() * part.spectrum.max() < _TALL_SHARE * survey.top:
+        if part.profile.max() * part.spectrum.max() < TALL_SHARE * survey.top:
             return lost
         ion = [int(part.spectrum.argmax())]
         expected = (model.profiles().T @ model.traits.spectra[:, ion])[scans]

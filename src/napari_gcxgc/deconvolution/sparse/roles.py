@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.load import RELATED_COSINE, is_one_compound, root_cosines
 from napari_gcxgc.deconvolution.parts import Part, Role
-from napari_gcxgc.deconvolution.sparse.results import Results
-from napari_gcxgc.deconvolution.valleys import VALLEY_SHARE
+from napari_gcxgc.deconvolution.sparse.results import TALL_SHARE, Results
 from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.numerics.matrices import cosine
 
 # A band's scatter is the distance of these quantiles, over so many first-dimension σ to each side.
 _SCATTER_QUANTILES, _SCATTER_SIGMAS = (0.15, 0.85), 16
@@ -21,8 +21,10 @@ _LONGEST_SIGMAS = 8.0
 # An ion is a compound's own if that makes this share of its signal. A trace needs two to count.
 _OWN_SHARE = 0.5
 # A compound that overloads the first column has the volume of this many times σ1 slices like its
-# tallest. Its slices can have two humps, so only a valley of this depth parts it.
-_BROAD_SIGMAS, _BROAD_VALLEY = 5.0, 0.45
+# tallest. Its slices can have two humps, as can those that saturate the detector.
+_BROAD_SIGMAS = 4.5
+# The humps' root spectra and first-dimension courses have these cosines, and a valley is less deep.
+_HUMP_SPECTRA, _HUMP_COURSES, _HUMP_VALLEY = 0.7, 0.85, 0.45
 # The least height over the noise. Among millions of places, noise alone exceeds the usual 3.
 _LEAST_SNR = 4.0
 # A spike has this share of its sum of squares in one scan, and in one ion.
@@ -67,14 +69,19 @@ def _groups(results: Results) -> list[Ints]:
             for row, k in enumerate((small, large))
         )
         layout = fit.layout(large, scans)
-        lengths = [
-            row.sum() / np.bincount(layout.modulation, row).max(initial=1e-30) for row in rows[:2]
-        ]
-        depth = _BROAD_VALLEY if min(lengths) > _BROAD_SIGMAS * fit.survey.sigma1 else VALLEY_SHARE
-        share = totals[small] / totals[large]
-        return is_one_compound(first, second, layout) and not fit.has_valley(
-            small, large, share, depth
+        share, courses = (
+            totals[small] / totals[large],
+            [np.bincount(layout.modulation, row) for row in rows[:2]],
         )
+        is_broad = all(c.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * c.max() for c in courses)
+        is_saturated = second.profile.max() * second.spectrum.max() > TALL_SHARE * fit.survey.top
+        if (
+            (is_broad or is_saturated)
+            and cosines[small, large] > _HUMP_SPECTRA
+            and cosine(*courses) > _HUMP_COURSES
+        ):
+            return not fit.has_valley(small, large, share, _HUMP_VALLEY)
+        return is_one_compound(first, second, layout) and not fit.has_valley(small, large, share)
 
     head = np.arange(amounts.size)
     for k in np.argsort(-amounts):
@@ -100,12 +107,12 @@ class _Bands:
         share = part.profile[apex] / (self._fit.background.bands_at(scans[apex]).sum() + 1e-30)
         if share > 1:
             return False
-        period, sigma1 = stretch.survey.period, max(stretch.survey.sigma1, 1.0)
+        period, sigma1 = stretch.survey.period, stretch.survey.sigma1
         in_slice = np.abs(scans - scans[apex]) < period / 2
         if part.profile.sum() > _LONGEST_SIGMAS * sigma1 * part.profile[in_slice].sum():
             return True
         top = in_slice & (part.profile > part.profile[apex] / 2)
-        reach = round(_SCATTER_SIGMAS * sigma1)
+        reach = round(_SCATTER_SIGMAS * max(sigma1, 1.0))
         rows = scans[top] + np.rint(np.arange(-reach, reach + 1) * period).astype(int)[:, None]
         rows = rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(stretch.x))]
         rows = rows[stretch.is_valid[rows].all(axis=1)]

@@ -18,7 +18,7 @@ from napari_gcxgc.peaks.detection import detect_peaks
 # The noise is measured on so many even stretches of so many scans, and round so many tall peaks.
 _SAMPLES, _SAMPLE_SCANS, _TALL_PEAKS, _TALL_SCANS = 12, 160, 24, 40
 # Where small values are not stored, this quantile of the others is twice the least noise.
-_SMALL_QUANTILE = 0.1
+_SMALL_QUANTILE = 0.05
 # The spikes that this share of all values exceed count as at most so many times the noise.
 _SPIKE_RATE, _SPIKE_SIGMAS = 1e-4, 3.5
 # The tallest value of a whole run may be this many times the least noise.
@@ -27,6 +27,8 @@ _DYNAMIC_RANGE = 1e7
 _LEAST_GAIN_NOISE = 0.02
 # Skew is measured on at least so many peaks, each with so many ions of this share of its base peak.
 _LEAST_PEAKS, _LEAST_IONS, _SIZEABLE_SHARE = 3, 4, 0.03
+# A peak shows skew if m/z explains this share of the variance of its ions' delays.
+_LINEAR_SHARE = 0.5
 # It is believed from this many standard errors, and from this many scans.
 _SWEEP_SIGMAS, _LEAST_SWEEP = 3.0, 0.15
 # The standard error of a median, times √n, over the median absolute deviation.
@@ -95,8 +97,9 @@ def survey_run(
     sigma1, sigma2_s = typical_widths(peaks)
     scans = run.times.size
     signal = np.where(_excluded_scans(chrom), -np.inf, run.signal)
-    parts = np.array_split(np.arange(scans), min(_TALL_PEAKS, scans))
-    tall = [max(part[signal[part].argmax()] - _TALL_SCANS // 2, 0) for part in parts]
+    tallest = peaks.apex_s[np.argsort(-peaks.members.height[peaks.tallest_members])[:_TALL_PEAKS]]
+    apexes = np.append(run.clock.scan_times_s.searchsorted(tallest), signal.argmax())
+    tall = (apexes - _TALL_SCANS // 2).clip(0)
     even = np.linspace(0, scans, _SAMPLES, endpoint=False).astype(int)
     pieces = [run.spectra(start, start + _SAMPLE_SCANS)[:, is_fitted] for start in even]
     pieces += [run.spectra(start, start + _TALL_SCANS)[:, is_fitted] for start in tall]
@@ -152,8 +155,9 @@ def _sweep(peaks: list[Floats], along_range: Floats) -> float:
         sizes, slopes, _ = np.linalg.lstsq(design, x, rcond=None)[0]
         ions = np.flatnonzero(sizes > _SIZEABLE_SHARE * np.abs(sizes).max())
         if ions.size >= _LEAST_IONS:
-            delays, weights = slopes[ions] / sizes[ions], np.sqrt(sizes[ions])
-            sweeps.append(np.polyfit(along_range[ions], delays, 1, w=weights)[0])
+            covariance = np.cov(along_range[ions], slopes[ions] / sizes[ions], aweights=sizes[ions])
+            is_linear = covariance[0, 1] ** 2 > _LINEAR_SHARE * covariance[0, 0] * covariance[1, 1]
+            sweeps.append(is_linear * covariance[0, 1] / covariance[0, 0])
     if len(sweeps) < _LEAST_PEAKS:
         return 0.0
     sweep = float(np.median(sweeps))
