@@ -28,7 +28,7 @@ _MOST_ROUNDS, _MOST_SETTLINGS, _ITERATIONS = 8, 3, 3
 # second share needs no round of its own.
 _LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
 # Compounds whose profiles have this cosine get so many more iterations.
-_TANGLED_COSINE, _TANGLED_ITERATIONS = 0.05, 8
+_TANGLED_COSINE, _TANGLED_ITERATIONS = 0.05, 6
 # For showing progress: the share of the remaining work that is left after each round.
 _PACE = 0.7
 # A compound's core is where its shape has the first, or its profile the second, multiple of its
