@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers.nist import reply, stand_in
 from helpers.study import feature_at
 
 import napari_gcxgc as gc
@@ -125,3 +126,17 @@ def test_a_library_for_runs_without_spectra_is_refused_before_they_are_measured(
     with pytest.raises(gc.GcxgcError, match="no mass spectra"):
         gc.run_study([run], tmp_path, libraries=[raw / "library.msp"])
     assert not list(tmp_path.rglob("*.npz"))
+
+
+def test_a_nist_library_names_features_and_mistakes_show_before_any_work(gcxgc, raw, tmp_path):
+    program, library = stand_in(tmp_path, reply(*[[("theirs", 900, "", "C7H8")]] * 20))
+    words = ("study", raw / "a.cdf", raw / "b.cdf", "--period", 6, "-o", out := tmp_path / "out")
+    (ladder := tmp_path / "l.csv").write_text("carbon,rt1_min\n9,342\n10,402\n", encoding="utf-8")
+    assert "does not lie in the run" in gcxgc(*words, "--ladder", ladder).err
+    words += ("--workers", 1, "--nist-program", program, "--library")
+    assert "cannot open this as a NIST library" in gcxgc(*words, program.parent).err
+    assert not list(out.glob("runs/*"))
+    assert gcxgc(*words, library).status == 0
+    details = gc.open_study(out).details
+    assert set(details.name) == {"theirs"} and details.match.isna().all()
+    assert set(pd.read_csv(out / "feature_details.csv").nist_match) == {900}

@@ -9,8 +9,7 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from napari_gcxgc.identify.hits import PERFECT_MATCH, Hit, ranked_compounds
-from napari_gcxgc.identify.hits import MassRange as MassRange
+from napari_gcxgc.identify.hits import PERFECT_MATCH, Hit, MassRange, ranked_compounds
 from napari_gcxgc.identify.match_factor import nist_factors
 from napari_gcxgc.io.spectra.fields import stated_retention_index
 from napari_gcxgc.io.spectra.nist import NistLibrary, search_nist
