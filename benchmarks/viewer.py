@@ -168,10 +168,12 @@ def _on_many_peaks(watch, viewer, session, path):
     watch.measure("switch on all overlays", *extras)
     watch.measure("zoom out with all of these", view.fit)
     watch.measure("switch them off", *extras)
-    watch.measure("all outlines, off and on", *[ticks["Outlines"].trigger] * 2)
+    watch.measure("all outlines, on and off", *[ticks["Outlines"].trigger] * 2)
     watch.measure("drag the contrast", *_drag(session.frame.bar.contrast.set_value, (9, 18, 0)))
     watch.measure("delete a peak", lambda: table.selectRow(5000), session.editing.delete)
-    watch.measure("stretch", *_drag(session.frame.bar.stretch.set_value, range(0, 30, 5)), view.fit)
+    watch.measure(
+        "stretch", *_drag(session.frame.bar.menu.stretch.set_value, range(0, 30, 5)), view.fit
+    )
     phase = session.show_dock("Fold").phase.native.findChild(_slider())
     places = [round(share * phase.maximum()) for share in (0.1, 0.2, 0.3)]
     watch.measure("drag the phase", *_drag(phase.setValue, places))

@@ -37,7 +37,7 @@ def test_a_contour_is_the_ellipse_that_holds_nine_tenths_of_a_gaussian(phase_s, 
     peaks = peaks.at_phase(phase_s)
     radius_sd = np.sqrt(-2 * np.log(0.1))
     for number, compound in enumerate(COMPOUNDS):
-        ring = footprints(peaks).contours[peaks.ids.searchsorted(peak_id(peaks, number))]
+        (ring,) = footprints(peaks).contours([peak_id(peaks, number)])
         centre = retention_times(compound.apex_s, PERIOD_S, phase_s)
         # The map blends the modulations, which widens 0.9 of them to 1.
         away_sd = (ring - centre) / (PERIOD_S / 60, SIGMA2_S)
@@ -51,7 +51,7 @@ def test_a_faint_wing_is_left_out_and_drift_is_followed():
     heights = areas / (SIGMA2_S * np.sqrt(2 * np.pi))
     members = Peaks1D(apexes_s, apexes_s - 0.2, apexes_s + 0.2, heights, areas, 0 * steps + 1)
     peaks = Peaks(members, detected().trace, PERIOD_S, deconvolved={1: COMPOUNDS[0].spectrum})
-    (ring,) = footprints(peaks).contours
+    (ring,) = footprints(peaks).contours([1])
     assert np.ptp(ring[:, 0]) * 60 / PERIOD_S == pytest.approx(4.8, abs=0.4)
     assert np.polyfit(ring[:, 0] * 60 / PERIOD_S, ring[:, 1], 1)[0] == pytest.approx(
         -0.04, abs=0.01
@@ -72,7 +72,7 @@ def test_markers_thin_out_and_come_back_on_zooming_in():
 
 def test_no_peaks_have_no_outlines():
     peaks = delete_peaks(detected(), detected().ids.tolist())
-    assert not footprints(peaks).outlines(np.empty(0, bool)).segments.size
+    assert not footprints(peaks).outlines([]).segments.size
 
 
 def test_markers_grow_with_volume_and_the_filter_hides_small_ones():

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_gcxgc.figures.marks import Lines, Markers, joining, path_segments
 from napari_gcxgc.figures.peak_contours import peak_contours
@@ -67,14 +67,12 @@ class Footprints:
         tours = [rings[0], *(np.concatenate([home, ring, ring[:1]]) for ring in rings[1:])]
         return Region(tuple(map(tuple, np.concatenate(tours))), phase_s=self.peaks.phase_s)
 
-    @cached_property
-    def contours(self) -> Floats:
-        """The smooth outline of each peak, as peaks × corners × (rt1_min, rt2_s)."""
-        return peak_contours(self.peaks, self.stretches)
+    def contours(self, ids: ArrayLike) -> Floats:
+        """Return the smooth outlines of some peaks, as peaks × corners × (rt1_min, rt2_s)."""
+        return peak_contours(self.peaks, self.stretches, np.isin(self.peaks.ids, ids))
 
-    def outlines(self, which: Bools | Ints, colour: str = QUIET_COLOUR) -> Lines:
-        """Return the smooth outlines of some peaks."""
-        return Lines(path_segments(self.contours[which]), colour, 1.0, fades=True)
+    def outlines(self, ids: ArrayLike, colour: str = QUIET_COLOUR) -> Lines:
+        return Lines(path_segments(self.contours(ids)), colour, 1.0, fades=True)
 
 
 def footprints(peaks: Peaks) -> Footprints:

@@ -67,7 +67,7 @@ def map_figure(
     if peaks is not None:
         shown = peaks.volumes >= settings.min_volume
         if "outlines" in wanted:
-            marks.append(footprints(peaks).outlines(shown))
+            marks.append(footprints(peaks).outlines(peaks.ids[shown]))
         for name, lines in (("slices", slice_boxes), ("links", merging_lines)):
             marks += [lines(chrom, peaks, shown)] if name in wanted else []
     if table is not None:

@@ -7,7 +7,7 @@ that signal lies, traced along rays from the centre. So a faint wing, however lo
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import retention_times
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.peaks.outlines import Outlines
@@ -23,14 +23,14 @@ _CELL_SD = _GRID_SD[1] - _GRID_SD[0]
 _ANGLES = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
 
 
-def peak_contours(peaks: Peaks, stretches: Outlines) -> Floats:
+def peak_contours(peaks: Peaks, stretches: Outlines, is_wanted: Bools) -> Floats:
     """Return peaks × corners × (rt1_min, rt2_s), closed. `rt2_s` goes on across the fold's edge."""
-    if not len(peaks):
+    if not is_wanted.any():
         return np.empty((0, _RAYS + 1, 2))
-    slices, count, period_s = _Slices(peaks, stretches), len(peaks), peaks.period_s
-    rows = slices.rows
-    column = np.rint(((slices.start_s + slices.end_s) / 2 - peaks.apex_s[rows]) / period_s)
-    level_s = peaks.apex_s[rows] + column * period_s
+    slices, apex_s = _Slices(peaks, stretches, is_wanted), peaks.apex_s[is_wanted]
+    rows, count, period_s = slices.rows, apex_s.size, peaks.period_s
+    column = np.rint(((slices.start_s + slices.end_s) / 2 - apex_s[rows]) / period_s)
+    level_s = apex_s[rows] + column * period_s
 
     edges_s = np.linspace(slices.start_s, slices.end_s, _CELLS + 1, axis=1)
     areas = slices.areas(edges_s) + 1e-300
@@ -59,7 +59,7 @@ def peak_contours(peaks: Peaks, stretches: Outlines) -> Floats:
 
     across = radii * np.cos(_ANGLES) * sd[:, None]
     up_s = radii * np.sin(_ANGLES) * sd_s[:, None] + drift_s[:, None] * across
-    rt1_min, rt2_s = retention_times(peaks.apex_s, period_s, peaks.phase_s)
+    rt1_min, rt2_s = retention_times(apex_s, period_s, peaks.phase_s)
     corners = np.stack([(across.T + centre) * period_s / 60 + rt1_min, up_s.T + centre_s + rt2_s]).T
     return np.concatenate([corners, corners[:, :1]], axis=1)
 
@@ -71,11 +71,13 @@ class _Slices:
     is a Gaussian of each slice's height and area.
     """
 
-    def __init__(self, peaks: Peaks, stretches: Outlines) -> None:
+    def __init__(self, peaks: Peaks, stretches: Outlines, is_wanted: Bools) -> None:
         self._trace, is_fitted = peaks.trace, np.isin(peaks.ids, list(peaks.deconvolved))
-        self._fitted = fitted = peaks.members.take(is_fitted[peaks.member_rows])
-        own = ~is_fitted[stretches.rows]
-        self.rows: Ints = np.append(stretches.rows[own], peaks.ids.searchsorted(fitted.peak_id))
+        self._running = np.cumsum(peaks.trace.corrected)
+        self._fitted = fitted = peaks.members.take((is_wanted & is_fitted)[peaks.member_rows])
+        own = (is_wanted & ~is_fitted)[stretches.rows]
+        ids = np.append(peaks.ids[stretches.rows[own]], fitted.peak_id)
+        self.rows: Ints = peaks.ids[is_wanted].searchsorted(ids)
         self.start_s = np.append(stretches.start_s[own], fitted.start_s)
         self.end_s = np.append(stretches.end_s[own], fitted.end_s)
 
@@ -86,10 +88,11 @@ class _Slices:
         trace, fitted = self._trace, self._fitted
         edges_s = edges_s.clip(self.start_s[:, None], self.end_s[:, None])
         own_s, fitted_s = np.split(edges_s, [len(edges_s) - len(fitted)])
-        running = np.cumsum(trace.corrected) * trace.interval_s
         sd_s = fitted.area / (fitted.height.clip(1e-300) * np.sqrt(2 * np.pi))
         z = (fitted_s.T - fitted.apex_s) / sd_s.clip(trace.interval_s / 2)
-        own = np.interp(own_s - trace.interval_s / 2, trace.times_s, running)
+        own = (
+            np.interp(own_s - trace.interval_s / 2, trace.times_s, self._running) * trace.interval_s
+        )
         return np.diff(np.concatenate([own, (ndtr(z) * fitted.area).T])).clip(0)
 
 

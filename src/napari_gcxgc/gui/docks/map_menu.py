@@ -60,7 +60,8 @@ class MapMenu(QMenu):
         if peak_id is not None and peak_id not in document.selection:
             document.select([peak_id])
         count = 0 if peak_id is None else len(document.selection)
-        what = f"peak {peak_id}" if count == 1 else f"{count} peaks"
+        noun = document.peaks.noun if document.peaks else "peak"
+        what = f"{noun} {peak_id}" if count == 1 else f"{count} {noun}s"
         if count:
             self._add(f"Name {what}…", lambda: self._show_dock("Annotate").start_naming())
             if count > 1:

@@ -222,7 +222,7 @@ class ResolutionDock(Dock):
             near = self._listed if len(selection) == 1 else pair
             drawn = [*marks.numbers(chrom, peaks, two), *marks.vicinity(chrom, peaks, near)]
             if known := session.marks.footprints:
-                drawn.insert(0, known.outlines(np.isin(peaks.ids, near[_PAIR])))
+                drawn.insert(0, known.outlines(near[_PAIR].to_numpy()))
         else:
             drawn = marks.graph(chrom, peaks, self._listed)
             for at in notable_pairs(resolution.pairs, peaks)[:1].itertuples():

@@ -75,6 +75,7 @@ class Editing:
 def _difference(before: CuratedPeaks, after: CuratedPeaks) -> tuple[list[int], str]:
     """Return the peak that an edit made, if any, and its effect on the volumes in words."""
     old, new = (each.table.set_index("id")[["volume", "origin"]] for each in (before, after))
+    noun = after.peaks.noun
     percent = 100 * (new["volume"] / old["volume"].reindex(new.index) - 1)
     is_marked = (new["origin"] != old["origin"].reindex(new.index)) & (new["origin"] != "trimmed")
     # A new peak has no old volume, and comes first unless it is the rest of a drawn one.
@@ -82,9 +83,9 @@ def _difference(before: CuratedPeaks, after: CuratedPeaks) -> tuple[list[int], s
     changed = new.assign(is_rest=new["origin"] == "trimmed", size=size)[is_marked | (size >= 0.05)]
     changed = changed.sort_values(["is_rest", "size"], ascending=[True, False])
     parts = [
-        f"Peak {peak_id} changed by {percent[peak_id]:+.1f} %."
+        f"{noun.title()} {peak_id} changed by {percent[peak_id]:+.1f} %."
         if peak_id in old.index
-        else f"Peak {peak_id} is new."
+        else f"{noun.title()} {peak_id} is new."
         for peak_id in changed.index[:_MOST_NAMED]
     ]
     if len(changed) > _MOST_NAMED:
@@ -92,6 +93,8 @@ def _difference(before: CuratedPeaks, after: CuratedPeaks) -> tuple[list[int], s
     gone = old.index.difference(new.index)
     if len(gone):
         parts.append(
-            f"Peak {gone[0]} is gone." if len(gone) == 1 else f"{len(gone)} peaks are gone."
+            f"{noun.title()} {gone[0]} is gone."
+            if len(gone) == 1
+            else f"{len(gone)} {noun}s are gone."
         )
     return changed.index[:1].tolist(), "  ".join(parts) or "No volume changed."

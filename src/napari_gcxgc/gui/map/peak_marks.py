@@ -107,7 +107,9 @@ class PeakMarks:
     @property
     def thinning(self) -> str:
         """Says that markers are left out, if they are."""
-        for markers in self._overlays.shown(APEXES) if self._view.shows_map else ():
+        for markers in (
+            self._overlays.shown(APEXES) if self._view.shows_map and not self._is_dimmed else ()
+        ):
             assert isinstance(markers, Markers)
             drawn, inside = drawn_markers(self._view, markers), markers.inside(self._view.visible())
             if drawn.size < inside.size:
@@ -174,13 +176,13 @@ class PeakMarks:
         if peak_id == self._pointed:
             return
         self._pointed, marks = peak_id, list[Marks]()
-        if known and document and document.curated and peak_id not in (None, *document.selection):
-            rows = np.flatnonzero(known.peaks.ids == peak_id)
+        if known and document and peak_id is not None and peak_id not in document.selection:
+            assert document.curated is not None
             name = document.curated.table.set_index("id")["name"][peak_id]
-            (ring,), period_s = known.contours[rows], known.peaks.period_s
-            rt1_min, rt2_s = ring[ring[:, 1].argmax()]
-            label = Label(name or f"#{peak_id}", rt1_min, min(rt2_s, 0.99 * period_s))
-            marks += [_bold(known.outlines(rows, "white")), label]
+            outline = _bold(known.outlines([peak_id], "white"))
+            rt1_min, rt2_s = max(outline.segments[:, 0].tolist(), key=lambda corner: corner[1])
+            top_s = min(rt2_s, 0.99 * known.peaks.period_s, self._view.visible()[1][1])
+            marks += [outline, Label(name or f"#{peak_id}", rt1_min, top_s)]
         self._overlays.put(POINTED, marks, Level.MOUSE)
 
     def _is_shown(self, peaks: Peaks) -> Bools:
@@ -226,8 +228,11 @@ class PeakMarks:
 
         def work(_: object) -> tuple[Footprints, dict[str, list[Lines]]]:
             found = known if known and known.peaks is peaks else footprints(peaks)
-            _ = found.contours
-            lines = {OUTLINES: [found.outlines(is_shown, colour)]} if OUTLINES in names else {}
+            lines = (
+                {OUTLINES: [found.outlines(peaks.ids[is_shown], colour)]}
+                if OUTLINES in names
+                else {}
+            )
             for name, draw in ((SLICES, slice_boxes), (LINKS, merging_lines)):
                 if name in names:
                     lines[name] = [draw(chrom, peaks, is_shown)]
@@ -259,9 +264,7 @@ class PeakMarks:
                     *(Lines(s, SELECTED_COLOUR) for s in sides),
                 ]
             else:
-                marks.append(
-                    _bold(known.outlines(known.peaks.ids.searchsorted(ids), SELECTED_COLOUR))
-                )
+                marks.append(_bold(known.outlines(ids, SELECTED_COLOUR)))
         self._overlays.put(SELECTION, marks, Level.SELECTION)
 
     def _pick(self, rt1_min: float, rt2_s: float, adds: bool) -> None:

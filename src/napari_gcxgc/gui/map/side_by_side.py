@@ -56,7 +56,7 @@ class SideBySide(QWidget):
             "Whole map", "Drag to pan, and scroll or drag with the right button to zoom.",
             lambda: self._go_to(joint_extent(self._panels)),
         )  # fmt: skip
-        self.back = button("Back to the map", "", self.leave, primary=True)
+        self.back = button("Back to the map", "Esc", self.leave, primary=True)
         self._controls = row(
             "Contrast",
             self.contrast,
@@ -73,6 +73,7 @@ class SideBySide(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.setAttribute(Qt.WidgetAttribute.WA_NoMousePropagation)
         self.hide()
+        colours.changed.connect(self._draw)
 
     def show_panels(
         self,
@@ -93,6 +94,7 @@ class SideBySide(QWidget):
         if self.isHidden():
             self.show()
             self.raise_()
+            self.setFocus()
             self.switched.emit(True)
 
     def update_panels(self, panels: Sequence[Panel]) -> None:
@@ -121,6 +123,10 @@ class SideBySide(QWidget):
             return draw_panels(panels, settings, is_shared, pictures)
 
         return draw
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.leave()
 
     def _set_choosers(self, choosers: QWidget | None) -> None:
         if choosers is not self.choosers and self.choosers is not None:

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import gui
 from helpers.joint import write_mixtures
 from qtpy.QtWidgets import QFileDialog
 
@@ -70,8 +71,8 @@ def test_screening_marks_the_map_and_plots_the_clicked_feature(
     press(panel.start, settle)
     best = study.positions.loc[panel.table.shown_keys[0]]
     assert (60 * best["rt1_min"], best["rt2_s"]) == pytest.approx(BY_GROUP, abs=0.1)
-    marked = session.overlays.layer(RANKED).data[0]
-    np.testing.assert_allclose(session.view.scale.to_retention(marked), best, atol=1e-3)
+    marked = gui.marked(session, RANKED)[0]
+    np.testing.assert_allclose(marked, best, atol=1e-3)
 
     click(OVER_TIME[0] / 60, OVER_TIME[1])
     clicked = dock.host.feature_id
@@ -97,15 +98,15 @@ def test_screening_marks_the_map_and_plots_the_clicked_feature(
     panel.kind.value = "dose"
     press(panel.start, settle)
     assert "no column 'dose'" in dock.message.value
-    assert session.overlays.layer(RANKED) is None
+    assert not session.overlays.shown(RANKED)
 
     panel.kind.value = "pca"
     press(panel.start, settle)
     assert [x.size for x, _ in plotted(panel.plot)] == [6, 6]
-    assert len(session.overlays.layer(LOADINGS).data) == len(study.features)
+    assert len(gui.marked(session, LOADINGS)) == len(study.features)
     session.show_dock("Fold")
     settle()
-    assert session.overlays.layer(LOADINGS) is None
+    assert not session.overlays.shown(LOADINGS)
 
 
 @pytest.mark.filterwarnings("ignore::napari_gcxgc.GcxgcWarning")
@@ -120,7 +121,7 @@ def test_a_drawn_region_is_deconvolved_and_calibrated(session, settle, drag, tmp
     drag((10.15, 0.7), (10.52, 1.4))
     press(panel.start, settle)
     assert panel.summary.value.startswith("2 compounds in 9 runs")
-    assert len(session.overlays.layer(COMPOUNDS).data) == 2
+    assert len(gui.marked(session, COMPOUNDS)) == 2
     assert panel.equation.value.startswith("A: y = ")
     _, (stated, areas), _ = plotted(panel.plot)
     np.testing.assert_allclose(areas, mixtures.volume_per_unit * stated, rtol=0.08)
@@ -141,4 +142,4 @@ def test_a_drawn_region_is_deconvolved_and_calibrated(session, settle, drag, tmp
     dock.host.set_region(None)
     settle()
     assert panel.result is None
-    assert session.overlays.layer(COMPOUNDS) is None
+    assert not session.overlays.shown(COMPOUNDS)

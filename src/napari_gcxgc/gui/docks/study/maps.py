@@ -10,6 +10,7 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 from psygnal import Signal
 
 from napari_gcxgc.figures.colour_scale import ColourScale, automatic_scale
+from napari_gcxgc.figures.marks import SELECTED_COLOUR
 from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.docks.study.host import StudyHost
 from napari_gcxgc.gui.map.maps import Mode as MapMode
@@ -265,16 +266,15 @@ class StudyMaps:
         # Features lie at the reference's times, which a run that is not aligned does not keep.
         if self.look.marks_features and self.look.is_aligned:
             colors = study.marks[name].map(MARK_COLORS).tolist()
-            overlays.points(
-                FEATURES, *places.T, color=colors, size_px=8 if len(places) < 600 else 6
-            )
+            volumes = study.volumes.max(axis=1).to_numpy()
+            overlays.points(FEATURES, *places.T, color=colors, size_px=6, weights=volumes)
         else:
             overlays.remove(FEATURES)
         chosen = places[[] if host.feature_id is None else [host.feature_id - 1]]
-        overlays.points(SELECTED, *chosen.T, color="#ffd43b", size_px=22, hollow=True)
+        overlays.points(SELECTED, *chosen.T, color=SELECTED_COLOUR, size_px=16, hollow=True)
         has_outline = host.feature_id is not None and self.look.is_aligned
         outline: Any = study.outline(host.feature_id or 0) if has_outline else []
-        overlays.lines(FOOTPRINT, outline, color="#ffd43b")
+        overlays.lines(FOOTPRINT, outline, color=SELECTED_COLOUR)
 
     def _pick(self, rt1_min: float, rt2_s: float, adds: bool) -> None:
         study, view = self._host.study, self._session.view
