@@ -19,7 +19,7 @@ from qtpy.QtTest import QTest
 from napari_gcxgc import sample_path
 from napari_gcxgc.gui.docks.session import session_for
 from napari_gcxgc.gui.map.maps import Mode
-from napari_gcxgc.gui.map.peak_marks import APEXES, OUTLINES
+from napari_gcxgc.gui.map.peak_marks import APEXES
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -99,14 +99,12 @@ def follow_tutorial(session: Any) -> None:
 
     session.maps.show_ion(91)
     session.view.show((10.2, 14.2), (1.5, 2.85))
-    session.marks.set_shown(OUTLINES, False)
     settle(session)
     session.menu.export.start()
     save(session, "export", session.menu.export)
     session.menu.export.reject()
 
     session.maps.set_mode(Mode.TOTAL)
-    session.marks.set_shown(OUTLINES, True)
     session.annotations.show_names(False)
     session.view.fit()
     tab("Peaks")
@@ -116,8 +114,7 @@ def follow_tutorial(session: Any) -> None:
 
 def follow_fuel_tutorial(session: Any) -> None:
     session.open(sample_path("simulated_diesel.cdf")).request_peaks()
-    for marks in (OUTLINES, APEXES):
-        session.marks.set_shown(marks, False)
+    session.marks.set_shown(APEXES, False)
     dock = session.show_dock("Annotate")
     dock.tabs.current = groups = dock.groups
     settle(session)

@@ -11,7 +11,8 @@ _APEX_PX = 5
 PADDING_PX = 3
 _GAPS_PX = (9, 22, 36)
 MOST_TRIED = 250
-_MOST_OF_CANVAS = 0.13
+# Labels may take this share of the map, and a short one counts as this large for its line.
+_MOST_OF_CANVAS, _LEAST_LABEL_PX2 = 0.1, 1200
 # On a crowded map there is no room between the apexes, so the first few labels may cover some.
 _ALWAYS_PLACED = 12
 
@@ -55,7 +56,8 @@ def place_labels(
         if chosen is not None:
             labelled[cells[chosen]] = labelled[leaders[chosen]] = True
             placed[int(index)] = corners[chosen] - point
-            if (room_px2 := room_px2 - size.prod()) < 0:
+            room_px2 -= 0 if index in centred else max(size.prod(), _LEAST_LABEL_PX2)
+            if room_px2 < 0:
                 break
     return placed
 

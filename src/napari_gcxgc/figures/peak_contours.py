@@ -14,19 +14,21 @@ from napari_gcxgc.peaks.outlines import Outlines
 
 HELD_SHARE = 0.9
 
-_CELLS, _RAYS, _STEPS_A_RAY = 31, 40, 16
+_CELLS, _STEPS_A_RAY = 31, 16
+# The more outlines there are, the fewer corners each can have and still be drawn quickly.
+_RAYS, _RAYS_IN_ALL = (20, 120), 24_000
+_SMOOTHED_TURNS = 0.03
 _REACH_SD = 3.6
 # The map blends neighbouring modulations about as much.
 _BLUR_MODULATIONS = 0.45
 _GRID_SD = np.linspace(-_REACH_SD, _REACH_SD, _CELLS)
 _CELL_SD = _GRID_SD[1] - _GRID_SD[0]
-_ANGLES = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
 
 
 def peak_contours(peaks: Peaks, stretches: Outlines, is_wanted: Bools) -> Floats:
     """Return peaks × corners × (rt1_min, rt2_s), closed. `rt2_s` goes on across the fold's edge."""
     if not is_wanted.any():
-        return np.empty((0, _RAYS + 1, 2))
+        return np.empty((0, 2, 2))
     slices, apex_s = _Slices(peaks, stretches, is_wanted), peaks.apex_s[is_wanted]
     rows, count, period_s = slices.rows, apex_s.size, peaks.period_s
     column = np.rint(((slices.start_s + slices.end_s) / 2 - apex_s[rows]) / period_s)
@@ -55,10 +57,13 @@ def peak_contours(peaks: Peaks, stretches: Outlines, is_wanted: Bools) -> Floats
     spread = np.exp(-0.5 * ((_GRID_SD - across / sd[rows, None]) / blur_sd) ** 2)
     cells = (rows[:, None] * _CELLS + np.arange(_CELLS)).ravel()
     grids = [np.bincount(cells, (areas * s[:, None]).ravel(), count * _CELLS) for s in spread.T]
-    radii = _radii(np.array(grids, dtype=float).reshape(_CELLS, count, _CELLS).transpose(1, 0, 2))
+    angles = np.linspace(0, 2 * np.pi, np.clip(_RAYS_IN_ALL // count, *_RAYS), endpoint=False)
+    radii = _radii(
+        np.array(grids, dtype=float).reshape(_CELLS, count, _CELLS).transpose(1, 0, 2), angles
+    )
 
-    across = radii * np.cos(_ANGLES) * sd[:, None]
-    up_s = radii * np.sin(_ANGLES) * sd_s[:, None] + drift_s[:, None] * across
+    across = radii * np.cos(angles) * sd[:, None]
+    up_s = radii * np.sin(angles) * sd_s[:, None] + drift_s[:, None] * across
     rt1_min, rt2_s = retention_times(apex_s, period_s, peaks.phase_s)
     corners = np.stack([(across.T + centre) * period_s / 60 + rt1_min, up_s.T + centre_s + rt2_s]).T
     return np.concatenate([corners, corners[:, :1]], axis=1)
@@ -96,7 +101,7 @@ class _Slices:
         return np.diff(np.concatenate([own, (ndtr(z) * fitted.area).T])).clip(0)
 
 
-def _radii(grids: Floats) -> Floats:
+def _radii(grids: Floats, angles: Floats) -> Floats:
     """Return peaks × rays: how many standard deviations out each grid falls below its level."""
     from scipy.ndimage import gaussian_filter1d, map_coordinates
 
@@ -107,7 +112,7 @@ def _radii(grids: Floats) -> Floats:
     levels = falling[peaks, (held >= HELD_SHARE * held[:, -1:]).argmax(axis=1)]
 
     steps_sd = np.linspace(0, _REACH_SD, _STEPS_A_RAY)
-    rays = np.multiply.outer([np.cos(_ANGLES), np.sin(_ANGLES)], steps_sd)
+    rays = np.multiply.outer([np.cos(angles), np.sin(angles)], steps_sd)
     places = (rays + _REACH_SD) / _CELL_SD
     above = np.array([map_coordinates(grid, places, order=1) for grid in grids])
     above -= levels[:, None, None]
@@ -115,4 +120,4 @@ def _radii(grids: Floats) -> Floats:
     inner, outer = (np.take_along_axis(above, last[..., None] + i, 2)[..., 0] for i in (0, 1))
     radii = (last + (inner / (inner - outer).clip(1e-300)).clip(0, 1)) * steps_sd[1]
     radii[(above <= 0).all(axis=2)] = steps_sd[1]
-    return gaussian_filter1d(radii, 1.2, axis=1, mode="wrap")
+    return gaussian_filter1d(radii, _SMOOTHED_TURNS * angles.size, axis=1, mode="wrap")

@@ -80,8 +80,10 @@ def graph(chrom: Chromatogram, peaks: Peaks, pairs: pd.DataFrame) -> list[Marks]
     edges, is_shallow = joining(chrom, *apex_times(peaks, ids).T), v < DOUBTFUL_BELOW_V
     worst = pd.Series(np.repeat(v, 2)).groupby(ids.ravel()).min().sort_values(ascending=False)
     sizes_px = np.where(worst < DOUBTFUL_BELOW_V, 7, 4)
+    faint = v_colors(v[~is_shallow])
+    faint[:, 3] = np.where(v[~is_shallow] > RESOLVED_ABOVE_V, 0.3, 0.7)
     return [
-        Lines(edges[~is_shallow], v_colors(v[~is_shallow]) * (1, 1, 1, 0.5), 1.0),
+        Lines(edges[~is_shallow], faint, 1.0),
         Lines(edges[is_shallow], v_colors(v[is_shallow]), 2.0, has_rim=True),
         Markers(places(chrom, peaks, worst.index), v_colors(worst), sizes_px),
     ]

@@ -59,7 +59,8 @@ class Annotations:
             return
         chrom, least = document.chrom, self._marks.min_volume
         overlays.put(GROUPS, _groups(document, chrom) if self.shows_groups else ())
-        overlays.put(NAMES, _peak_labels(document, least) if self.shows_names else (), Level.RUN)
+        shows_names = self.shows_names and not self._marks.is_dimmed
+        overlays.put(NAMES, _peak_labels(document, least) if shows_names else (), Level.RUN)
         overlays.put(IMPORTED, _imported(document, chrom))
 
 

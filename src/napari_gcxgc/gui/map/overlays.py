@@ -91,15 +91,6 @@ class Overlays(QWidget):
         chrom, _, marks = self._marks.get(name, (None, None, ()))
         return marks if chrom is self._view.chrom else ()
 
-    def layer(self, name: str) -> Any:
-        from types import SimpleNamespace
-
-        if not (marks := self.shown(name)):
-            return None
-        first: Any = marks[0]
-        points = first.points if isinstance(first, Markers) else first.segments[:, 0]
-        return SimpleNamespace(data=self._view.scale.to_world(*points.T))
-
     def everything(self, up_to: Level = Level.SELECTION) -> list[Marks]:
         """Return the marks from the lowest level up, and then the labels from the highest down."""
         levels = [self._at(level) for level in Level if level <= up_to]

@@ -79,7 +79,7 @@ class PeakMarks:
     def __init__(self, session: Session, view: View, maps: Maps, overlays: Overlays) -> None:
         self._session, self._view, self._maps, self._overlays = session, view, maps, overlays
         self.shown = frozenset({APEXES})
-        self._is_dimmed = False
+        self.is_dimmed = False
         self._pointed: int | None = None
         self.hidden_share = 0.0
         self._footprints: Footprints | None = None
@@ -108,7 +108,7 @@ class PeakMarks:
     def thinning(self) -> str:
         """Says that markers are left out, if they are."""
         for markers in (
-            self._overlays.shown(APEXES) if self._view.shows_map and not self._is_dimmed else ()
+            self._overlays.shown(APEXES) if self._view.shows_map and not self.is_dimmed else ()
         ):
             assert isinstance(markers, Markers)
             drawn, inside = drawn_markers(self._view, markers), markers.inside(self._view.visible())
@@ -117,9 +117,9 @@ class PeakMarks:
         return ""
 
     def set_dimmed(self, is_dimmed: bool) -> None:
-        """Let markers and outlines stand back for what a dock draws."""
-        self._is_dimmed = is_dimmed
-        self._draw_soon()
+        """Let markers, outlines and names stand back for what a dock draws."""
+        self.is_dimmed = is_dimmed
+        self._session.changed.emit()
 
     def set_shown(self, name: str, is_shown: bool) -> None:
         self.shown = self.shown | {name} if is_shown else self.shown - {name}
@@ -200,7 +200,7 @@ class PeakMarks:
             return
         # A study's map of another run must not carry this run's peaks.
         chrom, peaks = document.chrom, None if self._maps.is_covered else document.peaks
-        if (state := (chrom, peaks, self.shown, self.hidden_share, self._is_dimmed)) != self._drawn:
+        if (state := (chrom, peaks, self.shown, self.hidden_share, self.is_dimmed)) != self._drawn:
             self._drawn = state
             self._draw_markers(chrom, peaks)
             self._trace(chrom, peaks)
@@ -216,7 +216,7 @@ class PeakMarks:
         else:
             markers = peak_markers(chrom, peaks, self.min_volume)
             dimmed = replace(markers, colour="#ffffff90", size_px=3)
-            self._overlays.put(APEXES, [dimmed if self._is_dimmed else markers], Level.RUN)
+            self._overlays.put(APEXES, [dimmed if self.is_dimmed else markers], Level.RUN)
 
     def _trace(self, chrom: Chromatogram, peaks: Peaks | None) -> None:
         if peaks is None:
@@ -224,7 +224,7 @@ class PeakMarks:
             self._show_lines(chrom, (None, {}))
             return
         known, names, is_shown = self._footprints, self.shown, self._is_shown(peaks)
-        colour = _DIM_COLOUR if self._is_dimmed else QUIET_COLOUR
+        colour = _DIM_COLOUR if self.is_dimmed else QUIET_COLOUR
 
         def work(_: object) -> tuple[Footprints, dict[str, list[Lines]]]:
             found = known if known and known.peaks is peaks else footprints(peaks)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
-from helpers.gui import type_into
+from helpers.gui import marked, type_into
 from helpers.study import small_study, write_run
 from qtpy.QtWidgets import QFileDialog, QPushButton
 
@@ -112,7 +112,7 @@ def test_stepping_comparing_and_leaving(opened, study, session, settle):
     session.show_dock("Fold")
     settle()
     assert same(*on_screen(session), session.active.chrom.image)
-    assert session.overlays.layer(FEATURES) is None
+    assert not session.overlays.shown(FEATURES)
 
 
 def test_a_feature_clicked_on_the_map_is_shown_in_every_run(opened, study, session, click, settle):
@@ -131,9 +131,9 @@ def test_a_feature_clicked_on_the_map_is_shown_in_every_run(opened, study, sessi
     features.table.selectRow(4)
     settle()
     assert same(*on_screen(session), study.aligned_image(study.run_names[other]))
-    marked = session.view.scale.to_retention(session.overlays.layer(SELECTED).data[0])
-    assert marked == pytest.approx(tuple(study.positions.loc[5]), abs=1e-3)
-    assert len(session.overlays.layer(FOOTPRINT).data)
+    (ring,) = marked(session, SELECTED)
+    assert tuple(ring) == pytest.approx(tuple(study.positions.loc[5]), abs=1e-3)
+    assert len(session.overlays.shown(FOOTPRINT)[0].segments)
 
 
 def test_the_study_leaves_a_refolded_map_and_comes_back(opened, study, session, settle):
