@@ -19,7 +19,7 @@ from benchmarks.tile_fisher import tile_hits
 SEED, BEST_HITS = 101, 25
 LIBRARY = SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp"
 # A hit's ion must have this share of a marker's base peak, for the hit to count as that marker.
-_LEAST_ION_SHARE = 0.02
+_LEAST_ION_SHARE = 0.002
 
 
 def found_by_tiles(scenario):

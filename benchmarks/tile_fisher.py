@@ -7,7 +7,6 @@ within them.
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter
 
 import napari_gcxgc as gc
 
@@ -16,6 +15,8 @@ _HALF_MODULATIONS, _HALF_S = 3, 0.2
 # An ion counts in a tile from this signal-to-noise ratio. A tile has the mean of its best.
 _LEAST_SNR, _BEST_IONS = 10.0, 3
 _BASELINE_QUANTILE = 0.25
+# A hit explains a tile within so many half tiles, if it has this share of its ratio in its ion.
+_REDUNDANT_HALVES, _EXPLAINED = 2, 0.25
 
 
 def _tiles(path, period_s):
@@ -30,6 +31,17 @@ def _tiles(path, period_s):
     halves = halves - baseline
     tiles = halves[1:, 1:] + halves[1:, :-1] + halves[:-1, 1:] + halves[:-1, :-1]
     return tiles, np.sqrt(4 * baseline[1:] + 4 * _HALF_MODULATIONS * half_rows), run
+
+
+def _distinct(figure, ratios):
+    """Return the tiles, best first, but those whose best ion a better hit beside them explains."""
+    hits = []
+    for tile in zip(*np.unravel_index(np.argsort(-figure, axis=None), figure.shape), strict=True):
+        ion = ratios[tile].argmax()
+        near = [hit for hit in hits if np.abs(np.subtract(hit, tile)).max() <= _REDUNDANT_HALVES]
+        if figure[tile] and all(ratios[hit][ion] < _EXPLAINED * ratios[tile][ion] for hit in near):
+            hits.append(tile)
+    return hits
 
 
 def tile_hits(paths, is_treated, period_s):
@@ -48,8 +60,7 @@ def tile_hits(paths, is_treated, period_s):
     is_signal = np.maximum(*(g.mean(axis=0) for g in groups)) > _LEAST_SNR * noise
     ratios = between / (within + 1e-9) * is_signal
     figure = np.sort(ratios, axis=2)[..., -_BEST_IONS:].mean(axis=2)
-    # Neighbouring tiles overlap, so only the best of them is a hit.
-    first, second = np.nonzero((figure == maximum_filter(figure, 3)) & (figure > 0))
+    first, second = np.array(_distinct(figure, ratios)).T
     hits = {
         "rt1_s": runs[0].times[0] + period_s * (_HALF_MODULATIONS * (first + 1) - 0.5),
         "rt2_s": _HALF_S * (second + 1),
@@ -58,4 +69,4 @@ def tile_hits(paths, is_treated, period_s):
         "mz": channels[ratios[first, second].argmax(axis=1)],
         "ratio": figure[first, second],
     }
-    return pd.DataFrame(hits).sort_values("ratio", ascending=False, ignore_index=True)
+    return pd.DataFrame(hits)

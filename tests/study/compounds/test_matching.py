@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.study.batch.measuring import PackedSpectra
 from napari_gcxgc.study.compounds.matching import parents_of
@@ -20,7 +21,7 @@ def parents(*groups, min_runs=None):
         *(is_found * 1, values, values, np.where(is_found, DETECTED, MISSING)),
         PackedSpectra.pack([Spectrum(MZ[own > 0], own[own > 0]) for own in spectra]),
     )
-    return parents_of(table, 4.0, min_runs).tolist()
+    return parents_of(table, 4.0, StudySettings(min_runs=min_runs)).tolist()
 
 
 GIANT = (2.0, 1e5, TALL, range(9))

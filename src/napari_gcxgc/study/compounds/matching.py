@@ -1,79 +1,99 @@
-"""Which of the groups that the runs' compounds form are compounds of their own.
+"""Which of the groups that the runs' compounds form are compounds, and which spectra are purest.
 
 Each run is deconvolved by itself, and errs in its own way near a tall peak. It leaves some of that
 peak's ions in a small neighbour, which is then grouped apart from its like in the other runs, or it
-splits a piece off the peak. Either group has a spectrum that is a mixture of its neighbours'.
+splits a piece off the peak. Such errors differ from run to run, and a compound does not.
 """
 
 import numpy as np
+from scipy import sparse
 
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.numerics.nnls import FREE, NON_NEGATIVE, solve_normal
+from napari_gcxgc.model.settings.study import StudySettings
+from napari_gcxgc.registration.peak_list import cosines
 from napari_gcxgc.registration.warp import wrapped
-from napari_gcxgc.study.features.spectra import by_nominal_mass
+from napari_gcxgc.study.batch.measuring import PackedSpectra
+from napari_gcxgc.study.features.spectra import spectrum_roots
 from napari_gcxgc.study.features.table import FeatureTable
 
 # Distances are in summed standard deviations of the two peaks. The first is one place. Within the
 # second, a peak's tails have the given share of its volume.
-_SAME_PLACE, _TAIL_REACH, _TAIL_SHARE = 0.6, 6.0, 0.05
+_SAME_PLACE, _TAIL_REACH, _TAIL_SHARE = 0.35, 6.0, 0.05
 # A neighbour can have lent its ions if it has this share of a group's volume at the group's place.
 _LENT_SHARE = 0.3
-# A spectrum is a mixture if others cover the first share of it. One takes part from the second.
-_COVERED_SHARE, _PART_SHARE = 0.8, 0.1
-# The error of an ion, as a share of the geometric mean of itself and the base peak.
-_ION_ERROR = 0.1
+# Lent ions lower the cosine of a compound's spectra in two runs, down to this share of the least.
+_LENIENCE = 0.7
 # Two groups are one compound if at most this share of the rarer one's runs have both.
 _MOST_TOGETHER = 0.34
-# A mixture that this share of the runs resolve is a compound all the same, such as an isomer.
+# A group like its neighbour is a compound all the same, an isomer, if this share of runs have it.
 _RECURRING_SHARE = 1 / 3
+# The misfit of a peak can leave this share of its volume, with any spectrum.
+_MISFIT_SHARE = 0.005
+# A neighbour is tall from this many times a compound's volume.
+_TALL = 3.0
+# A spectrum's weight falls by the factor e if its cosine with tall neighbours' rises by this much.
+_PURITY_SCALE = 0.04
 
 
-def parents_of(table: FeatureTable, period_s: float, min_runs: int | None) -> Ints:
+def parents_of(table: FeatureTable, period_s: float, settings: StudySettings) -> Ints:
     """Return for each group the row of its compound: its own, another, or −1 if it is none.
 
     The groups that most runs agree on are judged first, and the others against those.
     """
     assert table.spectra is not None
-    spectra, is_found = by_nominal_mass(table.spectra), table.is_detected.copy()
-    n_runs, counts = is_found.shape[1], is_found.sum(axis=1)
-    recurring = min_runs or min(max(2, _RECURRING_SHARE * n_runs), n_runs)
+    roots, is_found = spectrum_roots(table.spectra), table.is_detected.copy()
+    n_runs, counts, least = is_found.shape[1], is_found.sum(axis=1), settings.min_group_match
+    recurring = settings.min_runs or min(max(2, _RECURRING_SHARE * n_runs), n_runs)
     volumes, parents = np.nanmedian(table.volumes, axis=1), np.full(len(table), -1)
     for row in np.lexsort((-volumes, -counts)).tolist():
-        kept = np.flatnonzero(parents == np.arange(len(table)))
-        apart = _distances(table, row, kept, period_s)
-        reach = np.exp(-(apart**2) / 2) + _TAIL_SHARE * (apart < _TAIL_REACH)
-        is_lender = reach * volumes[kept] > _LENT_SHARE * volumes[row]
-        together = np.sum(is_found[kept] & is_found[row], axis=1)
-        is_twin = (apart < _SAME_PLACE) & (together <= _MOST_TOGETHER * counts[row])
-        is_near = is_lender | is_twin
-        near, is_twin = kept[is_near], is_twin[is_near]
-        # A twin may hold more of a lender's ions than this group does.
-        bounds = np.where(is_twin.any() & ~is_twin, FREE, NON_NEGATIVE)
-        covered, parts = _as_mixture(spectra[[row]].toarray()[0], spectra[near].toarray(), bounds)
-        if covered >= _COVERED_SHARE and np.any(parts[is_twin] > _PART_SHARE):
-            parents[row] = near[np.argmax(parts * is_twin)]
+        near, apart, reach = _neighbours(table, row, period_s)
+        near, apart, reach = (part[parents[near] == near] for part in (near, apart, reach))
+        alike = (roots[near] @ roots[[row]].T).toarray()[:, 0]
+        is_lender = reach * volumes[near] > _LENT_SHARE * volumes[row]
+        together = np.sum(is_found[near] & is_found[row], axis=1)
+        takes_turns = (apart < _SAME_PLACE) & (together <= _MOST_TOGETHER * counts[row])
+        is_tainted = np.any(is_lender & ~takes_turns & (volumes[near] > _TALL * volumes[row]))
+        is_twin = takes_turns & (alike >= least * (_LENIENCE if is_tainted else 1))
+        is_piece = np.any(is_lender & (alike >= least))
+        is_misfit = counts[row] == 1 and np.any(volumes[row] < _MISFIT_SHARE * volumes[near])
+        if is_twin.any():
+            parents[row] = near[np.argmax(alike * is_twin)]
             is_found[parents[row]] |= is_found[row]
-        elif covered < _COVERED_SHARE or counts[row] >= recurring:
+        elif counts[row] >= recurring or not (is_piece or is_misfit):
             parents[row] = row
     return parents
 
 
-def _distances(table: FeatureTable, row: int, others: Ints, period_s: float) -> Floats:
-    second_s = wrapped(table.turn_s[others] - table.turn_s[row], period_s)
-    first_s = table.time_s[others] - table.time_s[row] - second_s
-    return np.hypot(
-        first_s / (table.sigma1_s[others] + table.sigma1_s[row]),
-        second_s / (table.sigma2_s[others] + table.sigma2_s[row]),
+class Purity:
+    """Weighs the runs' spectra of a compound by how little they have of its tall neighbours' ions.
+
+    Ions that it truly shares with them are in every run, and so favour none.
+    """
+
+    def __init__(self, table: FeatureTable, period_s: float) -> None:
+        assert table.spectra is not None
+        volumes = np.nanmedian(table.volumes, axis=1)
+        shares = sparse.lil_array((len(table), len(table)))
+        for row in range(len(table)):
+            near, _, reach = _neighbours(table, row, period_s)
+            lent = reach * volumes[near] * (volumes[near] > _TALL * volumes[row])
+            lent *= lent > _LENT_SHARE * volumes[row]
+            shares[row, near] = lent / (lent.sum() or 1.0)
+        self._lent = (shares.tocsr() @ spectrum_roots(table.spectra).power(2)).sqrt()
+
+    def __call__(self, spectra: PackedSpectra, rows: Ints) -> Floats:
+        """Return a weight for each of a run's spectra, given their compounds' rows."""
+        return np.exp(-cosines(spectrum_roots(spectra), self._lent[rows]) / _PURITY_SCALE)
+
+
+def _neighbours(table: FeatureTable, row: int, period_s: float) -> tuple[Ints, Floats, Floats]:
+    """Return the rows whose tails reach a row, their distances, and their shares at its place."""
+    second_s = wrapped(table.turn_s - table.turn_s[row], period_s)
+    first_s = table.time_s - table.time_s[row] - second_s
+    apart = np.hypot(
+        first_s / (table.sigma1_s + table.sigma1_s[row]),
+        second_s / (table.sigma2_s + table.sigma2_s[row]),
     )
-
-
-def _as_mixture(own: Floats, others: Floats, bounds: Ints) -> tuple[float, Floats]:
-    """Fit a spectrum by others. Return the share of it that they cover, and each one's part."""
-    if not (len(others) and own.any()):
-        return 0.0, np.zeros(len(others))
-    own, others = own / own.sum(), others / others.sum(axis=1, keepdims=True).clip(1e-300)
-    # Ions under the weakest that was kept may have been lost in the noise.
-    error = _ION_ERROR * np.sqrt(own * own.max()) + min(own[own > 0].min(), _ION_ERROR * own.max())
-    scaled = others / error
-    parts = solve_normal(scaled @ scaled.T, scaled @ (own / error)[:, None], bounds[:, None])[:, 0]
-    return float(np.minimum(own, (parts @ others).clip(0)).sum()), parts
+    apart[row] = np.inf
+    near = np.flatnonzero(apart < _TAIL_REACH)
+    return near, apart[near], np.exp(-(apart[near] ** 2) / 2) + _TAIL_SHARE

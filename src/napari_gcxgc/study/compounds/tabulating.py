@@ -22,7 +22,7 @@ from napari_gcxgc.study.batch.pool import Job, Pool
 from napari_gcxgc.study.batch.processing import Batch, results_of
 from napari_gcxgc.study.batch.store import fit_name, load_peaks, load_result, save_measurement
 from napari_gcxgc.study.compounds.fitting import Amounts, Compounds, Request, fit_run
-from napari_gcxgc.study.compounds.matching import parents_of
+from napari_gcxgc.study.compounds.matching import Purity, parents_of
 from napari_gcxgc.study.features.spectra import quantifier_ions, with_spectra
 from napari_gcxgc.study.features.table import (
     DETECTED,
@@ -35,6 +35,8 @@ from napari_gcxgc.study.features.table import (
 
 # A fault of the modulator touches a compound within this many first-dimension σ.
 _FAULT_SIGMAS = 2.0
+# The factor by which the two fits of a run may differ without a flag.
+_MOST_DISAGREEMENT = 2.0
 # Of an m/z, and of a width in seconds.
 _DECIMALS = 4
 # These flags of a run's own compound tell of that deconvolution, and not of the later fit.
@@ -53,10 +55,11 @@ def compound_table(
     """Agree on the compounds and their spectra, and measure each of them in every run."""
     period_s, pooling = batch.period_s, part_of(progress, 0, 0.02)
     groups = with_spectra(replace(groups, are_compounds=True), batch, folder, pooling)
-    parents = parents_of(groups, period_s, method.study.min_runs)
+    parents = parents_of(groups, period_s, method.study)
     kept = np.flatnonzero(parents >= 0)
     table = groups.take(kept).united(kept.searchsorted(parents[kept]), None)
-    table = _tidied(with_spectra(table, batch, folder, pooling), method.read.mass_boundary)
+    purity = Purity(with_spectra(table, batch, folder, pooling), period_s)
+    table = _tidied(with_spectra(table, batch, folder, pooling, purity), method.read.mass_boundary)
 
     amounts: dict[str, Amounts] = {}
     shape = table.volumes.shape
@@ -69,7 +72,7 @@ def compound_table(
             rows = table.rows_of(peaks.ids, column)
             sought = _sought(table, alignments[name].warp, peaks, rows)
             # A piece that this run split off a compound goes back to it.
-            whole = np.flatnonzero(~np.isin(peaks.ids, groups.peak_ids[parents < 0, column]))
+            whole = np.flatnonzero((rows >= 0) | (groups.rows_of(peaks.ids, column) < 0))
             start = peaks.take(whole)
             shapes = start.time_s, start.slice_s, start.sigma1_s, start.sigma2_s
             request = Request(sought, Compounds(spectra.take(whole), *shapes), start.height)
@@ -137,6 +140,8 @@ def _filled(
     is_outside = np.isnan(volumes) | (recorded < LEAST_RECORDED * recorded.max(axis=1)[:, None])
     is_missing = is_outside | (~is_detected & (not fill_gaps))
     marks = np.select([is_missing, is_detected], [MISSING, DETECTED], FILLED)
+    # Where the run's own deconvolution gave far more, signal is in dispute with a neighbour.
+    flags |= (table.volumes > _MOST_DISAGREEMENT * volumes) * int(Flag.OVERLAPPED)
     return replace(
         table,
         peak_ids=table.peak_ids * (marks == DETECTED),

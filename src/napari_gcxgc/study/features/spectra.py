@@ -1,5 +1,6 @@
 """One spectrum for each feature, pooled over the runs, and the ion that it is quantified by."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,11 +35,13 @@ class SpectrumPool:
         self._sums = sparse.csr_array((n_features, _HIGHEST_MZ * _STEPS_PER_MZ))
         self._largest = np.zeros(n_features)
 
-    def add(self, spectra: PackedSpectra, features: Ints, snr: Floats) -> None:
+    def add(
+        self, spectra: PackedSpectra, features: Ints, snr: Floats, trust: Floats | float = 1.0
+    ) -> None:
         """Take in a run's spectra. `features` has each peak's row, or -1 if it has none."""
         peak = np.repeat(np.arange(features.size), np.diff(spectra.starts))
         totals = np.bincount(peak, spectra.intensity, features.size)
-        weights = snr.clip(1, _CLEAN_SNR) ** 2 / np.maximum(totals, 1e-300)
+        weights = trust * snr.clip(1, _CLEAN_SNR) ** 2 / np.maximum(totals, 1e-300)
         used = features[peak] >= 0
         columns = np.rint(spectra.mz.clip(0, _HIGHEST_MZ - 1) * _STEPS_PER_MZ).astype(np.int64)
         cells = features[peak][used], columns[used]
@@ -62,9 +65,16 @@ class SpectrumPool:
 
 
 def with_spectra(
-    table: FeatureTable, batch: Batch, folder: Path, progress: Progress
+    table: FeatureTable,
+    batch: Batch,
+    folder: Path,
+    progress: Progress,
+    weigh: Callable[[PackedSpectra, Ints], Floats] | None = None,
 ) -> FeatureTable:
-    """Return the table with the pooled spectra of its peaks, if the runs have any."""
+    """Return the table with the pooled spectra of its peaks, if the runs have any.
+
+    `weigh` gives further weights for a run's spectra, from these and their rows.
+    """
     if not any(run.peaks is not None and run.peaks.has_spectra for run in batch.runs.values()):
         return table
     pool = SpectrumPool(len(table))
@@ -74,7 +84,9 @@ def with_spectra(
         progress(done / len(batch.runs), "Pooling the spectra")
         found = load_measurement(folder, batch.runs[name].measurement)
         if found.peaks is not None and found.spectra is not None:
-            pool.add(found.spectra, table.rows_of(found.peaks.ids, column), found.peaks.snr)
+            rows = table.rows_of(found.peaks.ids, column)
+            trust = weigh(found.spectra, rows) if weigh and len(table) else 1.0
+            pool.add(found.spectra, rows, found.peaks.snr, trust)
             ranges += found.mz_range or ()
     mz_range = (min(ranges), max(ranges)) if ranges else None
     return replace(table, spectra=pool.spectra(), mz_range=mz_range)
@@ -87,10 +99,9 @@ def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -
     """
     if table.spectra is None:
         return np.ones(rows.size, dtype=bool)
-    spectra = by_nominal_mass(table.spectra)
-    totals = spectra.sum(axis=1)
-    roots = spectra.multiply(1 / np.maximum(totals, 1e-300)[:, None]).tocsr().sqrt()
-    trust = np.sqrt(table.snr.clip(0, CLEAN_SPECTRUM_SNR) / CLEAN_SPECTRUM_SNR) * (totals > 0)
+    roots = spectrum_roots(table.spectra)
+    trust = np.sqrt(table.snr.clip(0, CLEAN_SPECTRUM_SNR) / CLEAN_SPECTRUM_SNR)
+    trust *= roots.sum(axis=1) > 0
     least = min_match * np.minimum(trust[rows], trust[others])
     return (rows == others) | (cosines(roots[rows], roots[others]) >= least)
 
@@ -98,7 +109,7 @@ def are_alike(table: FeatureTable, min_match: float, rows: Ints, others: Ints) -
 def quantifier_ions(table: FeatureTable, period_s: float) -> Floats:
     """Return for each feature the ion that its neighbours disturb least, NaN if it has none."""
     assert table.spectra is not None
-    spectra, chosen = by_nominal_mass(table.spectra), np.full(len(table), np.nan)
+    spectra, chosen = _by_nominal_mass(table.spectra), np.full(len(table), np.nan)
     shapes = table.time_s, table.turn_s, table.sigma1_s, table.sigma2_s
     for row in range(len(table)):
         if (own := table.spectra[row]).mz.size:
@@ -108,9 +119,14 @@ def quantifier_ions(table: FeatureTable, period_s: float) -> Floats:
     return chosen
 
 
-def by_nominal_mass(spectra: PackedSpectra) -> sparse.csr_array:
-    """Return spectra × nominal masses."""
+def spectrum_roots(spectra: PackedSpectra) -> sparse.csr_array:
+    """Return spectra × nominal masses. The product of two rows is the cosine of their roots."""
+    values = _by_nominal_mass(spectra)
+    return values.multiply(1 / np.maximum(values.sum(axis=1), 1e-300)[:, None]).tocsr().sqrt()
+
+
+def _by_nominal_mass(spectra: PackedSpectra) -> sparse.csr_array:
     row = np.repeat(np.arange(spectra.starts.size - 1), np.diff(spectra.starts))
-    mass = MassRange().unit_mass(spectra.mz)
-    shape = (spectra.starts.size - 1, mass.max(initial=0) + 1)
+    mass = MassRange().unit_mass(spectra.mz.clip(0, _HIGHEST_MZ - 1))
+    shape = (spectra.starts.size - 1, _HIGHEST_MZ + 1)
     return sparse.csr_array((spectra.intensity.astype(np.float64), (row, mass)), shape=shape)
