@@ -29,6 +29,7 @@ from napari_gcxgc.study.features.table import (
     FILLED,
     LEAST_RECORDED,
     MISSING,
+    OVERLAPPED,
     FeatureTable,
     apex_times_s,
 )
@@ -95,7 +96,10 @@ def compound_table(
         amounts[name] = result
     in_order = [amounts[name] for name in batch.runs]
     table = _filled(replace(table, flags=flags), in_order, recorded, method.study.fill_gaps)
-    return _with_quantifiers(table.take(np.flatnonzero(table.is_detected.any(axis=1))), period_s)
+    return _with_quantifiers(
+        table.take(np.flatnonzero(np.isin(table.marks, (DETECTED, OVERLAPPED)).any(axis=1))),
+        period_s,
+    )
 
 
 def _tidied(table: FeatureTable, mass_boundary: float) -> FeatureTable:
@@ -138,10 +142,14 @@ def _filled(
     )
     # A compound that all runs cut alike can still be compared.
     is_outside = np.isnan(volumes) | (recorded < LEAST_RECORDED * recorded.max(axis=1)[:, None])
+    # Where the run's own deconvolution gave far more, signal is in dispute with a neighbour. If
+    # the pooled spectrum does not fit there at all, that first volume stands as an upper limit.
+    is_disputed = table.volumes > _MOST_DISAGREEMENT * volumes
+    is_limit = is_disputed & ~is_detected
+    volumes[is_limit], heights[is_limit] = table.volumes[is_limit], table.heights[is_limit]
+    flags |= is_disputed * int(Flag.OVERLAPPED)
     is_missing = is_outside | (~is_detected & (not fill_gaps))
-    marks = np.select([is_missing, is_detected], [MISSING, DETECTED], FILLED)
-    # Where the run's own deconvolution gave far more, signal is in dispute with a neighbour.
-    flags |= (table.volumes > _MOST_DISAGREEMENT * volumes) * int(Flag.OVERLAPPED)
+    marks = np.select([is_missing, is_detected, is_limit], [MISSING, DETECTED, OVERLAPPED], FILLED)
     return replace(
         table,
         peak_ids=table.peak_ids * (marks == DETECTED),
