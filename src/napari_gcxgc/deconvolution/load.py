@@ -31,7 +31,7 @@ _FRONTING_RATIO = 1.5
 
 def root_cosines(spectra: Floats) -> Floats:
     """Return the cosine of the square roots of each two spectra."""
-    roots = np.sqrt(np.abs(spectra))
+    roots = np.sqrt(np.abs(spectra), dtype=float)
     return cosines(roots, roots)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from napari_gcxgc.deconvolution.load import RELATED_COSINE, root_cosines
 from napari_gcxgc.deconvolution.sparse.background import first_background, update_background
 from napari_gcxgc.deconvolution.sparse.model import Model, Traits, points
 from napari_gcxgc.deconvolution.sparse.passes import profile_sums, spectrum_sums
@@ -27,8 +28,9 @@ _MOST_ROUNDS, _MOST_SETTLINGS, _ITERATIONS = 8, 3, 3
 # Seeding stops when a round adds less than the first share of compounds. To seed or to drop the
 # second share needs no round of its own.
 _LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
-# Compounds whose profiles have this cosine get so many more iterations.
-_TANGLED_COSINE, _TANGLED_ITERATIONS = 0.05, 6
+# Compounds whose profiles have the first cosine, or the second if their spectra are alike, get so
+# many more iterations.
+_TANGLED_COSINE, _TANGLED_ALIKE, _TANGLED_ITERATIONS = 0.15, 0.005, 6
 # For showing progress: the share of the remaining work that is left after each round.
 _PACE = 0.7
 # A compound's core is where its shape has the first, or its profile the second, multiple of its
@@ -93,7 +95,9 @@ class Fitter:
     def _untangled(self, model: Model, progress: Progress) -> Model:
         """Iterate on the clusters in which compounds overlap, which are slow to settle."""
         _, cluster = connected_components(model.pairs.index > 0, directed=False)
-        is_close = (model.overlaps() > _TANGLED_COSINE).sum(axis=1) > 1
+        is_alike = root_cosines(model.traits.spectra) > RELATED_COSINE
+        least = np.where(is_alike, _TANGLED_ALIKE, _TANGLED_COSINE)
+        is_close = (model.overlaps() > least).sum(axis=1) > 1
         is_tangled = np.isin(cluster, cluster[is_close])
         if not is_tangled.any():
             return model

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_gcxgc.deconvolution.load import root_cosines
 from napari_gcxgc.deconvolution.sparse import profiles as shape
 from napari_gcxgc.deconvolution.sparse.model import Model
 from napari_gcxgc.deconvolution.sparse.profiles import Prior, ProfileFit
@@ -11,6 +12,9 @@ from napari_gcxgc.deconvolution.sparse.survey import Survey
 _TEACHING_SNR, _LEAST_TEACHERS = 30.0, 5
 # Until then, a shape is this many times less certain than it can become.
 _FIRST_DOUBT = 2.0
+# Only shapes part neighbours whose root spectra have this cosine. One's first-dimension tail or
+# front could be the other, so these keep this share of their freedom.
+_ISOMER_COSINE, _ISOMER_FREEDOM = 0.97, 0.02
 
 
 class UsualShape:
@@ -25,7 +29,7 @@ class UsualShape:
             shape.CENTRE1: (0, 2 * sigma1, -np.inf, np.inf),
             shape.LOG_WIDTH1: (np.log(sigma1), 0.25, least1, np.log(10 * sigma1)),
             shape.LOG_FRONT1: (0, 0.1, -1.5, 1.5),
-            shape.TAIL1: (0.1, 0.05, 0, 1),
+            shape.TAIL1: (0.0, 0.05, 0, 1),
             shape.LOG_LENGTH1: (1, 0.3, 0, 2.5),
             shape.CENTRE2: (0, 3 * sigma2, -np.inf, np.inf),
             shape.LOG_WIDTH2: (np.log(sigma2), 0.2, least2, np.log(survey.period / 4 + 1)),
@@ -41,6 +45,8 @@ class UsualShape:
         self.mean, self._least_sd, self._lowest, self._highest = columns
         self._is_form = np.ones(shape.N_PARAMETERS, dtype=bool)
         self._is_form[[shape.HEIGHT, shape.CENTRE1, shape.CENTRE2]] = False
+        self._is_detail = np.zeros(shape.N_PARAMETERS, dtype=bool)
+        self._is_detail[[shape.LOG_FRONT1, shape.TAIL1, shape.LOG_LENGTH1]] = True
         self._sd = self._least_sd * np.where(self._is_form, _FIRST_DOUBT, 1)
 
     def learn(self, model: Model, fit: ProfileFit) -> None:
@@ -54,9 +60,12 @@ class UsualShape:
     def prior(self, model: Model) -> Prior:
         """Return the prior of each compound: its own where it has one, and else the usual."""
         mean, sd = model.traits.expected[:, 0], model.traits.expected[:, 1]
+        is_alike = root_cosines(model.traits.spectra) > _ISOMER_COSINE
+        has_isomer = (is_alike & (model.pairs.index > len(model))).any(axis=1)
+        usual_sd = self._sd * np.where(np.outer(has_isomer, self._is_detail), _ISOMER_FREEDOM, 1)
         return Prior(
             np.where(np.isnan(mean), self.mean, mean),
-            np.where(np.isnan(sd), self._sd, sd),
+            np.where(np.isnan(sd), usual_sd, sd),
             self._lowest,
             self._highest,
             np.isnan(sd[:, shape.CENTRE2]),
