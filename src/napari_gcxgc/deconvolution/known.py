@@ -152,7 +152,7 @@ def fit_known(
         results = _results(fitter.settled(model, part_of(report, 0.75, 1), resizes=False))
         rows = np.flatnonzero(results.fit.model.traits.is_known)
         return [
-            (number, _measured(results, k))
+            (number, _measured(results, int(k)))
             for number, k in zip(inside, rows, strict=True)
             if block.start_s <= times_s[number] < block.stop_s
         ]
@@ -230,7 +230,7 @@ def _with_known(
         known.traits.shapes[k, shape.HEIGHT] *= share
     known.traits.spectra[:] = known.traits.given[:] = given
     found.traits.spectra[:] = left
-    model = found.take(left.any(axis=1)).joined(known)
+    model = found.take(np.flatnonzero(left.any(axis=1))).joined(known)
     normalise(model)
     return model
 

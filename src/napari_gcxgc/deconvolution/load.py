@@ -25,6 +25,8 @@ _BROADER = 1.5
 _LOAD_SHARE = 0.6
 # Their profiles then have at least this cosine.
 _SAME_PLACE_COSINE = 0.5
+# Profiles with a higher cosine overlap.
+_OVERLAP_COSINE = 0.05
 # A slice is overloaded if its front is this many times as wide as its back, at half height.
 _FRONTING_RATIO = 1.5
 
@@ -76,7 +78,8 @@ def without_pieces(
             if not (large.is_compound and large.amount):
                 continue
             first, second = _with_unit_spectrum(large), _with_unit_spectrum(part)
-            if not is_one_compound(first, second, layout):
+            overlaps = cosine(first.profile, second.profile) > _OVERLAP_COSINE
+            if not (overlaps and is_one_compound(first, second, layout)):
                 continue
             whole = first.profile + second.profile
             noise = np.full(whole.size, np.sum(first.spectrum**2 / variance) ** -0.5)
