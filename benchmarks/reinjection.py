@@ -15,9 +15,9 @@ SEED = 300
 _COPIES, _MOST_MODULATIONS, _MOST_SHIFT2_S, _ADDED_NOISE = 6, 1.5, 0.06, 0.3
 
 
-def reinjections(run, period_s, rng):
+def reinjections(run, period_s, rng, count=_COPIES):
     """Return the copies, and how much later each is in modulations and in seconds."""
-    shifts = rng.uniform(-1, 1, (_COPIES, 2)) * [_MOST_MODULATIONS, _MOST_SHIFT2_S]
+    shifts = rng.uniform(-1, 1, (count, 2)) * [_MOST_MODULATIONS, _MOST_SHIFT2_S]
     copies, noise = [], _ADDED_NOISE * quiet_noise(run)
     times_s = run.clock.scan_times_s
     kept_s = times_s[
@@ -87,8 +87,8 @@ def main():
             f"Reinjection, {name}: large features with RSD ≤ 5 %",
             f"{ours:.0%} (each run's own peaks {alone:.0%})",
             peer=f"watershed {peer:.0%}",
-            target="≥ 60 %",
-            met=ours >= 0.6,
+            target="≥ 70 %",
+            met=ours >= 0.7,
         )
 
 

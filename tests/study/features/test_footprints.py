@@ -141,7 +141,8 @@ def test_spectra_tell_a_gap_from_another_compound_at_the_same_place(tmp_path):
         rng, times_s = np.random.default_rng(seed), scan_times(4, 50, 300)
         made = render_ms(elutions, spectra, channels, times_s, 6.0, rng, background=np.ones(60))
         write_andi(made.run, tmp_path / f"{name}.cdf")
-    study = run_study(sorted(tmp_path.glob("*.cdf")), tmp_path / "out", METHOD)
+    method = METHOD.updated({"study": {"features": "peaks"}})
+    study = run_study(sorted(tmp_path.glob("*.cdf")), tmp_path / "out", method)
 
     library = read_library(tmp_path / "out" / "spectra.msp")
     by_base = {s.mz[s.intensity.argmax()]: int(s.name.split()[1]) for s in library}

@@ -20,7 +20,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed
 
 _NUMBERS = ("rt1_min", "rt2_s")
-_TEXTS = ("name", "class", "cas", "comment", "filtered_by", "flags")
+_TEXTS = ("name", "class", "cas", "comment", "filtered_by", "flags", "upper_limit_in")
 DESCRIPTIVE_COLUMNS = ("id", *_NUMBERS, *_TEXTS)
 """The columns of a feature table that are no run."""
 

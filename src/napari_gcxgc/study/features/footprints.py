@@ -98,7 +98,7 @@ class Votes:
         `delays_s` says for each feature how much later the run has it than the warp says.
         """
         self._weights[column] = _UNALIGNED_VOTE if is_doubtful(alignment) else 1.0
-        shares = _shares(signal, rows, len(self._is_detected))
+        shares = scan_shares(signal, rows, len(self._is_detected))
         to_reference = _resampling(signal, alignment, self._times_s)
         signals = shares.multiply(signal.corrected.clip(0)).tocsr()
         if delays_s is not None and delays_s.any():
@@ -144,7 +144,7 @@ def is_doubtful(alignment: Alignment) -> bool:
     return not alignment.is_found or alignment.matched < _FEW_MATCHED * alignment.landmarks
 
 
-def _shares(signal: Signal, rows: Ints, n_features: int) -> sparse.csr_array:
+def scan_shares(signal: Signal, rows: Ints, n_features: int) -> sparse.csr_array:
     """Return features × scans: the part of each scan that is in each feature's peak."""
     members, size = signal.members, signal.corrected.size
     limits = (np.array([members.start_s, members.end_s]) - signal.start_s) / signal.interval_s

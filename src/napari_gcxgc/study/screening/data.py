@@ -16,6 +16,7 @@ from napari_gcxgc.model.design import NOT_SAMPLES, Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.settings.screening import ScreenSettings
+from napari_gcxgc.study.screening.limits import with_upper_limits
 from napari_gcxgc.study.screening.statistics import mean_of_present
 
 
@@ -124,18 +125,24 @@ def with_entries(design: Design, columns: Sequence[str]) -> Design:
 
 
 def read_named_features(path: str | Path) -> pd.DataFrame:
-    """Read a feature table, with the names, filter marks and flags of the details beside it.
+    """Read a feature table, with the names, filter marks, flags and upper limits beside it."""
+    features, folder = read_features(path), features_path(path).parent
+    details = _beside(features, folder / "feature_details.csv")
+    for title in ("name", "filtered_by", "flags"):
+        if title in details and title not in features:
+            features[title] = details[title].map(text_of)
+    return with_upper_limits(features, _beside(features, folder / "marks.csv"))
+
+
+def _beside(features: pd.DataFrame, file: Path) -> pd.DataFrame:
+    """Return the cells that another table of the study has for each row, if it can be read.
 
     A row gets them only if its id and its place agree, so those of another study do not stray in.
     """
-    features, keys = read_features(path), ["id", "rt1_min", "rt2_s"]
+    keys = ["id", "rt1_min", "rt2_s"]
     with suppress(GcxgcError):
-        file = features_path(path).with_name("feature_details.csv")
         sheet = read_sheet(file, lambda title: title == "id", "id")
-        titles = [
-            t for t in ("name", "filtered_by", "flags") if t in sheet.header and t not in features
-        ]
-        if titles and set(keys) <= set(sheet.header) & set(features):
+        if set(keys) <= set(sheet.header) & set(features):
             cells = pd.DataFrame([row for _, row in sheet.rows], columns=sheet.header)
             places = [
                 [sheet.number(row[sheet.header.index(key)], line, key) for key in keys]
@@ -144,9 +151,8 @@ def read_named_features(path: str | Path) -> pd.DataFrame:
             rows = {tuple(np.round(place, 2)): number for number, place in enumerate(places)}
             own = features[keys].apply(pd.to_numeric, errors="coerce").to_numpy(float).round(2)
             found = [rows.get(tuple(place), -1) for place in own]
-            for title in titles:
-                features[title] = cells[title].map(text_of).reindex(found).fillna("").to_numpy()
-    return features
+            return cells.reindex(found).fillna("").set_axis(features.index)
+    return pd.DataFrame(index=features.index)
 
 
 def column_name(prefix: str, label: str) -> str:

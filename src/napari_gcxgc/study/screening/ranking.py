@@ -1,6 +1,6 @@
 """Ranking the features of a study by a group difference, a trend, a kinetic course or a dose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from napari_gcxgc.quantify.areas import IN_DOUBT, flags_of_words
 from napari_gcxgc.study.screening import statistics
 from napari_gcxgc.study.screening.data import Course, StudyValues, arrange, column_name
 from napari_gcxgc.study.screening.kinetics import FEWEST_KINETIC_TIMES, KineticFits, KineticModel
+from napari_gcxgc.study.screening.limits import lowered, upper_limits
 
 Kind = Literal["fisher", "trend", "kinetic", "dose"]
 Columns = dict[str, Any]
@@ -25,6 +26,7 @@ _COURSE_COLUMNS = ("subject", "group", "dose")
 # The paper's limits for a smooth profile and for a good fit.
 _SMOOTH_RHO, _FITTING_P = 0.6, 0.05
 _HIGHEST_FOLD = 1e4
+_ON_LIMITS = "the difference rests on upper limits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,7 @@ def screen(
     features : DataFrame
         A table with `id` and one column of volumes a run, as `Study.named_features` or
         `read_features` give it. Its times, `name`, `filtered_by` and `flags` are passed on.
+        Values in the runs that `upper_limit_in` names cannot make a discovery.
     design : Design
         Each run's group, or its time and dose. Blanks, QCs and standards are left out.
     by : {"fisher", "trend", "kinetic", "dose"}
@@ -138,23 +141,27 @@ def screen(
         raise GcxgcError(f"by must be one of {', '.join(_NEEDED)}, not {by!r}.")
     data = arrange(features, design, _NEEDED[by], settings)
     notes = data.notes
+    others = [*lowered(data.values, upper_limits(features, data.design.runs))]
+    steps = np.linspace(0, 1, len(others) + 2)
+    (columns, details), *tests = (
+        _tested(by, replace(data, values=values), settings, part_of(progress, *steps[i : i + 2]))
+        for i, values in enumerate([data.values, *others])
+    )
     if by == "fisher":
-        columns, details = _fisher(data)
         details |= _fold_changes(details, data.design, design, settings)
         if settings.logarithm:
             details |= {
                 name: 10**mean for name, mean in details.items() if name.startswith("mean_")
             }
         notes += _repeated_subjects(data.design)
-    elif by == "trend":
-        columns, details = _trend(data, progress)
-    elif by == "kinetic":
-        columns, details = _kinetic(data, settings, progress)
-    else:
-        columns, details = _dose(data, progress)
+    measured_p = columns["p"]
+    for other, _ in tests:
+        columns = _weaker(columns, other)
     fdr = statistics.false_discovery_rates(columns["p"])
     untested = np.where(np.isnan(fdr), "not tested: flat, or too few values", "")
-    note = details.pop("note", "")
+    is_undone = (fdr > settings.fdr) & (columns["p"] > measured_p)
+    is_undone &= statistics.false_discovery_rates(measured_p) <= settings.fdr
+    note = np.where(is_undone, _ON_LIMITS, details.pop("note", ""))
     verdict = {"fdr": fdr, "discovery": fdr <= settings.fdr, "n_missing": data.n_missing}
     verdict["note"] = np.where(note == "", untested, note)
     known = features[[c for c in ("id", "rt1_min", "rt2_s", "name") if c in features]]
@@ -166,6 +173,24 @@ def screen(
     table = table.sort_values(["p", ranking], ascending=[True, False], ignore_index=True)
     table.insert(1, "rank", np.arange(1, len(table) + 1))
     return Screening(by, table, data, pd.Index(features["id"]), settings, notes)
+
+
+def _tested(
+    by: Kind, data: StudyValues, settings: ScreenSettings, progress: Progress
+) -> tuple[Columns, Columns]:
+    """Return the statistics of the test, and the columns that describe the values."""
+    if by == "fisher":
+        return _fisher(data)
+    if by == "kinetic":
+        return _kinetic(data, settings, progress)
+    return (_trend if by == "trend" else _dose)(data, progress)
+
+
+def _weaker(columns: Columns, other: Columns) -> Columns:
+    """Return for each tested feature the statistics with the larger p. Flat values have p = 1."""
+    other = other | {"p": np.nan_to_num(other["p"], nan=1.0)}
+    is_weaker = other["p"] > columns["p"]
+    return {name: np.where(is_weaker, other[name], own) for name, own in columns.items()}
 
 
 def _fisher(data: StudyValues) -> tuple[Columns, Columns]:
