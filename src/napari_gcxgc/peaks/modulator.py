@@ -173,7 +173,7 @@ def _breakthrough(peaks: Peaks, signal: CorrectedSignal, sampling: Sampling) -> 
 
     modulated = ndimage.uniform_filter1d(means - level, parts)
     is_sharp = _has_sharp_peak(peaks, _times_s(peaks, sampling, tops))
-    has_compound = is_sharp & [_follows(hump, modulated, top, parts) for top in tops]
+    has_compound = is_sharp & [_follows(hump, modulated, top, parts) for top in tops.tolist()]
     if np.count_nonzero(has_compound[is_smooth]) < max(2, np.count_nonzero(is_smooth) / 2):
         return []
     # Each stretch is where its humps are clear of the noise.

@@ -19,20 +19,21 @@ _TAIL_MODULATIONS = 10
 _LEVEL_SHARES = (0.1, 0.4)
 # A slice that is pedestal by more than this share is dropped. The apex's slice stays.
 _MOST_SHARE = 0.9
-# The standard deviation of a pedestal, as a share of it.
-_SD_SHARE = 0.5
 
 
 def without_pedestals(
     slices: Slices, corrected: Floats, baseline_sd: Floats, period_scans: float
 ) -> Slices:
-    """Return the slices without their pedestals, whose uncertainty is added to `baseline_sd`."""
+    """Return the slices without their pedestals, and add those to `baseline_sd`.
+
+    A pedestal is judged from its ends, so as much again may lie under the peak.
+    """
     shares = _pedestal_shares(slices, period_scans)
     is_top = np.zeros(shares.size, dtype=bool)
     is_top[slices.tops] = True
     shares[is_top] = shares[is_top].clip(0, _MOST_SHARE)
     scans, which = expand_ranges(slices.start, np.where(shares > 0, slices.end, slices.start))
-    baseline_sd[scans] += _SD_SHARE * shares[which] * corrected[scans].clip(0)
+    baseline_sd[scans] += shares[which] * corrected[scans].clip(0)
     height = slices.height * np.where(is_top, 1, 1 - shares)
     return slices._replace(area=slices.area * (1 - shares), height=height).take(
         shares <= _MOST_SHARE
@@ -50,7 +51,7 @@ def _pedestal_shares(slices: Slices, period_scans: float) -> Floats:
         column = after[own] - after[own].min() + 1
         heights = np.zeros(column.max() + 2)
         np.maximum.at(heights, column, slices.height[own])
-        areas = np.bincount(column, slices.area[own], heights.size)
+        areas = np.bincount(column, slices.area[own], heights.size).astype(np.float64)
         shares[own] = _shares(areas, heights)[column]
     return shares
 

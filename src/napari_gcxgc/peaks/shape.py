@@ -63,7 +63,8 @@ def _area_profiles(peaks: Peaks, reach: int) -> Floats:
     columns, offsets = 2 * reach + 3, peaks.member_modulations
     near = np.abs(offsets) <= reach
     places = (peaks.member_rows * columns + offsets + columns // 2)[near]
-    return np.bincount(places, peaks.members.area[near], len(peaks) * columns).reshape(-1, columns)
+    areas = np.bincount(places, peaks.members.area[near], len(peaks) * columns)
+    return areas.astype(np.float64).reshape(-1, columns)
 
 
 def has_shoulder(peaks: Peaks, surface: Floats) -> Bools:

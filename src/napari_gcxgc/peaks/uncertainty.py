@@ -84,7 +84,8 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     in_front = summed(own * at_foot * (peaks.member_modulations < 0))
     hump = 2 * np.maximum(in_front - _FRONT_FOOT_SHARE * peaks.volumes, 0)
     at_boundary = summed(members.area * (1 - own + own * is_behind) + at_valleys)
-    judged = contested = np.zeros(first.size)
+    judged: Floats = np.zeros(first.size)
+    contested = judged
     # Peaks that release 0.2 or an earlier one detected keep their deviations.
     if trace.baseline_sd is not None:
         contested = _contested(peaks, own)
@@ -113,7 +114,7 @@ def _contested(peaks: Peaks, own: Floats) -> Floats:
     earlier, later = earlier[faces], later[faces]
     height = np.minimum(members.height[earlier], members.height[later])
     area = np.sqrt(2 * np.pi) * peaks.trace.sigma2_s * height * own[earlier] * own[later]
-    return sum(np.bincount(side, area, len(members)) for side in (earlier, later))
+    return np.bincount(np.r_[earlier, later], np.tile(area, 2), len(members)).astype(np.float64)
 
 
 def _pass_before(peaks: Peaks, surface: Floats) -> Floats:

@@ -20,7 +20,7 @@ def dead_ends(signal: Floats, period_scans: float) -> Bools:
     No baseline can follow such a step, so its edge would become a peak.
     """
     window = max(round(period_scans), _FEWEST_SCANS)
-    middle = np.median(signal[:: signal.size // 1000 + 1])
+    middle = float(np.median(signal[:: signal.size // 1000 + 1]))
     is_dead = np.zeros(signal.size, dtype=bool)
     for way in (1, -1):
         is_dead[::way][: _dead_scans(signal[::way], middle, window)] = True

@@ -125,7 +125,8 @@ def spread_along_slopes(at_knots: Iterable[Floats], slopes: Floats, images: Floa
     They reach from the first knot's modulation to just before the last one's.
     """
     origins = np.empty((2, slopes.shape[1]), np.float32)
-    _spread(*(np.tile(values, 3) for values in at_knots), slopes, origins, *images)
+    level, scatter, error = (np.tile(values, 3) for values in at_knots)
+    _spread(level, scatter, error, slopes, origins, *images)
 
 
 @inner

@@ -127,7 +127,8 @@ def _unsteadiness(level: Floats, scatter: Floats, sigma2_rows: float) -> Floats:
 
 
 def _weight(ratio: Floats) -> Floats:
-    return 1 / (1 + np.minimum(ratio, 100) ** _STEADY_POWER)
+    # Beyond these limits the weight is 1 or 0 anyway, and the power slow.
+    return 1 / (1 + ratio.clip(1 / 10, 10) ** _STEADY_POWER)
 
 
 def _jitter(level: Floats, scatter: Floats) -> Floats:
