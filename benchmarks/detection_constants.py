@@ -1,6 +1,6 @@
 """Whether volumes survive a change of a third in each constant of baseline, noise and peaks.
 
-It takes about five minutes, so `python -m benchmarks` leaves it out.
+It takes minutes, so `python -m benchmarks` leaves it out.
 """
 
 import sys
@@ -49,7 +49,9 @@ def patch_constant(stack, module, users, name, value):
     if any(name in functions[key].__code__.co_names for key in compiled):
         for key in compiled:
             stack.enter_context(
-                patch.object(module, key, njit(functions[key], error_model="numpy"))
+                patch.object(
+                    module, key, njit(functions[key], error_model="numpy", boundscheck=True)
+                )
             )
 
 

@@ -33,7 +33,7 @@ def fit_steady_lines(samples: Floats, noise: float) -> tuple[Floats, Floats]:
     what lies below the line. Samples of the value `ABSENT` do not count.
     """
     level, scatter = np.empty((2, samples.shape[1]), dtype=np.float32)
-    work = np.empty((max(len(samples) // 2, 9), level.size), dtype=np.float32)
+    work = np.empty((max(int(_HIGH * len(samples)) + 3, 9), level.size), dtype=np.float32)
     least = np.float32(_LEAST_SCATTER * noise)
     _start(samples, least, work, level, scatter)
     _refine(samples, least, work, level, scatter)
