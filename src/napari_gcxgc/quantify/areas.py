@@ -52,6 +52,17 @@ class Areas:
             values > 0 if is_detected is None else is_detected,
         )
 
+    @property
+    def row_flags(self) -> Ints:
+        """The flags of any run, but `overlapped` only where it is on most of the row's sum.
+
+        Among many runs of a crowded sample, nearly every compound is overlapped in one.
+        """
+        overlapped = int(Flag.OVERLAPPED)
+        in_doubt = np.nansum(self.values * (self.flags & overlapped > 0), axis=1)
+        is_minor = 2 * in_doubt < np.nansum(self.values, axis=1)
+        return np.bitwise_or.reduce(self.flags, axis=1) & ~(overlapped * is_minor)
+
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, self.ids, self.runs)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.study import feature_at
 from scipy import sparse
@@ -7,6 +8,7 @@ from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.method import Method
+from napari_gcxgc.quantify.areas import Areas
 from napari_gcxgc.simulate.shapes import Elution
 from napari_gcxgc.simulate.trace import render_trace, scan_times
 from napari_gcxgc.study.features.claims import are_riders, divide
@@ -38,6 +40,12 @@ def test_a_rider_is_named_only_where_its_neighbour_is_unusually_large():
     usual, tall = [[300, 0], [1, 10]], [[3000, 0], [10, 20]]
     assert divided(usual, usual, tall)[1].tolist() == [[0, 0], [0, 0], [0, 1]]
     assert not divided(tall, tall, tall)[1].any()
+
+
+def test_a_row_is_overlapped_only_if_most_of_it_is_and_saturated_if_any_is():
+    values = pd.DataFrame([[1, 1, 10], [1, 1, 10], [1, np.nan, 10]])
+    flags = np.array([[16, 16, 0], [0, 0, 16], [17, 0, 0]])
+    assert Areas.of(values, flags).row_flags.tolist() == [0, Flag.OVERLAPPED, Flag.SATURATED]
 
 
 def test_a_tall_peak_of_one_group_is_whole_and_makes_no_ghost(tmp_path):
