@@ -15,6 +15,8 @@ _FIRST_DOUBT = 2.0
 # Only shapes part neighbours whose root spectra have this cosine. One's first-dimension tail or
 # front could be the other, so these keep this share of their freedom.
 _ISOMER_COSINE, _ISOMER_FREEDOM = 0.97, 0.02
+# That holds up to this many times the run's usual first-dimension width.
+_BROAD = 1.5
 
 
 class UsualShape:
@@ -22,6 +24,7 @@ class UsualShape:
 
     def __init__(self, survey: Survey) -> None:
         sigma1, sigma2 = survey.sigma1, survey.sigma2
+        self._sigma1 = sigma1
         least1, least2 = np.log([shape.LEAST_WIDTH1, shape.LEAST_WIDTH2])
         # The mean, the least standard deviation and the range of each parameter.
         table = {
@@ -62,6 +65,9 @@ class UsualShape:
         mean, sd = model.traits.expected[:, 0], model.traits.expected[:, 1]
         is_alike = root_cosines(model.traits.spectra) > _ISOMER_COSINE
         has_isomer = (is_alike & (model.pairs.index > len(model))).any(axis=1)
+        # An overloaded compound has a long tail whatever its neighbours are.
+        widths = np.exp(model.traits.shapes[:, shape.LOG_WIDTH1])
+        has_isomer &= widths < _BROAD * self._sigma1
         usual_sd = self._sd * np.where(np.outer(has_isomer, self._is_detail), _ISOMER_FREEDOM, 1)
         return Prior(
             np.where(np.isnan(mean), self.mean, mean),
