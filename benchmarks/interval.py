@@ -1,4 +1,4 @@
-"""PARAFAC2 on the Interval scenario beside TensorLy, and calibration at Rs 0.6."""
+"""PARAFAC2 on the Interval scenario beside TensorLy, calibration at Rs 0.6, and a labelled pair."""
 
 import time
 from itertools import product
@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 
 import napari_gcxgc as gc
 from benchmarks.report import SHARED_DATA, row
+from benchmarks.scenarios.extract import on_channels
 from benchmarks.scenarios.interval import simulate_interval
+from benchmarks.scenarios.labelled import simulate_labelled
 from napari_gcxgc.simulate.mixtures import simulate_mixtures
 from napari_gcxgc.study.quantitation.joint import quantify
 
@@ -107,6 +109,24 @@ def calibration(model):
     row(what, figure, target="≤ 5 %", met=max(errors) <= 5)
 
 
+def labelled(count):
+    """An analyte and its labelled standard under one peak, in a crowded matrix."""
+    library = gc.read_library(SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp")
+    errors, is_covered = [], []
+    for seed in range(1000, 1000 + count):
+        case = simulate_labelled(library, seed)
+        fit = quantify(case.runs, case.region).fit
+        found = (np.sqrt(case.spectra) @ np.sqrt(on_channels(fit.spectra)).T).argmax(axis=1)
+        misses = np.abs(fit.areas.to_numpy()[found] - case.areas)
+        errors.append(100 * misses / case.areas)
+        is_covered.append(misses <= 2 * fit.volume_sd.to_numpy()[found])
+    what = "Labelled pair in a crowded matrix"
+    figure = "{:.1f} %, {:.1f} %".format(*np.percentile(errors, [50, 100]))
+    row(f"{what}: area error, median and largest", figure, target="≤ 10 %", met=np.max(errors) <= 10)
+    row(f"{what}: areas within 10 %", f"{np.sum(np.array(errors) <= 10)} of {np.size(errors)}")
+    row(f"{what}: errors within 2 volume_sd", f"{np.mean(is_covered):.0%}")
+
+
 def main():
     library = real_spectra()
     ours(simulate_interval(library, 0))
@@ -116,6 +136,7 @@ def main():
     intervals(library, "Interval, with background and varying widths", 20, 0, **rough)
     for model in ("mcr", "parafac2"):
         calibration(model)
+    labelled(9)
 
 
 if __name__ == "__main__":

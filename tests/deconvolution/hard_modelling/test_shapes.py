@@ -21,4 +21,4 @@ def test_a_neighbours_share_in_a_profile_is_found():
     ones = np.ones(480)
     fit = fit_shape(None, own + 0.1 * other, ones, ones, other[None], np.arange(480), LAYOUT)
     assert fit.shares == pytest.approx([-0.1], abs=0.003)
-    np.testing.assert_allclose(fit.shape, SHAPE, atol=0.03)
+    np.testing.assert_allclose(fit.shape[0], SHAPE, atol=0.03)

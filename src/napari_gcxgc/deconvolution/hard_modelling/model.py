@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import convolve1d, uniform_filter1d
 
 from napari_gcxgc.deconvolution.detector import Detector
+from napari_gcxgc.deconvolution.hard_modelling.overlay import run_of
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.spectra import Spectra
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
@@ -20,6 +21,8 @@ from napari_gcxgc.numerics.nnls import FREE, NON_NEGATIVE, ZERO, solve_normal
 
 # How far a slice lets its compound reach into the modulations on either side.
 _NEXT_MODULATIONS = np.array([0.1, 0.5, 1.0, 0.5, 0.1])
+# And into the same place of other runs.
+_OTHER_RUNS = 0.2
 # In second-dimension σ: the width of each of the two running means that blur a slice.
 _BLUR_SIGMAS = 3.0
 # A profile ends where its envelope falls below this signal-to-noise ratio.
@@ -56,6 +59,14 @@ class Model:
 
     def __len__(self) -> int:
         return len(self.profiles)
+
+    @cached_property
+    def run(self) -> Ints:
+        return run_of(self.layout)
+
+    def by_run(self, reduction: np.ufunc, values: Floats) -> Floats:
+        """Reduce k × scans to k × runs."""
+        return reduction.reduceat(values, np.flatnonzero(np.diff(self.run, prepend=-1)), axis=1)
 
     @cached_property
     def rows(self) -> Floats:
@@ -99,23 +110,41 @@ class Model:
         """What the noise alone would do to each profile in each scan, k × scans."""
         return 1 / (self.spectra**2 @ self.weights.T + np.finfo(float).eps)
 
+    def mixture_variance(self, deviation: Floats) -> Floats:
+        """The same where the other profiles are free too, within a `deviation` (k × scans)."""
+        count = len(self)
+        products = (self.spectra[:, None] * self.spectra).reshape(count**2, -1)
+        grams = (self.weights @ products.T).reshape(-1, count, count)
+        grams[:, *np.diag_indices(count)] += 1 / (deviation.T**2 + 1e-6 * self.profile_variance.T)
+        return np.maximum(np.einsum("ijj->ji", inverses(grams)), self.profile_variance)
+
     @cached_property
-    def envelopes(self) -> Floats:
+    def own_envelopes(self) -> Floats:
         """Each profile blurred in both dimensions: the size that it may have in each scan."""
-        grid = np.zeros((len(self), *self.layout.shape), dtype=np.float32)
-        cells = (slice(None), self.layout.modulation, self.layout.cell)
+        grid = np.zeros((len(self), self.run[-1] + 1, *self.layout.shape), dtype=np.float32)
+        cells = (slice(None), self.run, self.layout.modulation, self.layout.cell)
         grid[cells] = np.abs(self.profiles)
-        is_slice = grid.any(axis=2)
+        is_slice = grid.any(axis=3)
         slices, width = grid[is_slice], 2 * round(_BLUR_SIGMAS * self.sigma_scans / 2) + 1
         for _ in range(2):
             slices = uniform_filter1d(slices, width, axis=1, mode="nearest")
         grid[is_slice] = slices
         reach = convolve1d(
-            np.eye(grid.shape[1], dtype=np.float32), _NEXT_MODULATIONS, mode="constant"
+            np.eye(grid.shape[2], dtype=np.float32), _NEXT_MODULATIONS, mode="constant"
         )
         blurred = (reach @ grid)[cells]
         blurred = np.maximum(blurred, np.abs(self.profiles))
         return np.where(blurred > _ENDS_AT_SNR, blurred, 0.0)
+
+    @cached_property
+    def envelopes(self) -> Floats:
+        """The same, with room in every run for what any run shows."""
+        if not self.run[-1]:
+            return self.own_envelopes
+        grid = np.zeros((self.run[-1] + 1, *self.layout.shape, len(self)))
+        grid[self.run, self.layout.modulation, self.layout.cell] = self.own_envelopes.T
+        elsewhere = _OTHER_RUNS * grid.max(axis=0)[self.layout.modulation, self.layout.cell].T
+        return np.maximum(self.own_envelopes, elsewhere * (elsewhere > _ENDS_AT_SNR))
 
     @cached_property
     def neighbours(self) -> Bools:
@@ -142,7 +171,8 @@ def spectra_equations(model: Model, profiles: Floats) -> tuple[Floats, Floats]:
     grams = np.zeros((len(rows), len(rows), weights.shape[1]))
     products = np.zeros(grams.shape[1:])
     _add_channel_equations(rows, count, weights, weighted, grams, products)
-    first, second = np.triu_indices(len(model.baseline_rows)) + np.array([[count], [count]])
+    meet = np.triu(model.baseline_rows @ model.baseline_rows.T)
+    first, second = np.array(np.nonzero(meet)) + count
     grams[first, second] = (rows[first] * rows[second]) @ weights
     products[count:] = model.baseline_rows @ weighted
     first, second = np.triu_indices(len(rows), 1)

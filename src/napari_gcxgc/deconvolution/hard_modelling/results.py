@@ -17,7 +17,7 @@ _HIDDEN_TAIL = 3.0
 # An ion that was dropped as noise may yet be there, and adds this share of its variance.
 _DROPPED_SHARE = 0.25
 # The shares' covariance takes it as known which ions are absent. Their errors are this much larger.
-_ROTATION_DOUBT = 2.0
+ROTATION_DOUBT = 2.0
 # The relative error of a volume, as a share of what its tallest value has lost to saturation.
 _LOSS_DOUBT = 0.15
 # A baseline is reported from this many times the sum of squares that noise would give it.
@@ -29,16 +29,16 @@ def parts_of(model: Model, data: Weighted, rotation_variance: Floats) -> list[Pa
     count = len(model)
     spectra, variances = _all_channels(model, data)
     noise = (variances * ((spectra != 0) + _DROPPED_SHARE))[:count].sum(axis=1)
-    totals, losses = np.abs(spectra[:count]).sum(axis=1), _losses(model)
+    totals, lost = np.abs(spectra[:count]).sum(axis=1), losses(model).max(axis=1)
     relative_sd = np.sqrt(
         noise / np.maximum(totals**2, noise)
-        + _ROTATION_DOUBT**2 * rotation_variance
+        + ROTATION_DOUBT**2 * rotation_variance
         + np.minimum(_HIDDEN_TAIL / model.profiles.max(axis=1), 1) ** 2
-        + (_LOSS_DOUBT * losses) ** 2
+        + (_LOSS_DOUBT * lost) ** 2
         + _LEAST_RELATIVE_SD**2
     )
     peaks = [
-        Part(profile, spectra[j], Role.COMPOUND, float(relative_sd[j]), losses[j] > SATURATED_FROM)
+        Part(profile, spectra[j], Role.COMPOUND, float(relative_sd[j]), lost[j] > SATURATED_FROM)
         for j, profile in enumerate(model.profiles)
     ]
     return peaks + _baseline_parts(model.baseline_rows, spectra[count:], data.quiet_variance)
@@ -48,7 +48,7 @@ def _all_channels(model: Model, data: Weighted) -> tuple[Floats, Floats]:
     """Return the spectra, the baseline's last, and the variance of each of their values."""
     # The inactive channels hold hardly more than their noise, which is the same in all scans.
     rest = np.setdiff1d(np.arange(data.x.shape[1]), data.active)
-    rows = model.rows * data.focus
+    rows = model.rows
     inverse = inverses((rows @ rows.T)[None])[0]
     scatter = np.maximum(data.scatter[rest, None, None], data.noise.terms[0] * np.finfo(float).eps)
     faint = Spectra((inverse @ (rows @ data.x))[:, rest], inverse * scatter)
@@ -59,12 +59,13 @@ def _all_channels(model: Model, data: Weighted) -> tuple[Floats, Floats]:
     return spectra, variances
 
 
-def _losses(model: Model) -> Floats:
-    """Return the share that each component has lost: at its top to saturation, and as gaps."""
+def losses(model: Model) -> Floats:
+    """Return k × runs: the share that is lost, at a peak's top to saturation, and as gaps."""
     profiles, spectra, detector = model.profiles, model.spectra, model.detector
-    saturated = detector.saturation * profiles.max(axis=1) * spectra.max(axis=1) / detector.top
-    lost = np.einsum("kc,kc->k", profiles @ detector.is_lost, spectra)
-    return saturated + lost / (profiles.sum(axis=1) * np.abs(spectra).sum(axis=1))
+    tops = model.by_run(np.maximum, profiles) * spectra.max(axis=1, keepdims=True)
+    gaps = model.by_run(np.add, profiles * (spectra @ detector.is_lost.T))
+    whole = model.by_run(np.add, profiles) * np.abs(spectra).sum(axis=1, keepdims=True)
+    return detector.saturation * tops / detector.top + gaps / (whole + np.finfo(float).tiny)
 
 
 def _baseline_parts(rows: Floats, spectra: Floats, variance: Floats) -> list[Part]:

@@ -17,6 +17,7 @@ from napari_gcxgc.deconvolution.hard_modelling.model import (
     unconstrained_spectra,
     with_profiles,
 )
+from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.rotation import purest_mixing
 from napari_gcxgc.deconvolution.valleys import peak_labels
@@ -193,6 +194,8 @@ def _labels(model: Model, profile: Floats, like: int) -> Ints:
     similarity = cosines(whitened[like, None], whitened)[0]
     unlike = (similarity < _ALIKE_COSINE).astype(float) @ model.profiles
     deviation = np.sqrt(model.profile_variance[like] + (_LEAK_SHARE * unlike) ** 2)
+    if isinstance(model.layout, Overlay):
+        return model.layout.peak_labels(profile, deviation, model.sigma_scans)
     return peak_labels(profile, deviation, model.layout, model.sigma_scans)
 
 

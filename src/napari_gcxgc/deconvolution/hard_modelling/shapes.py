@@ -1,13 +1,16 @@
 """The peak shape nearest to a profile, and what it says of its neighbours' share in that profile.
 
 A shape is an exponentially modified Gaussian in each dimension, tailing or fronting, whose
-second-dimension position drifts from one modulation to the next.
+second-dimension position drifts from one modulation to the next. Over several runs a
+compound has a shape in each, and a prior holds these together.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from napari_gcxgc.deconvolution.hard_modelling.overlay import run_of
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.numerics.emg import MOST_SKEW, emg
@@ -22,6 +25,10 @@ LOG_SIZE, CENTRE1, LOG_WIDTH1, SKEW1, CENTRE2, LOG_WIDTH2, SKEW2, DRIFT = range(
 _LEAST_WIDTH1, _LEAST_WIDTH2 = 0.3, 0.5
 # Standard deviations of the prior that holds what the data leave open, as in a single slice.
 _PRIOR_SD = np.array([10.0, 2.0, 1.0, 0.1, 100.0, 1.0, 0.5, 3.0])
+# And of the differences between runs. That of the second-dimension centre is in σ.
+_BETWEEN_RUNS_SD = np.array([np.inf, 1.0, 0.05, 0.01, 1.0, 0.03, 0.02, 0.05])
+# A run shows where its peak is if that has this share of the tallest run's height.
+_PLACED_FROM_SHARE = 0.02
 # The most that one step changes each parameter.
 _LONGEST_STEP = np.array([1.0, 6.0, 1.0, 0.3, 300.0, 1.0, 1.5, 9.0])
 # Adding a whole neighbour costs this share of its sum of squares, so the fit keeps to its peak.
@@ -32,14 +39,18 @@ _MISFIT_FREEDOM = 4.0
 _MOST_STEPS, _TOLERANCE = 12, 0.02
 
 
-def evaluate(shape: Floats, modulation: Ints, position: Floats) -> tuple[Floats, Floats]:
-    """Return a shape in each scan, and its derivatives by the parameters, 8 × scans."""
+def evaluate(
+    shapes: Floats, modulation: Ints, position: Floats, run: Ints | int = 0
+) -> tuple[Floats, Floats]:
+    """Return shapes (runs × 8) in each scan, and the derivatives by its run's, 8 × scans."""
+    each = np.atleast_2d(shapes).T
+    shape = each[:, run if each.shape[1] > 1 else 0]
     width1, width2 = np.exp(shape[[LOG_WIDTH1, LOG_WIDTH2]])
     along = modulation - shape[CENTRE1]
     z1, z2 = along / width1, (position - shape[CENTRE2] - shape[DRIFT] * along) / width2
-    steps = (np.arange(modulation[0], modulation[-1] + 1) - shape[CENTRE1]) / width1
-    across = np.exp(shape[LOG_SIZE]) * np.array(emg(steps, shape[SKEW1]))
-    first, first_by_z, first_by_skew = across[:, modulation - modulation[0]]
+    steps = (np.arange(modulation.max() + 1)[:, None] - each[CENTRE1]) / np.exp(each[LOG_WIDTH1])
+    across = np.exp(each[LOG_SIZE]) * np.array(emg(steps, each[SKEW1]))
+    first, first_by_z, first_by_skew = across[:, modulation, run]
     second, second_by_z, second_by_skew = emg(z2, shape[SKEW2])
     values, by_z1, by_z2 = first * second, first_by_z * second, first * second_by_z
     by_centre2 = -by_z2 / width2
@@ -63,9 +74,23 @@ def by_moments(profile: Floats, modulation: Ints, position: Floats) -> Floats:
     return shape
 
 
+def _first_shapes(profile: Floats, modulation: Ints, position: Floats, run: Ints) -> Floats:
+    """Return the tallest run's shape for every run, at that run's own place and size."""
+    own = run == run[profile.argmax()]
+    shapes = np.tile(by_moments(profile[own], modulation[own], position[own]), (run[-1] + 1, 1))
+    weights, least = profile**2, _PLACED_FROM_SHARE**2 * profile[own] @ profile[own]
+    for centre, places in ((CENTRE1, modulation), (CENTRE2, position)):
+        moments = np.bincount(run, weights * (places - shapes[0, centre]))
+        shapes[:, centre] += moments / (np.bincount(run, weights) + least)
+    values, _ = evaluate(shapes, modulation, position, run)
+    sizes = np.bincount(run, values * profile) / (np.bincount(run, values**2) + 1e-300)
+    shapes[:, LOG_SIZE] += np.log(sizes.clip(np.exp(-_PRIOR_SD[LOG_SIZE])))
+    return shapes
+
+
 @dataclass(frozen=True, eq=False)
 class ShapeFit:
-    """A shape, and the shares of other profiles that bring the profile nearest to it.
+    """A shape for each run, and the shares of other profiles that bring the profile nearest to it.
 
     `covariance` is that of the shares: how much of each could hide in a profile that stays a
     peak. `values` is the shape in the profile's scans, and `slopes` how it follows each share.
@@ -76,12 +101,6 @@ class ShapeFit:
     covariance: Floats
     values: Floats
     slopes: Floats
-
-    @classmethod
-    def of_any_form(cls, values: Floats, n_others: int) -> "ShapeFit":
-        """Return what stands for a fit where a profile is taken as it is, with no say in shares."""
-        slopes = np.zeros((n_others, values.size))
-        return cls(np.empty(0), np.zeros(n_others), np.eye(n_others), values, slopes)
 
     def values_at(self, shares: Floats) -> Floats:
         """Return the nearest shape if the profile takes these shares instead."""
@@ -102,59 +121,68 @@ def fit_shape(
     The profile, with its noise `variance`, is zero outside `scans`. `others` is n × all scans.
     Without a `start`, the shape starts from the profile's moments.
     """
-    places = layout.modulation[scans], layout.position[scans]
-    start = by_moments(profile[scans], *places) if start is None else start
+    run = np.unique(run_of(layout)[scans], return_inverse=True)[1]
+    places = layout.modulation[scans], layout.position[scans], run
+    if start is None or len(start) != run[-1] + 1:
+        start = _first_shapes(profile[scans], *places)
+    parts = [slice(*ends) for ends in pairwise(np.searchsorted(run, np.arange(len(start) + 1)))]
     gram = (others * weights) @ others.T
     gram += np.diag(_NEIGHBOUR_RIDGE * np.diag(gram))
     inverse = inverses(gram[None])[0]
     root = np.sqrt(weights[scans])
     target, columns = profile[scans] * root, others[:, scans] * root
     usual = start.copy()
-    usual[[SKEW1, SKEW2]] = 0.0
-    lowest, highest = np.full(start.size, -np.inf), np.full(start.size, np.inf)
+    usual[:, [SKEW1, SKEW2]] = 0.0
+    lowest, highest = np.full(_PRIOR_SD.size, -np.inf), np.full(_PRIOR_SD.size, np.inf)
     lowest[[LOG_WIDTH1, LOG_WIDTH2]] = np.log([_LEAST_WIDTH1, _LEAST_WIDTH2])
     lowest[[SKEW1, SKEW2]], highest[[SKEW1, SKEW2]] = -MOST_SKEW, MOST_SKEW
+    between_sd = _BETWEEN_RUNS_SD.copy()
+    between_sd[CENTRE2] *= np.exp(start[:, LOG_WIDTH2].mean())
+    to_usual = np.tile(_PRIOR_SD**-2, len(start)) / len(start)
+    together = np.kron(np.eye(len(start)) - 1 / len(start), np.diag(between_sd**-2))
     State = tuple[Floats, Floats, Floats, float]
 
     def state_at(shape: Floats) -> State:
         values, slopes = evaluate(shape, *places)
         residual = target - values * root
-        along = columns @ residual
-        cost = residual @ residual - along @ inverse @ along
-        return shape, residual, slopes * root, cost + np.sum(((shape - usual) / _PRIOR_SD) ** 2)
+        along, flat = columns @ residual, shape.ravel()
+        held = to_usual @ (flat - usual.ravel()) ** 2 + flat @ together @ flat
+        return shape, residual, slopes * root, residual @ residual - along @ inverse @ along + held
+
+    def equations(slopes: Floats) -> tuple[Floats, Floats]:
+        """Return the curvature of the shapes alone, and their overlap with the other profiles."""
+        curvature = together + np.diag(to_usual)
+        for first, part in zip(range(0, start.size, len(slopes)), parts, strict=True):
+            own = slice(first, first + len(slopes))
+            curvature[own, own] += slopes[:, part] @ slopes[:, part].T
+        return curvature, np.vstack([slopes[:, part] @ columns[:, part].T for part in parts])
 
     def linearised(state: State) -> tuple[float, Trial[State]]:
         shape, residual, slopes, cost = state
-        overlap = slopes @ columns.T
-        curvature = slopes @ slopes.T - overlap @ inverse @ overlap.T + np.diag(_PRIOR_SD**-2)
-        descent = slopes @ residual - overlap @ (inverse @ (columns @ residual))
-        descent -= (shape - usual) / _PRIOR_SD**2
-        is_held = np.where(descent > 0, shape >= highest, shape <= lowest)
+        curvature, overlap = equations(slopes)
+        curvature -= overlap @ inverse @ overlap.T
+        descent = np.concatenate([slopes[:, part] @ residual[part] for part in parts])
+        descent -= overlap @ (inverse @ (columns @ residual))
+        descent -= to_usual * (shape - usual).ravel() + together @ shape.ravel()
+        is_held = np.where(descent > 0, (shape >= highest).ravel(), (shape <= lowest).ravel())
 
         def trial(damping: float) -> tuple[State, float]:
             extra = np.diag(curvature) * np.where(is_held, 1 / np.finfo(float).eps, damping)
-            step = solve_symmetric(curvature + np.diag(extra), descent)
-            step /= max(float(np.abs(step / _LONGEST_STEP).max()), 1.0)
+            step = solve_symmetric(curvature + np.diag(extra), descent).reshape(shape.shape)
+            step /= np.abs(step / _LONGEST_STEP).max(axis=1, keepdims=True).clip(1.0)
             moved = state_at((shape + step).clip(lowest, highest))
             return moved, moved[-1]
 
         return cost, trial
 
     shape, residual, slopes, cost = levenberg_marquardt(
-        state_at(start),
-        linearised,  # A fit stops after so many steps, or when one gains less than this share.
-        _MOST_STEPS,
-        _TOLERANCE,
+        state_at(start), linearised, _MOST_STEPS, _TOLERANCE / len(start)
     )
     misfit = max(cost - float(weights[scans] @ variance[scans]), 0.0)
-    overlap = slopes @ columns.T
-    following = (
-        solve_symmetric(slopes @ slopes.T + np.diag(_PRIOR_SD**-2), overlap)
-        if len(others)
-        else overlap
-    )
+    curvature, overlap = equations(slopes)
+    following = solve_symmetric(curvature, overlap) if len(others) else overlap
     covariance = inverses((gram - overlap.T @ following)[None])[0] * (1 + misfit / _MISFIT_FREEDOM)
     shares = -inverse @ (columns @ residual)
-    return ShapeFit(
-        shape, shares, covariance, (target - residual) / root, following.T @ slopes / root
-    )
+    by_run = following.reshape(*shape.shape, -1) if len(others) else np.empty((*shape.shape, 0))
+    changes = np.hstack([own.T @ slopes[:, part] for own, part in zip(by_run, parts, strict=True)])
+    return ShapeFit(shape, shares, covariance, (target - residual) / root, changes / root)

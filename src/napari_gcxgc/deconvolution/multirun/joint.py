@@ -7,24 +7,25 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.deconvolution.flags import CUT_ABOVE_SHARE
+from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.mcr.als import Constraints, als
 from napari_gcxgc.deconvolution.multirun.fit import (
-    Resolved,
     doubts_about_count,
     purest_profiles,
-    refined,
     resolve,
 )
 from napari_gcxgc.deconvolution.multirun.parafac2 import parafac2_model
 from napari_gcxgc.deconvolution.multirun.parafac2_model import FreeFit, with_signs_of_data
+from napari_gcxgc.deconvolution.multirun.refit import without
+from napari_gcxgc.deconvolution.multirun.resolved import Resolved, errors_and_flags
 from napari_gcxgc.deconvolution.multirun.slabs import Slabs, prepare
 from napari_gcxgc.deconvolution.scans import region_scans
 from napari_gcxgc.deconvolution.valleys import peak_labels
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.messages import counted, listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
@@ -66,6 +67,8 @@ class JointDeconvolution:
         A row for each number of components that was tried, with the verdict on it.
     explained, explained_freely
         The share of the data's sum of squares that is fitted, with and without the constraints.
+    volume_sd, flags
+        Like `areas`: the standard deviation of each, and its sum of `Flag`.
     """
 
     compounds: pd.DataFrame
@@ -78,6 +81,8 @@ class JointDeconvolution:
     explained_freely: float
     uses_shapes: bool
     warnings: tuple[str, ...]
+    volume_sd: pd.DataFrame
+    flags: pd.DataFrame
 
     @property
     def summary(self) -> str:
@@ -98,19 +103,17 @@ class _Stack:
 
     slabs: Slabs
     names: list[str]
-    channels: Floats
-    run: Ints
     times_s: Floats
     durations_s: Floats
     fold_s: tuple[float, float]
 
     def areas(self, model: Resolved) -> pd.DataFrame:
         profiles, spectra = model.parts()
-        sums = np.zeros((len(self.names), len(spectra)))
-        np.add.at(sums, self.run, profiles * spectra.sum(axis=1) * self.durations_s[:, None])
-        return pd.DataFrame(
-            sums.T.clip(0), pd.RangeIndex(1, len(spectra) + 1, name="id"), self.names
-        )
+        sums = self.slabs.run_sums(profiles * spectra.sum(axis=1) * self.durations_s[:, None])
+        return self.table(sums.T.clip(0))
+
+    def table(self, values: Floats | Ints) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="id"), self.names)
 
 
 @one_blas_thread()
@@ -151,7 +154,7 @@ def deconvolve_runs(
 
     free_model = augmented_mcr if is_mcr else parafac2_model(slabs, is_final=False)
     free, diagnostics = resolve(
-        slabs, free_model, method.joint.n_compounds, part_of(progress, 0, 0.9)
+        slabs, free_model, method.joint.n_compounds, part_of(progress, 0, 0.9), starts_refit=not is_mcr
     )
     model, doubts = free, doubts_about_count(slabs, free)
     free_areas = stack.areas(free)
@@ -196,10 +199,12 @@ def _stack(
     modulation = np.concatenate([piece.layout.modulation for piece in pieces])
     position = np.concatenate([_positions(piece.layout) for piece in pieces])
     keys, slab = np.unique(np.stack([run, modulation], axis=1), axis=0, return_inverse=True)
-    slabs = replace(prepare(x, slab.ravel(), position), run=keys[:, 0], modulation=keys[:, 1])
+    layout = Overlay(modulation, np.concatenate([p.layout.position for p in pieces]), run)
+    slabs = prepare(x, slab.ravel(), position, layout, channels)
+    slabs = replace(slabs, run=keys[:, 0], modulation=keys[:, 1])
     times_s = np.concatenate([piece.times_s for piece in pieces])
     durations_s = np.concatenate([piece.durations_s for piece in pieces])
-    return _Stack(slabs, names, channels, run, times_s, durations_s, folds[0])
+    return _Stack(slabs, names, times_s, durations_s, folds[0])
 
 
 def _positions(layout: Layout) -> Ints:
@@ -238,7 +243,7 @@ def _constrained(slabs: Slabs, free: Resolved, lacks: Bools, progress: Progress)
     absent = np.zeros((len(lacks), len(free.spectra)), dtype=bool)
     for index, members in enumerate(free.compounds):
         absent[:, members] = lacks[:, [index]]
-    if free.shapes and (model := refined(slabs, free, absent, progress)).shapes:
+    if free.shapes and (model := without(slabs, free, absent[slabs.slab], progress)):
         return model
     fit = _alternate(slabs, free.profiles, absent, progress)
     return replace(free, profiles=fit.profiles, spectra=fit.spectra, shapes=None)
@@ -291,19 +296,18 @@ def _result(
     profiles = profiles * spectra.sum(axis=1)
     tallest = profiles.argmax(axis=0)
     rt1_min, rt2_s = retention_times(stack.times_s[tallest], *stack.fold_s)
-    is_edge = (np.diff(slabs.slab, prepend=-1) != 0) | (np.diff(slabs.slab, append=-1) != 0)
-    is_edge |= np.isin(slabs.slab, slabs.slab[np.diff(stack.run, prepend=-1) != 0])
-    is_edge |= np.isin(slabs.slab, slabs.slab[np.diff(stack.run, append=-1) != 0])
-    is_cut = profiles[is_edge].max(axis=0) > CUT_ABOVE_SHARE * profiles.max(axis=0)
+    deviations, flags = errors_and_flags(slabs, model)
+    run = slabs.layout.run
+    is_cut = flags[np.arange(tallest.size), run[tallest]] & Flag.CUT > 0
     areas, signal = stack.areas(model), slabs.x.sum(axis=1)
     compounds = {"id": areas.index, "rt1_min": rt1_min, "rt2_s": rt2_s}
-    compounds["run"] = [stack.names[run] for run in stack.run[tallest]]
-    flags = np.column_stack([is_cut, _has_several_peaks(slabs, profiles, spectra)])
-    compounds["note"] = [" and ".join(compress(_NOTES, own)) for own in flags]
+    compounds["run"] = [stack.names[own] for own in run[tallest]]
+    noted = np.column_stack([is_cut, _has_several_peaks(slabs, profiles, spectra)])
+    compounds["note"] = [" and ".join(compress(_NOTES, own)) for own in noted]
 
     def named(values: Floats, title: str) -> tuple[Spectrum, ...]:
         return tuple(
-            Spectrum(stack.channels[row > 0], row[row > 0], f"{title} {number}")
+            Spectrum(slabs.channels[row > 0], row[row > 0], f"{title} {number}")
             for number, row in enumerate(values, start=1)
         )
 
@@ -311,7 +315,7 @@ def _result(
         residual = slabs.x - fit.profiles @ fit.spectra
         return float(1 - np.vdot(residual, residual) / np.vdot(slabs.x, slabs.x))
 
-    inside = {name: stack.run == index for index, name in enumerate(stack.names)}
+    inside = {name: run == index for index, name in enumerate(stack.names)}
     return JointDeconvolution(
         pd.DataFrame(compounds),
         areas,
@@ -323,4 +327,6 @@ def _result(
         explained(free),
         model.shapes is not None,
         doubts,
+        stack.table(deviations * np.median(stack.durations_s)),
+        stack.table(flags),
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.multirun.fit import (
     FreeModel,
     doubts_about_count,
@@ -36,7 +37,7 @@ class Parafac2Fit:
     n_components : int
         The number of compounds.
     spectra : ndarray of shape (compounds, channels)
-        Each sums to 1. Noise around zero is not clipped.
+        Each sums to 1. Without peak shapes, noise around zero is not removed.
     profiles : tuple of ndarray, each of shape (scans, compounds)
         The compounds' signal in each slab, summed over the channels.
     areas : ndarray of shape (slabs, compounds)
@@ -91,7 +92,7 @@ def parafac2(
     n_components : int, optional
         The number of compounds, background aside. By default it is chosen from the data.
     shapes : bool, default True
-        Refine the model with one shifting peak shape for each compound, if that fits.
+        Refine the model with a shifting peak shape for each compound, if the data are peaks.
     progress : callable, optional
         Called with the fraction done and a few words. It stops the work if it raises.
 
@@ -116,13 +117,13 @@ def parafac2(
         )
     if not isinstance(n_components, Integral | None):
         raise GcxgcError(f"n_components must be a whole number, not {n_components!r}.")
-    prepared = prepare(
-        np.concatenate(arrays),
-        np.repeat(np.arange(len(arrays)), lengths),
-        np.concatenate([np.arange(length) for length in lengths]),
-    )
+    slab = np.repeat(np.arange(len(arrays)), lengths)
+    position = np.concatenate([np.arange(length) for length in lengths])
+    layout = Overlay(np.zeros_like(slab), position.astype(float), slab)
+    channels = np.arange(arrays[0].shape[1], dtype=float)
+    prepared = prepare(np.concatenate(arrays), slab, position, layout, channels)
     free_model = parafac2_model(prepared, is_final=not shapes)
-    model, diagnostics = resolve(prepared, free_model, n_components, progress, use_shapes=shapes)
+    model, diagnostics = resolve(prepared, free_model, n_components, progress, use_shapes=shapes, starts_refit=True)
     (profiles, spectra), (rest, rest_spectra) = model.parts(), model.background()
     joints = np.cumsum(lengths)[:-1]
     return Parafac2Fit(

@@ -1,13 +1,15 @@
 """Slabs that share their channels, scaled to even noise and cut down to their signal."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
 
 from napari_gcxgc.deconvolution.detector import Detector
+from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.noise import measure_noise, storage_limit
-from napari_gcxgc.deconvolution.weighting import balancing_weights, is_signed, smoothed
+from napari_gcxgc.deconvolution.weighting import Weighted, balancing_weights, is_signed, smoothed, weigh
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
 
@@ -48,6 +50,8 @@ class Slabs:
         How many components stand out of the noise.
     is_signed
         Whether the data go below zero by more than their noise, as absorbance can.
+    stored, layout, channels
+        The values as they were stored, each scan's place, and each channel's m/z.
     run, modulation
         For each slab, where slabs are the modulations of runs.
     """
@@ -61,8 +65,35 @@ class Slabs:
     singular_values: Floats
     rank: int
     is_signed: bool
+    stored: Floats
+    layout: Overlay
+    channels: Floats
     run: Ints | None = None
     modulation: Ints | None = None
+
+    @cached_property
+    def data(self) -> Weighted:
+        """The scans as the fit of a single run takes them."""
+        return weigh(self.stored, self.layout)
+
+    def data_of(self, run: int) -> Weighted:
+        own, data = self.layout.run == run, self.data
+        return replace(data, x=data.x[own], signal=data.signal[own], layout=self.layout.of_run(run))
+
+    @property
+    def along_range(self) -> Floats:
+        return (self.channels - self.channels[0]) / np.ptp(self.channels)
+
+    def run_sums(self, rows: Floats) -> Floats:
+        """Add up the rows of each run."""
+        return np.add.reduceat(rows, np.flatnonzero(np.diff(self.layout.run, prepend=-1)))
+
+    def rank_of(self, profiles: Floats, spectra: Floats) -> int:
+        """Count the components of profilesᵀ·spectra that would stand out of the noise."""
+        rows, channels = profiles * self.row_weights, spectra * self.channel_weights
+        squares = np.linalg.eigvals(rows @ rows.T @ channels @ channels.T).real
+        edge = np.sqrt(len(self.x)) + np.sqrt(np.count_nonzero(self.channel_weights))
+        return int(np.sum(squares > edge**2))
 
     def padded(self, rows: Floats) -> Floats:
         """Turn one row a scan into slabs × positions × ..., with zeros where there is no scan."""
@@ -109,7 +140,7 @@ class Slabs:
         return float(self.row_weights**2 @ squares @ self.channel_weights**2)
 
 
-def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
+def prepare(x: Floats, slab: Ints, position: Ints, layout: Overlay, channels: Floats) -> Slabs:
     """Measure the noise of stacked slabs and find the components that stand out of it."""
     if not np.isfinite(x).all():
         raise GcxgcError("The slabs hold values that are not numbers.")
@@ -121,7 +152,7 @@ def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
     channel_weights = np.zeros(x.shape[1])
     row_weights, channel_weights[used] = balancing_weights(noise.variance(smoothed(stored)))
     basis, relative, rank, level = _components(x, used, row_weights, channel_weights)
-    detector, x = Detector(stored, slab, np.zeros(used.sum()), noise), x.copy()
+    detector, as_stored, x = Detector(stored, slab, np.zeros(used.sum()), noise), x, x.copy()
     for _ in range(_IMPUTATIONS if noise.limit else 0):
         spectra = basis[used, :rank].T / channel_weights[used]
         rows = (x * channel_weights @ basis[:, :rank]).T
@@ -129,9 +160,8 @@ def prepare(x: Floats, slab: Ints, position: Ints) -> Slabs:
         x[:, used] = weighted / weights
         basis, relative, rank, level = _components(x, used, row_weights, channel_weights)
     signed = is_signed(stored, noise)
-    return Slabs(
-        x, slab, position, row_weights, channel_weights / level, basis, relative, rank, signed
-    )
+    found = row_weights, channel_weights / level, basis, relative, rank, signed
+    return Slabs(x, slab, position, *found, as_stored, layout, channels)
 
 
 def _components(

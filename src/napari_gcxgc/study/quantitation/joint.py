@@ -11,7 +11,6 @@ from napari_gcxgc.deconvolution.multirun.joint import Absent, JointDeconvolution
 from napari_gcxgc.io.outputs import output_folder, require_own_files
 from napari_gcxgc.io.spectra.msp import write_msp
 from napari_gcxgc.io.tables.writing import write_table
-from napari_gcxgc.model.arrays import Ints
 from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
@@ -21,7 +20,7 @@ from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.settings.study import StudySettings
-from napari_gcxgc.quantify.areas import Areas
+from napari_gcxgc.quantify.areas import Areas, words_of_flags
 from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
     Calibration,
@@ -42,6 +41,7 @@ class Quantitation:
     ----------
     fit : JointDeconvolution
         Its `areas` have a row for each compound and a column for each run, in signal × seconds.
+        `volume_sd` and `flags` have the same form.
         It also has the `compounds` with their retention times, their `spectra`, the
         `diagnostics` of the count, `warnings` and a `summary`.
     calibration : Calibration or None
@@ -78,8 +78,17 @@ class Quantitation:
         described = self.fit.compounds.set_index("id")
         areas = pd.concat([described[["rt1_min", "rt2_s"]], self.fit.areas], axis=1)
         areas.insert(2, "comment", described["note"], allow_duplicates=True)
+        details = pd.DataFrame(
+            {
+                "volume": self.fit.areas.to_numpy().ravel(),
+                "volume_sd": self.fit.volume_sd.to_numpy().ravel(),
+                "flags": words_of_flags(self.fit.flags.to_numpy().ravel()),
+            },
+            pd.MultiIndex.from_product(self.fit.areas.axes, names=["id", "run"]),
+        )
         with output_folder(folder) as place:
             write_table(areas.reset_index(), place / "areas.csv")
+            write_table(details.reset_index(), place / "area_details.csv")
             write_msp(self.fit.spectra + self.fit.background, place / "spectra.msp")
             write_table(self.fit.diagnostics, place / "diagnostics.csv")
             if self.calibration:
@@ -175,31 +184,15 @@ def quantify(
         absent=known_absent if is_mcr else absent,
         progress=part_of(progress, 0.3, 1),
     )
-    flags = None
     if isinstance(runs, Study) and fit.spectra:
         fit = replace(fit, compounds=_in_reference_time(runs, fit.compounds))
-        flags = _saturation(runs, region, fit)
-    found = chain(Areas.of(fit.areas, flags))
+    found = chain(Areas.of(fit.areas, fit.flags.to_numpy()))
     calibration = found.calibration if fit.spectra else None
     notes = [*fit.warnings, *(found.notes if standards and fit.spectra else ())]
     for number, own in zip(found.areas.ids, found.areas.flags, strict=True):
-        if saturated := listed(np.array(names)[own > 0]):
+        if saturated := listed(np.array(names)[own & Flag.SATURATED > 0]):
             notes.append(f"Compound {number} is saturated in {saturated}.")
     return Quantitation(fit, calibration, (*(design.notes if design else ()), *map(warned, notes)))
-
-
-def _saturation(study: Study, region: Region, fit: JointDeconvolution) -> Ints:
-    """Return compounds × runs: each saturated feature of the region flags the nearest compound."""
-    flags, frame = np.zeros(fit.areas.shape, dtype=np.int64), (study.period_s, study.phase_s)
-    features = study.treatment.chain("volume").areas.in_runs(list(fit.areas))
-    rt1_min, rt2_s = study.positions.to_numpy().T
-    apex_s = times_at(rt1_min, rt2_s, *frame)
-    own_s = times_at(fit.compounds["rt1_min"].to_numpy(), fit.compounds["rt2_s"].to_numpy(), *frame)
-    distances = [study.table.distances(t, t, study.tolerance, study.period_s) for t in own_s]
-    inside = region.contains(apex_s, *frame)
-    nearest = np.argmin(distances, axis=0)[inside]
-    np.bitwise_or.at(flags, nearest, features.flags[inside] & Flag.SATURATED)
-    return flags
 
 
 def _opened(
