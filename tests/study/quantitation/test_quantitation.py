@@ -60,7 +60,7 @@ def test_a_standard_without_an_analyte_holds_it_at_zero(mixtures):
         folded(mixtures), mixtures.region, replace(design, table=roles, concentrations=stated)
     )
     assert (result.fit.areas["blank"] == 0).all()
-    assert result.fit.explained < result.fit.explained_freely
+    assert result.fit.explained == pytest.approx(result.fit.explained_freely, abs=1e-4)
 
 
 def test_runs_may_cover_different_masses_and_a_cut_peak_is_noted(mixtures):
@@ -106,6 +106,9 @@ def test_the_command_calibrates_from_files(gcxgc, tmp_path):
     found = read.loc[("B", "unknown2"), "concentration"]
     assert found == pytest.approx(mixtures.truth.loc["B", "unknown2"], rel=0.05)
     assert pd.read_csv(tmp_path / "out" / "calibration.csv")["unit"].tolist() == ["mg/L"] * 2
+    details = pd.read_csv(tmp_path / "out" / "area_details.csv").set_index(["id", "run"])
+    volume, volume_sd, _ = details.loc[(2, "unknown2")]
+    assert abs(volume - 1000 * mixtures.truth.loc["B", "unknown2"]) < 3 * volume_sd < 0.2 * volume
     names = [spectrum.name for spectrum in gc.read_library(tmp_path / "out" / "spectra.msp")]
     assert names == ["Compound 1", "Compound 2", "Background 1"]
     refused = gcxgc("joint", *paths, *options, "--absent", "two", "-o", tmp_path / "no")

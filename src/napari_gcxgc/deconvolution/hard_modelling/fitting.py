@@ -188,8 +188,9 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
         if is_settled:
             break
     if loose and len(model):
-        # The shapes of all runs agree, so what one run has beyond them may be a neighbour's.
+        # A tail is the same share in all runs. What one has beyond that may be a neighbour's.
         areas, surplus = (model.by_run(np.add, p) for p in (model.profiles, model.profiles - ideal))
+        surplus -= areas * (surplus.sum(axis=1) / areas.sum(axis=1))[:, None]
         variance += (surplus / (areas + np.finfo(float).eps) / ROTATION_DOUBT) ** 2
     return model, variance
 

@@ -324,7 +324,8 @@ def _result(
         {n: RunProfiles(stack.times_s[i], signal[i], profiles[i]) for n, i in inside.items()},
         diagnostics,
         explained(model),
-        explained(free),
+        # The constrained fit goes on from the free one, and is one that the free model allows.
+        max(explained(free), explained(model)),
         model.shapes is not None,
         doubts,
         stack.table(deviations * np.median(stack.durations_s)),
