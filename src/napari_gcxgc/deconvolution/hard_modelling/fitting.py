@@ -25,6 +25,7 @@ from napari_gcxgc.deconvolution.weighting import Weighted
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.progress import Progress, part_of
 from napari_gcxgc.numerics.matrices import cosines
+from napari_gcxgc.numerics.nnls import FREE, NON_NEGATIVE
 
 # In a shorter trace, a curved baseline could not be told from the peaks.
 _CURVED_FROM_SCANS = 100
@@ -40,8 +41,6 @@ _SHAPE_PASSES, _SETTLED_SHARE = 3, 0.005
 # compounds by their shapes alone, so until these have settled, or for so many passes, profiles are
 # held only this loosely.
 _LOOSE_PASSES, _LOOSE_DEPARTURE = 10, 0.3
-# The noise of such profiles keeps their volumes changing by up to about this share.
-_LOOSELY_SETTLED_SHARE = 0.015
 # Spectra with a higher cosine are isomers'. The rotation between them is as uncertain as this share
 # of their profiles' cosine.
 _ISOMER_COSINE, _ISOMER_DOUBT = 0.99, 0.7
@@ -149,26 +148,30 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
     variance: Floats = np.zeros((len(model), model.run[-1] + 1))
     loose = _LOOSE_PASSES if model.run[-1] else 0
     held = np.full((len(model), 1), _LOOSE_DEPARTURE)
+    is_pair = np.zeros((len(model), len(model)), dtype=bool)
     passes = loose + _SHAPE_PASSES
     for done in range(passes if len(model) else 0):
         progress(done / passes, "Fitting peak shapes")
         count, profiles, noise = len(model), model.profiles, model.profile_variance
-        is_pair = model.neighbours
         # A departure is largest under the apex, but falls off more slowly than the peak.
         heights = model.by_run(np.maximum, profiles)[:, model.run]
         room = np.sqrt(np.maximum(model.own_envelopes, profiles) * heights)
+        covariance = np.zeros((count, count, profiles.shape[1] if loose else 1))
         if loose:
-            noise = model.mixture_variance(held * room)
+            covariance = model.profile_covariance(held * room)
+            noise = np.maximum(noise, np.einsum("jji->ji", covariance))
         weights = 1 / (noise + (departures * room) ** 2)
         # Any share of an isomer would fit its spectrum, and would only fill the valley.
         whitened = model.spectra / np.sqrt(model.quiet_variance)
         is_isomer = cosines(whitened, whitened) > _ISOMER_COSINE
-        shared = cosines(profiles, profiles) * (is_pair & is_isomer)
-        is_pair = is_pair & ~is_isomer
+        # Loose profiles can overshoot, and must then still be free to come back.
+        is_pair = (model.neighbours & ~is_isomer) | (is_pair & bool(loose))
+        shared = cosines(profiles, profiles) * (model.neighbours & ~is_pair)
         fits = [
             fit_shape(
                 fits[j].shape if fits else None, profiles[j], noise[j], weights[j],
                 profiles[is_pair[j]], np.flatnonzero(room[j]), model.layout,
+                (covariance[j, is_pair[j]] * weights[j]).sum(axis=1),
             )
             for j in range(count)
         ]  # fmt: skip
@@ -180,9 +183,12 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
             ideal[j, room[j] > 0] = fit.values_at(mixing[j, is_pair[j]])
         model = model.mixed(mixing)
         departures = _departures(model.profiles - ideal, noise, room)
-        is_settled = np.abs(changes).max() < (_LOOSELY_SETTLED_SHARE if loose else _SETTLED_SHARE)
-        held = np.maximum(departures, _LOOSE_DEPARTURE * (done < loose and not is_settled))
-        model = with_profiles(model, fit_profiles(model, ideal, held * room))
+        is_settled = np.abs(changes).max() < _SETTLED_SHARE
+        is_loose = done < loose and not is_settled
+        held = np.maximum(departures, _LOOSE_DEPARTURE * is_loose)
+        # Noise that is cut off at zero would give each profile a tail under its neighbours.
+        bound = FREE if is_loose else NON_NEGATIVE
+        model = with_profiles(model, fit_profiles(model, ideal, held * room, bound))
         if len(model) != count:
             return shaped(model, progress)
         if is_settled:

@@ -110,13 +110,15 @@ class Model:
         """What the noise alone would do to each profile in each scan, k × scans."""
         return 1 / (self.spectra**2 @ self.weights.T + np.finfo(float).eps)
 
-    def mixture_variance(self, deviation: Floats) -> Floats:
-        """The same where the other profiles are free too, within a `deviation` (k × scans)."""
+    def profile_covariance(self, deviation: Floats) -> Floats:
+        """The noise of profiles that are fitted together within a `deviation`, k × k × scans."""
         count = len(self)
         products = (self.spectra[:, None] * self.spectra).reshape(count**2, -1)
         grams = (self.weights @ products.T).reshape(-1, count, count)
-        grams[:, *np.diag_indices(count)] += 1 / (deviation.T**2 + 1e-6 * self.profile_variance.T)
-        return np.maximum(np.einsum("ijj->ji", inverses(grams)), self.profile_variance)
+        held = grams.copy()
+        held[:, *np.diag_indices(count)] += 1 / (deviation.T**2 + 1e-6 * self.profile_variance.T)
+        inverse = inverses(held)
+        return (inverse @ grams @ inverse).transpose(1, 2, 0)
 
     @cached_property
     def own_envelopes(self) -> Floats:
@@ -216,8 +218,8 @@ def with_profiles(model: Model, profiles: Floats) -> Model:
     )
 
 
-def fit_profiles(model: Model, mean: Floats | float, deviation: Floats) -> Floats:
-    """Return non-negative profiles for the spectra, under a prior for each scan (k × scans)."""
+def fit_profiles(model: Model, mean: Floats | float, deviation: Floats, bound: int = NON_NEGATIVE) -> Floats:
+    """Return profiles for the spectra, under a prior for each scan (k × scans)."""
     is_free = deviation > 0
     if not is_free.any():
         return np.zeros(deviation.shape)
@@ -234,7 +236,7 @@ def fit_profiles(model: Model, mean: Floats | float, deviation: Floats) -> Float
     precision = 1 / np.where(is_free[own], deviation[own] ** 2, np.inf)
     grams[np.diag_indices(len(slots))] += precision
     products += precision * np.broadcast_to(mean, deviation.shape)[own]
-    bounds = np.where(is_free[own], NON_NEGATIVE, ZERO)
+    bounds = np.where(is_free[own], bound, ZERO)
     profiles = np.zeros(deviation.shape)
     profiles[own] = solve_normal(grams, products, bounds, model.profiles[own] > 0)
     return profiles

@@ -115,11 +115,13 @@ def fit_shape(
     others: Floats,
     scans: Ints,
     layout: Layout,
+    shared_noise: Floats | float = 0.0,
 ) -> ShapeFit:
     """Minimise Σ w·(profile + sharesᵀ·others − shape)², the shares being projected out.
 
     The profile, with its noise `variance`, is zero outside `scans`. `others` is n × all scans.
-    Without a `start`, the shape starts from the profile's moments.
+    Without a `start`, the shape starts from the profile's moments. `shared_noise` is the weighted
+    sum of the noise's covariance with each other profile, which must not pass for a share of it.
     """
     run = np.unique(run_of(layout)[scans], return_inverse=True)[1]
     places = layout.modulation[scans], layout.position[scans], run
@@ -145,7 +147,7 @@ def fit_shape(
     def state_at(shape: Floats) -> State:
         values, slopes = evaluate(shape, *places)
         residual = target - values * root
-        along, flat = columns @ residual, shape.ravel()
+        along, flat = columns @ residual - shared_noise, shape.ravel()
         held = to_usual @ (flat - usual.ravel()) ** 2 + flat @ together @ flat
         return shape, residual, slopes * root, residual @ residual - along @ inverse @ along + held
 
@@ -162,7 +164,7 @@ def fit_shape(
         curvature, overlap = equations(slopes)
         curvature -= overlap @ inverse @ overlap.T
         descent = np.concatenate([slopes[:, part] @ residual[part] for part in parts])
-        descent -= overlap @ (inverse @ (columns @ residual))
+        descent -= overlap @ (inverse @ (columns @ residual - shared_noise))
         descent -= to_usual * (shape - usual).ravel() + together @ shape.ravel()
         is_held = np.where(descent > 0, (shape >= highest).ravel(), (shape <= lowest).ravel())
 
@@ -182,7 +184,7 @@ def fit_shape(
     curvature, overlap = equations(slopes)
     following = solve_symmetric(curvature, overlap) if len(others) else overlap
     covariance = inverses((gram - overlap.T @ following)[None])[0] * (1 + misfit / _MISFIT_FREEDOM)
-    shares = -inverse @ (columns @ residual)
+    shares = -inverse @ (columns @ residual - shared_noise)
     by_run = following.reshape(*shape.shape, -1) if len(others) else np.empty((*shape.shape, 0))
     changes = np.hstack([own.T @ slopes[:, part] for own, part in zip(by_run, parts, strict=True)])
     return ShapeFit(shape, shares, covariance, (target - residual) / root, changes / root)
