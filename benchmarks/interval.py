@@ -122,7 +122,9 @@ def labelled(count):
         is_covered.append(misses <= 2 * fit.volume_sd.to_numpy()[found])
     what = "Labelled pair in a crowded matrix"
     figure = "{:.1f} %, {:.1f} %".format(*np.percentile(errors, [50, 100]))
-    row(f"{what}: area error, median and largest", figure, target="≤ 10 %", met=np.max(errors) <= 10)
+    row(
+        f"{what}: area error, median and largest", figure, target="≤ 10 %", met=np.max(errors) <= 10
+    )
     row(f"{what}: areas within 10 %", f"{np.sum(np.array(errors) <= 10)} of {np.size(errors)}")
     row(f"{what}: errors within 2 volume_sd", f"{np.mean(is_covered):.0%}")
 

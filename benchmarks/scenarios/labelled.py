@@ -48,4 +48,6 @@ def simulate_labelled(library: Sequence[gc.Spectrum], seed: int) -> Labelled:
         run = extract.simulate_extract(compounds, 10 * seed + number, _DURATION_MIN).run
         runs[f"run{number}"] = gc.fold(run, extract.PERIOD_S)
     first_min = (rt1_s - 16) / 60, (rt1_s + 20) / 60
-    return Labelled(runs, gc.Region.rectangle(first_min, (rt2_s - 0.35, rt2_s + 0.45)), spectra, areas)
+    return Labelled(
+        runs, gc.Region.rectangle(first_min, (rt2_s - 0.35, rt2_s + 0.45)), spectra, areas
+    )

@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from napari_gcxgc.deconvolution.detector import FEARED_SATURATION, NONLINEARITY, SATURATED_FROM, Detector
+from napari_gcxgc.deconvolution.detector import (
+    FEARED_SATURATION,
+    NONLINEARITY,
+    SATURATED_FROM,
+    Detector,
+)
 from napari_gcxgc.deconvolution.hard_modelling import selection
 from napari_gcxgc.deconvolution.hard_modelling.model import (
     Model,
@@ -113,8 +118,8 @@ def _with_measured_saturation(model: Model) -> Model:
 def _baseline_rows(layout: Layout) -> Floats:
     """Return the forms of a baseline that slopes, or in a long trace bends, b × scans.
 
-    They are Bernstein polynomials: none is negative, and they add up to 1. Of several runs, each has
-    a level of its own.
+    They are Bernstein polynomials: none is negative, and they add up to 1. Of several runs, each
+    has a level of its own.
     """
     if (run := run_of(layout))[-1]:
         return (run == np.arange(run[-1] + 1)[:, None]).astype(float)
@@ -154,7 +159,7 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
         progress(done / passes, "Fitting peak shapes")
         count, profiles, noise = len(model), model.profiles, model.profile_variance
         # A departure is largest under the apex, but falls off more slowly than the peak.
-        heights = model.by_run(np.maximum, profiles)[:, model.run]
+        heights = model.by_run(np.maximum, np.abs(profiles))[:, model.run]
         room = np.sqrt(np.maximum(model.own_envelopes, profiles) * heights)
         covariance = np.zeros((count, count, profiles.shape[1] if loose else 1))
         if loose:

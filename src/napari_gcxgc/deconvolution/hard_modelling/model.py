@@ -218,7 +218,9 @@ def with_profiles(model: Model, profiles: Floats) -> Model:
     )
 
 
-def fit_profiles(model: Model, mean: Floats | float, deviation: Floats, bound: int = NON_NEGATIVE) -> Floats:
+def fit_profiles(
+    model: Model, mean: Floats | float, deviation: Floats, bound: int = NON_NEGATIVE
+) -> Floats:
     """Return profiles for the spectra, under a prior for each scan (k × scans)."""
     is_free = deviation > 0
     if not is_free.any():

@@ -25,6 +25,9 @@ _SHAPE_ALLOWANCE = 0.01
 _MOST_NEGATIVE = 0.1
 # A scan can be the purest only well above this signal-to-noise ratio.
 _PURE_FROM_SNR = 10.0
+# A PARAFAC2 model of a lower core consistency, in %, has components that are no compounds.
+_CONSISTENT = 50.0
+_NOT_NEEDED = "not needed with peak shapes"
 
 
 def doubts_about_count(slabs: Slabs, model: Resolved) -> list[str]:
@@ -65,23 +68,27 @@ def resolve(
         )
         for i, count in enumerate(shown)
     }
+    checks = {
+        k: {"above_noise": slabs.singular_values[k - 1]} | diagnose(slabs, free[k]) for k in shown
+    }
     verdicts = {k: "adds only noise" if k > slabs.rank else "more than are tried" for k in shown}
-    model, count = None, top
+    model, count, faults = _without_shapes(slabs, {k: free[k] for k in counts}, n_compounds)
     if use_shapes and (slabs.rank or n_compounds):
-        first = free[top].profiles
-        start = first.T[_flatness(slabs, first) <= LEVEL_FROM].clip(0) if starts_refit else None
-        model = refitted(slabs, start, n_compounds, part_of(progress, 0.3, 1))
-        model = replace(model, compounds=_by_elution(slabs, model.profiles, model.compounds))
-    if model and _fits_as_well(slabs, model, free[top], n_compounds):
-        count = max(len(model.spectra), 1)
-        verdicts |= dict.fromkeys(counts, "not needed with peak shapes")
-    else:
-        model, count, faults = _without_shapes(slabs, {k: free[k] for k in counts}, n_compounds)
-        verdicts |= faults
+        start = None
+        if starts_refit:
+            sound = [k for k in free if k <= top and checks[k]["core_consistency"] > _CONSISTENT]
+            first = free[max(sound, default=min(free))]
+            peaks, _ = _classified(slabs, Resolved(first.profiles, first.spectra, None)).parts()
+            start = peaks.T.clip(0) if peaks.size else None
+        refit = refitted(slabs, start, n_compounds, part_of(progress, 0.3, 1))
+        if _fits_as_well(slabs, refit, free[top], n_compounds):
+            model = replace(refit, compounds=_by_elution(slabs, refit.profiles, refit.compounds))
+            count, faults = max(len(model.spectra), 1), dict.fromkeys(counts, _NOT_NEEDED)
+    verdicts |= faults
     verdicts[count] = "chosen"
     rows = [
         {"components": k}
-        | ({"above_noise": slabs.singular_values[k - 1]} | diagnose(slabs, free[k]) if k in free else {})
+        | checks.get(k, {})
         | {"verdict": verdicts[k] if k >= count else "too few"}
         for k in sorted(verdicts)
     ]
@@ -93,7 +100,11 @@ def _fits_as_well(slabs: Slabs, model: Resolved, free: FreeFit, n_compounds: int
     """Tell whether the data are peaks: those of a count that was given, if any."""
     shaped, unshaped, nothing = (
         slabs.misfit(profiles, fit.spectra)
-        for profiles, fit in ((model.profiles, model), (free.profiles, free), (0 * free.profiles, free))
+        for profiles, fit in (
+            (model.profiles, model),
+            (free.profiles, free),
+            (0 * free.profiles, free),
+        )
     )
     # Free profiles also fit their share of the noise.
     allowed = unshaped + free.profiles.size + free.spectra.size + _SHAPE_ALLOWANCE * nothing

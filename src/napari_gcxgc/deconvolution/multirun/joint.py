@@ -154,7 +154,11 @@ def deconvolve_runs(
 
     free_model = augmented_mcr if is_mcr else parafac2_model(slabs, is_final=False)
     free, diagnostics = resolve(
-        slabs, free_model, method.joint.n_compounds, part_of(progress, 0, 0.9), starts_refit=not is_mcr
+        slabs,
+        free_model,
+        method.joint.n_compounds,
+        part_of(progress, 0, 0.9),
+        starts_refit=not is_mcr,
     )
     model, doubts = free, doubts_about_count(slabs, free)
     free_areas = stack.areas(free)

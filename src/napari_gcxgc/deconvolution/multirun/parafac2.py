@@ -123,7 +123,9 @@ def parafac2(
     channels = np.arange(arrays[0].shape[1], dtype=float)
     prepared = prepare(np.concatenate(arrays), slab, position, layout, channels)
     free_model = parafac2_model(prepared, is_final=not shapes)
-    model, diagnostics = resolve(prepared, free_model, n_components, progress, use_shapes=shapes, starts_refit=True)
+    model, diagnostics = resolve(
+        prepared, free_model, n_components, progress, use_shapes=shapes, starts_refit=True
+    )
     (profiles, spectra), (rest, rest_spectra) = model.parts(), model.background()
     joints = np.cumsum(lengths)[:-1]
     return Parafac2Fit(

@@ -57,12 +57,12 @@ def refitted(
 
 
 def _with_hidden(slabs: Slabs, model: Model) -> Model:
-    """Add components beneath the others, while the rank asks for them and noise cannot explain them.
+    """Add components beneath the others, while the rank asks for them and they are no noise.
 
     Amounts that vary apart show a compound that a single run could put down to the detector.
     """
-    baseline = parts_of(model, slabs.data, np.zeros(len(model)))[len(model) :]
-    for count in range(len(model), slabs.rank - slabs.rank_of(*stacked(baseline, slabs.x.shape))):
+    baseline = _parts(slabs, model)[len(model) :]
+    for count in range(len(model), slabs.rank - len(baseline)):
         more = grown_to(model, count + 1)
         gain = np.vdot(model.weights, model.residual**2 - more.residual**2)
         spent = np.count_nonzero(more.profiles[-1]) + np.count_nonzero(more.spectra[-1])
@@ -77,15 +77,23 @@ def without(slabs: Slabs, fit: Resolved, absent: Bools, progress: Progress) -> R
     """Fit again with components held at zero (scans × components). None if one then vanishes."""
     assert fit.shapes is not None
     model = fit.shapes.model
-    held = _resolved(slabs, with_profiles(model, model.profiles * ~absent.T[: len(model)]), progress)
+    held = _resolved(
+        slabs, with_profiles(model, model.profiles * ~absent.T[: len(model)]), progress
+    )
     assert held.shapes is not None
     is_whole = len(held.shapes.model) == len(model)
     return replace(held, compounds=fit.compounds, fault=fit.fault) if is_whole else None
 
 
+def _parts(slabs: Slabs, model: Model) -> list[Part]:
+    """Return the components, and then those of the baseline that stand out of the noise."""
+    parts = parts_of(model, slabs.data, np.zeros(len(model)))
+    return [part for part in parts if part.is_compound or slabs.stands_out(part)]
+
+
 def _resolved(slabs: Slabs, model: Model, progress: Progress) -> Resolved:
     model, rotation_variance = shaped(model, progress)
-    parts = parts_of(model, slabs.data, np.zeros(len(model)))
+    parts = _parts(slabs, model)
     profiles, spectra = stacked(parts, slabs.x.shape)
     totals = np.abs(spectra).sum(axis=1, keepdims=True) + np.finfo(float).tiny
     common_sd = np.array([part.relative_sd for part in parts[: len(model)]])[:, None]

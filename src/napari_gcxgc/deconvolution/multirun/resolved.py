@@ -79,13 +79,17 @@ def errors_and_flags(slabs: Slabs, fit: Resolved) -> tuple[Floats, Ints]:
     if not count:
         return np.zeros(flags.shape), flags
     profiles, spectra = (
-        np.vstack(rows) for rows in zip(*((p.T, s) for p, s in (fit.parts(), fit.background())), strict=True)
+        np.vstack(rows)
+        for rows in zip(*((p.T, s) for p, s in (fit.parts(), fit.background())), strict=True)
     )
     areas = slabs.run_sums(profiles.T).T[:count]
     noise = _noise(slabs, profiles, spectra)[:count]
     if fit.shapes:
         largest = [own[fit.profiles[:, own].sum(axis=0).argmax()] for own in fit.compounds]
-        relative_sd, is_saturated = fit.shapes.relative_sd[largest], fit.shapes.is_saturated[largest]
+        relative_sd, is_saturated = (
+            fit.shapes.relative_sd[largest],
+            fit.shapes.is_saturated[largest],
+        )
         roles = [fit.shapes.roles[index] for index in fit.set_aside]
     else:
         relative_sd = feasible_deviations(profiles, spectra)[:count, None]

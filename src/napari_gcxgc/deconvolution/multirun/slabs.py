@@ -9,7 +9,14 @@ from scipy.linalg import eigh
 from napari_gcxgc.deconvolution.detector import Detector
 from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.noise import measure_noise, storage_limit
-from napari_gcxgc.deconvolution.weighting import Weighted, balancing_weights, is_signed, smoothed, weigh
+from napari_gcxgc.deconvolution.parts import Part
+from napari_gcxgc.deconvolution.weighting import (
+    Weighted,
+    balancing_weights,
+    is_signed,
+    smoothed,
+    weigh,
+)
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
 
@@ -88,12 +95,11 @@ class Slabs:
         """Add up the rows of each run."""
         return np.add.reduceat(rows, np.flatnonzero(np.diff(self.layout.run, prepend=-1)))
 
-    def rank_of(self, profiles: Floats, spectra: Floats) -> int:
-        """Count the components of profilesᵀ·spectra that would stand out of the noise."""
-        rows, channels = profiles * self.row_weights, spectra * self.channel_weights
-        squares = np.linalg.eigvals(rows @ rows.T @ channels @ channels.T).real
-        edge = np.sqrt(len(self.x)) + np.sqrt(np.count_nonzero(self.channel_weights))
-        return int(np.sum(squares > edge**2))
+    def stands_out(self, part: Part) -> bool:
+        """Tell whether a component is larger than any that noise gives."""
+        size = np.linalg.norm(part.profile * self.row_weights)
+        size *= np.linalg.norm(part.spectrum * self.channel_weights)
+        return bool(size > np.sqrt(len(self.x)) + np.sqrt(np.count_nonzero(self.channel_weights)))
 
     def padded(self, rows: Floats) -> Floats:
         """Turn one row a scan into slabs × positions × ..., with zeros where there is no scan."""
