@@ -42,6 +42,8 @@ _FIRST_DEPARTURE = 0.03
 _LEAST_DEPARTURE = 0.001
 # Shapes are fitted at most so often, and until no volume changes by more than this share.
 _SHAPE_PASSES, _SETTLED_SHARE = 3, 0.005
+# Of several runs, that holds in full for those with this share of the largest volume.
+_SETTLED_FROM_SHARE = 0.05
 # A profile that is drawn to its shape confirms that shape from then on. Several runs can part
 # compounds by their shapes alone, so until these have settled, or for so many passes, profiles are
 # held only this loosely.
@@ -224,7 +226,8 @@ def _rotation(model: Model, fits: list[ShapeFit], is_pair: Bools) -> tuple[Float
     areas = model.by_run(np.add, model.profiles) + np.finfo(float).eps
     in_runs = np.array([volume_effects(own[:, None], model.spectra, pairs) for own in areas.T])
     variance = np.einsum("rjp,rjp->jr", in_runs @ covariance, in_runs)
-    return mixing, variance, (in_runs @ shares).T * areas / areas.max(axis=1, keepdims=True)
+    least_area = _SETTLED_FROM_SHARE * np.abs(areas).max(axis=1, keepdims=True)
+    return mixing, variance, (in_runs @ shares).T * (np.abs(areas) / least_area).clip(max=1)
 
 
 def _shapes_outweigh_ions(

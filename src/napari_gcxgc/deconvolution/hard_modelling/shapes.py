@@ -126,7 +126,7 @@ def fit_shape(
     run = np.unique(run_of(layout)[scans], return_inverse=True)[1]
     places = layout.modulation[scans], layout.position[scans], run
     if start is None or len(start) != run[-1] + 1:
-        start = _first_shapes(profile[scans], *places)
+        start = _first_shapes(np.abs(profile[scans]), *places)
     parts = [slice(*ends) for ends in pairwise(np.searchsorted(run, np.arange(len(start) + 1)))]
     gram = (others * weights) @ others.T
     gram += np.diag(_NEIGHBOUR_RIDGE * np.diag(gram))

@@ -27,6 +27,8 @@ _MOST_NEGATIVE = 0.1
 _PURE_FROM_SNR = 10.0
 # A PARAFAC2 model of a lower core consistency, in %, has components that are no compounds.
 _CONSISTENT = 50.0
+# Below this share of its height, such a profile may hold some of the baseline.
+_FOOT_SHARE = 0.05
 _NOT_NEEDED = "not needed with peak shapes"
 
 
@@ -79,7 +81,7 @@ def resolve(
             sound = [k for k in free if k <= top and checks[k]["core_consistency"] > _CONSISTENT]
             first = free[max(sound, default=min(free))]
             peaks, _ = _classified(slabs, Resolved(first.profiles, first.spectra, None)).parts()
-            start = peaks.T.clip(0) if peaks.size else None
+            start = (peaks * (peaks > _FOOT_SHARE * peaks.max(axis=0))).T if peaks.size else None
         refit = refitted(slabs, start, n_compounds, part_of(progress, 0.3, 1))
         if _fits_as_well(slabs, refit, free[top], n_compounds):
             model = replace(refit, compounds=_by_elution(slabs, refit.profiles, refit.compounds))
