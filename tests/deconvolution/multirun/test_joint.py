@@ -40,7 +40,7 @@ def test_a_labelled_standard_under_its_analyte_has_its_own_area_and_error(model)
     np.testing.assert_allclose(areas, volumes, rtol=0.03, atol=30)
     assert (np.abs(areas - volumes) < 3 * errors).all()
     assert (errors < 0.05 * volumes + 100).all()
-    assert (flags[:, :3] & Flag.OVERLAPPED).all()
+    assert not (flags & Flag.OVERLAPPED).any()
     assert not flags[1, 3]
 
 

@@ -11,10 +11,14 @@ from napari_gcxgc.deconvolution.parts import Part, Role
 from napari_gcxgc.deconvolution.rotation import feasible_deviations
 from napari_gcxgc.deconvolution.solving import Solution
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.numerics.matrices import inverses
 
 # Below this many standard errors of the noise, a compound has no peak in a run, and so no flags.
 _DETECTED_SIGMAS = 3.0
+# Overlap is what the fit is for, and the flag would keep a standard out of its line. So it stays
+# only on an area whose relative standard deviation is this or more.
+_RESOLVED_SD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,9 @@ def errors_and_flags(slabs: Slabs, fit: Resolved) -> tuple[Floats, Ints]:
         found = [replace(parts[j], is_saturated=is_saturated[j, run]) for j in present]
         solution = Solution(slabs.data_of(run), found + parts[count:], [], None, [])
         flags[present, run] = [doubt_about(part, solution).flags for part in found]
-    return np.hypot(noise, relative_sd * areas), flags
+    deviations = np.hypot(noise, relative_sd * areas)
+    flags[deviations < _RESOLVED_SD * areas] &= ~int(Flag.OVERLAPPED)
+    return deviations, flags
 
 
 def _noise(slabs: Slabs, profiles: Floats, spectra: Floats) -> Floats:
