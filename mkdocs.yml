@@ -54,6 +54,7 @@ nav:
           - Fold a run: folding.md
           - Detect peaks: peaks.md
           - Find compounds: compounds.md
+          - Write rules for classes: rules.md
           - Correct and name peaks: annotation.md
           - Deconvolve: deconvolution.md
           - Identify compounds: identification.md
