@@ -225,14 +225,12 @@ def _integrated(
             yield name, (*agreed, table.quantifier_mz, path, method, own_s)
 
     results = dict(results_of(batch, pool, integrate, jobs(), progress, "Integrating"))
-    integrals = [results[name] for name in batch.runs]
-    table = filled(table, integrals, method.study.fill_gaps)
-    assert table.flags is not None
+    flags = np.zeros(table.volumes.shape, dtype=np.int64)
     for column, (name, run) in enumerate(batch.runs.items()):
         if run.peaks is not None and run.flags is not None:
             warp = alignments[name].warp
-            table.flags[:, column] |= peak_flags(table, column, run.peaks, run.flags, warp)
-    return table
+            flags[:, column] = peak_flags(table, column, run.peaks, run.flags, warp)
+    return filled(table, [results[name] for name in batch.runs], method.study.fill_gaps, flags)
 
 
 def _correlations(guide: Signal, signal: Signal, warp: Warp) -> tuple[float, float]:

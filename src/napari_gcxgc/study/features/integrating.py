@@ -127,7 +127,7 @@ def _counted(signal: Signal, warp: Warp, method: Method) -> Floats:
 
 
 def filled(
-    table: FeatureTable, runs: Sequence[Integrals], fill_gaps: bool, own_flags: Ints | int = 0
+    table: FeatureTable, runs: Sequence[Integrals], fill_gaps: bool, own_flags: Ints
 ) -> FeatureTable:
     """Return the table with a volume in all cells, and a mark on each.
 
