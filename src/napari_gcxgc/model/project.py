@@ -42,6 +42,8 @@ class Project:
         What came of the last template that was applied.
     blank
         A blank run that is subtracted from the signal of groups.
+    targets_on_footprints
+        Whether targets are integrated over their peaks' footprints, as earlier formats did.
     """
 
     method: Method = field(default_factory=Method)
@@ -54,6 +56,7 @@ class Project:
     libraries: tuple[str, ...] = ()
     applied: Applied | None = None
     blank: Blank | None = None
+    targets_on_footprints: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "regions", tuple(map(self._placed, self.regions)))

@@ -134,11 +134,12 @@ class Found(StrEnum):
     OTHER_SPECTRUM = "not found: another spectrum"
     AMBIGUOUS = "not found: ambiguous"
     NOT_ALIGNED = "not found: no sure alignment"
+    NOT_MEASURED = "not measured"
 
 
 @dataclass(frozen=True)
 class Missing:
-    """A named peak that a run lacks, at the place where it was expected."""
+    """A name that has no peak in a run: where it was expected, or where its ions were found."""
 
     peak: NamedPeak
     cause: Found

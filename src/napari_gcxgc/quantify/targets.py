@@ -3,20 +3,19 @@
 A target table has a row for each named peak, or for each run and named peak.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.model.arrays import Ints
-from napari_gcxgc.model.chromatogram import Chromatogram
-from napari_gcxgc.model.design import Design
-from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.design import Design, Role
 from napari_gcxgc.model.flags import Flag, flag_words
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.peaks import Peaks
+from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Found
@@ -24,22 +23,20 @@ from napari_gcxgc.quantify import ion_areas
 from napari_gcxgc.quantify.areas import IN_DOUBT, Areas, flags_of_words, words_of_flags
 from napari_gcxgc.quantify.calibration import Calibration, LeftOut, Weighting, has_standards
 from napari_gcxgc.quantify.chain import Chain
-from napari_gcxgc.quantify.quantifier import neighbours, ranked_ions
-from napari_gcxgc.registration.peak_list import list_peaks
 
 PASSED, FAILED = "passed", "failed"
 COLUMNS = {
     "name": "", "status": "", "peak_id": None, "rt1_min": np.nan, "rt2_s": np.nan,
     "volume": np.nan, "quantifier_mz": np.nan, "quantifier_volume": np.nan,
     "internal_standard": "", "response": np.nan, "ratio_check": "", "ratios": "", "note": "",
-    "flags": "",
+    "flags": "", "mz_tolerance": "", "quantifier_sd": np.nan,
 }  # fmt: skip
 """The columns of the target table, with what an empty cell holds."""
+LAST_COLUMNS = ("flags", "mz_tolerance", "quantifier_sd")
+"""These follow the columns of a batch and a calibration, which programs find by position."""
+BELOW_LOD = "below LOD"
 
 _READ = ["concentration", "unit", "standard_error", "lod", "loq", "range", "nominal"]
-_QUALIFIERS = 2
-# A detector's threshold and the background distort the ratios of fainter ions.
-_LEAST_QUALIFIER_RATIO = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,63 +54,32 @@ class TargetResults:
         return self.calibration.lines.drop(columns="analyte").rename(columns={"id": "name"})
 
 
-def suggest_target(chrom: Chromatogram, peaks: Peaks, peak_id: int) -> Target:
-    """Return a peak's most selective ion as quantifier, and the next two as qualifiers."""
-    if peak_id not in peaks.ids:
-        raise GcxgcError(f"There is no peak {peak_id}.")
-    if chrom.run.channels is None:
-        return Target()
-    every, row = list_peaks(peaks, None, None), int(np.searchsorted(peaks.ids, peak_id))
-    shapes = every.time_s, every.slice_s, every.sigma1_s, every.sigma2_s
-    near, shares = neighbours(row, *shapes, chrom.period_s)
-    spectra = peak_spectra(chrom, peaks, [peak_id, *peaks.ids[near]]).values
-    volumes = ion_areas.peak_ion_volumes(chrom.run, peaks, peak_id)
-    # On a streak, no ion of the apex may stand out from its flanks.
-    own = spectra[0] if (spectra[0] * volumes > 0).any() else volumes
-    ranked = ranked_ions(own, shares @ spectra[1:])
-    if not (ions := [i for i in ranked if own[i] > 0 and volumes[i] > 0]):
-        raise GcxgcError(f"Peak {peak_id} has no ion above its background.")
-    mz, ratios = (
-        chrom.run.channels.round(4).tolist(),
-        (volumes / volumes[ions[0]]).round(3).tolist(),
-    )
-    qualifiers = [(mz[i], ratios[i]) for i in ions[1:] if ratios[i] >= _LEAST_QUALIFIER_RATIO]
-    return Target(mz[ions[0]], tuple(qualifiers[:_QUALIFIERS]))
-
-
-def expected_ratios(
-    chrom: Chromatogram, peaks: Peaks, peak_id: int, quantifier_mz: float, others: list[float]
-) -> list[float]:
-    """Return the ratios of some ions to a quantifier, as they are in one peak."""
-    volumes = _volumes(chrom, peaks, peak_id, [quantifier_mz, *others])
-    for mz, volume in zip([quantifier_mz, *others], volumes, strict=True):
-        if not volume > 0:
-            raise GcxgcError(f"Peak {peak_id} has no signal at m/z {mz:g}.")
-    return [float(f"{volume / volumes[0]:.3g}") for volume in volumes[1:]]
-
-
-def measured_ions(
-    chrom: Chromatogram, peaks: Peaks, peak_id: int, target: Target, flags: int
-) -> dict[str, Any]:
-    """Return the cells that a target's ions fill, given the flags of its peak."""
-    assert target.quantifier_mz is not None
-    wanted = [target.quantifier_mz, *(mz for mz, _ in target.qualifiers)]
-    volume, *others = volumes = _volumes(chrom, peaks, peak_id, wanted)
-    texts, has_failed = [], False
-    for (mz, expected), other in zip(target.qualifiers, others, strict=True):
+def ion_cells(target: Target, volumes: Floats, flags: int, *, is_found: bool) -> dict[str, Any]:
+    """Return the cells that the volumes of a target's ions fill, given its other flags."""
+    volume, texts, has_failed = volumes[0], [], False
+    for (mz, expected), other in (
+        zip(target.qualifiers, volumes[1:], strict=True) if is_found else ()
+    ):
         ratio = other / volume if volume > 0 else np.nan
         fails = not abs(ratio / expected - 1) <= target.tolerance_percent / 100
         has_failed |= fails
         found = "none" if np.isnan(ratio) else f"{ratio:.3g}"
-        texts.append(f"m/z {mz:g}: {found} (expected {expected:g}{', failed' if fails else ''})")
-    absent = [f"{mz:g}" for mz, value in zip(wanted, volumes, strict=True) if np.isnan(value)]
+        texts.append(f"m/z {mz:.10g}: {found} (expected {expected:g}{', failed' if fails else ''})")
     return {
         "quantifier_volume": volume,
         "ratio_check": FAILED if has_failed else PASSED if texts else "",
         "ratios": "; ".join(texts),
-        "note": f"m/z {', '.join(absent)} was not recorded." if absent else "",
         "flags": flag_words(flags | has_failed * Flag.FAILED_RATIO),
     }
+
+
+def footprint_volumes(run: Run, peaks: Peaks, peak_id: int, ions: Sequence[float]) -> Floats:
+    """Return the volumes of unit masses over a peak, NaN for those that were not recorded."""
+    if run.channels is None:
+        return np.full(len(ions), np.nan)
+    volumes = ion_areas.peak_ion_volumes(run, peaks, peak_id)
+    columns = [ion_areas.channel_of(run, mz) for mz in ions]
+    return np.array([np.nan if column is None else volumes[column] for column in columns])
 
 
 def with_responses(table: pd.DataFrame) -> pd.DataFrame:
@@ -122,28 +88,24 @@ def with_responses(table: pd.DataFrame) -> pd.DataFrame:
         return table
     rows = table.assign(run="")
     ratios = _chain(rows, np.arange(len(rows)), None, StudySettings(), None).ratios
-    notes = [
-        f"{row.note} {_trouble(table[table['name'] == row.internal_standard])}".strip()
-        if row.internal_standard and row.status == Found.YES
-        else row.note
-        for row in table.itertuples()
-    ]
     flags = words_of_flags(ratios.flags[:, 0])
-    return table.assign(response=ratios.values[:, 0], note=pd.Series(notes, dtype=str), flags=flags)
+    return table.assign(response=ratios.values[:, 0], note=_notes(table), flags=flags)
 
 
 def target_notes(table: pd.DataFrame) -> list[str]:
     """Return what is wrong in a target table, a sentence for each kind of fault."""
     flags = flags_of_words(table["flags"])
+    is_refused = table["status"] == Found.NOT_MEASURED.value
     faults = {
-        "Not found": table["status"] != Found.YES.value,
+        "Not found": (table["status"] != Found.YES.value) & ~is_refused,
         "Ion ratios failed": table["ratio_check"] == FAILED,
         "No response": (table["status"] == Found.YES.value) & table["response"].isna(),
         "Saturated": flags & Flag.SATURATED > 0,
         "Cut": flags & Flag.CUT > 0,
     }
     return [
-        f"{what}: {listed(table['name'][rows])}." for what, rows in faults.items() if rows.any()
+        *(f"{row.name!r} is not measured: {row.note}" for row in table[is_refused].itertuples()),
+        *(f"{what}: {listed(table['name'][rows])}." for what, rows in faults.items() if rows.any()),
     ]
 
 
@@ -167,18 +129,44 @@ def quantify_targets(
     rows = pd.MultiIndex.from_arrays([measured["name"], repeat]).factorize()[0]
     chain = _chain(measured, rows, design, settings, standard)
     calibrating = design and _calibrating(design, measured, repeat)
-    chain = replace(chain, design=calibrating, weighting=weighting, left_out=left_out or {})
+    chain = replace(chain, design=calibrating, weighting=weighting)
+    missed = _missed_standards(measured, calibrating) if calibrating else {}
+    unwanted = {n: [*missed.get(n, ()), *(left_out or {}).get(n, ())] for n in measured["name"]}
+    chain = replace(chain, left_out=unwanted)
     cells = rows, pd.Index(chain.areas.runs).get_indexer(measured["run"])
     table = measured.drop(columns=[*_READ, "calibration_note", "flags"], errors="ignore")
+    if "flags" in measured:
+        table["note"] = pd.concat([_notes(own) for _, own in measured.groupby("run")])
     table["response"] = chain.responses.values[cells]
     flags = pd.Series(words_of_flags(chain.responses.flags[cells]), table.index)
     if (found := chain.calibration) is not None:
+        read = found.concentrations
+        absent = measured.loc[measured["status"] != Found.YES.value, ["name", "run"]]
+        is_absent = pd.MultiIndex.from_frame(read[["id", "run"]]).isin(
+            pd.MultiIndex.from_frame(absent)
+        )
+        ranges = read["range"].mask(is_absent & read["response"].notna(), BELOW_LOD)
+        found = replace(found, concentrations=read.assign(range=ranges))
         lines = found.lines[["id", "note"]].rename(columns={"note": "calibration_note"})
         read = found.concentrations.merge(lines, on="id").rename(columns={"id": "name"})
         added = ["run", "name", *_READ, "calibration_note", "flags"]
         table = table.merge(read[added], "left", ["run", "name"])
         flags = table.pop("flags").fillna(flags)
-    return TargetResults(table.assign(flags=flags), found, tuple(chain.notes))
+    table = table.assign(flags=flags)
+    table = table[[*table.columns.drop([*LAST_COLUMNS], "ignore"), *table.filter(LAST_COLUMNS)]]
+    pairs = [f"{run} for {name}" for name, runs in missed.items() for run in runs]
+    notes = [f"Standards left out of the line (not found): {listed(pairs)}."] if pairs else []
+    return TargetResults(table, found, (*chain.notes, *notes))
+
+
+def _missed_standards(table: pd.DataFrame, design: Design) -> dict[str, list[str]]:
+    """Return by target the standards that should hold it, and in which it was not found."""
+    missed: dict[str, list[str]] = {}
+    stated = design.concentrations[design.implied_roles == Role.STANDARD]
+    for row in table[table["status"] != Found.YES.value].itertuples():
+        if row.name in stated and stated[row.name].get(row.run, 0) > 0:
+            missed.setdefault(row.name, []).append(row.run)
+    return missed
 
 
 def _chain(
@@ -198,7 +186,9 @@ def _chain(
         table["quantifier_mz"].notna(), table["volume"]
     )
     flags[rows, columns] = flags_of_words(table["flags"]) if "flags" in table else 0
-    areas = Areas.of(pd.DataFrame(values, names, runs), flags)
+    is_found = np.zeros(values.shape, dtype=bool)
+    is_found[rows, columns] = table["status"] == Found.YES.value
+    areas = Areas.of(pd.DataFrame(values, names, runs), flags, is_found & (values > 0))
 
     # Two more rows follow the targets: what divides those without a standard, and nothing.
     own, unit = compounds["internal_standard"], np.ones_like(values[:1])
@@ -211,6 +201,7 @@ def _chain(
     offered = Areas.of(
         pd.DataFrame(np.vstack([values, unit, np.nan * unit]), [*names, label, ""], areas.runs),
         np.vstack([flags, no_flags, 0 * no_flags]),
+        np.vstack([areas.is_detected, unit > 0, unit < 0]),
     )
     place = {name: row for row, name in enumerate(names) if (names == name).sum() == 1}
     chosen = [(place | {"": len(names)}).get(name, len(names) + 1) for name in own]
@@ -239,14 +230,15 @@ def _calibrating(design: Design, table: pd.DataFrame, repeat: pd.Series) -> Desi
     return design.with_concentrations(concentrations, units)
 
 
-def _volumes(chrom: Chromatogram, peaks: Peaks, peak_id: int, wanted: list[float]) -> list[float]:
-    """Return the volumes of some ions in a peak, NaN for those that were not recorded."""
-    run = chrom.run
-    if run.channels is None:
-        return [np.nan] * len(wanted)
-    volumes = ion_areas.peak_ion_volumes(run, peaks, peak_id)
-    columns = [ion_areas.channel_of(run, mz) for mz in wanted]
-    return [np.nan if column is None else float(volumes[column]) for column in columns]
+def _notes(table: pd.DataFrame) -> pd.Series:
+    """Return the notes of one run's targets, with any trouble of their internal standards."""
+    notes = table["note"].astype(str)
+    has_value = (table["status"] == Found.YES.value) | table["quantifier_volume"].notna()
+    for name in set(table["internal_standard"]) - {""}:
+        trouble = _trouble(table[table["name"] == name])
+        is_own = has_value & (table["internal_standard"] == name)
+        notes[is_own] = [f"{note} {trouble}".strip() for note in notes[is_own]]
+    return notes
 
 
 def _trouble(standards: pd.DataFrame) -> str:

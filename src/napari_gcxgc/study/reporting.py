@@ -14,6 +14,7 @@ from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.study.exchange import BY_SUFFIX, export_for
 from napari_gcxgc.study.result import Study
+from napari_gcxgc.study.review import MOST_LINES, line_figures
 from napari_gcxgc.study.screening.pca import pca
 from napari_gcxgc.study.screening.ranking import screen
 
@@ -41,7 +42,8 @@ _CAPTIONS = {
     "Features": "Retention times are those of the reference. The mean is over all runs, "
     "normalised as in features.csv. Flags are those of any sample. The workbook has every run's "
     "values and flags.",
-    "Calibration": "Response = intercept + slope × concentration.",
+    "Calibration": f"Response = intercept + slope × concentration. Up to {MOST_LINES} lines are "
+    "drawn, those of targets first.",
     "Concentrations": "The runs that are not in the line, each multiplied by its factor: dilution "
     f"over amount. Beyond {_MOST_CONCENTRATIONS} rows, see the workbook.",
 }
@@ -118,7 +120,8 @@ def study_report(study: Study) -> Report:
         shown |= {"calibration": tables["calibration"], "concentrations": found}
     shown |= {name: tables[name] for name in study.attached if name != "target_calibration"}
     for title, table in zip(map(_title, shown), shown.values(), strict=True):
-        sections.append(Section(title, table, _CAPTIONS.get(title, ""), only="page"))
+        figures = partial(line_figures, study) if title == "Calibration" else tuple
+        sections.append(Section(title, table, _CAPTIONS.get(title, ""), figures, "page"))
     settings = settings_table(study.method, _SECTIONS).rename(columns={"setting": "name"})
     return Report(
         f"Study {study.folder.name}", facts, notes, [*sections, Section("Settings", settings)]

@@ -18,6 +18,7 @@ from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.peaks import measures_last
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.review import Review
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.model.stored import StoredDesign, StoredTable
@@ -42,6 +43,7 @@ from napari_gcxgc.study.features.table import (
     SHARED,
     FeatureTable,
 )
+from napari_gcxgc.study.screening.limits import with_upper_limits
 from napari_gcxgc.workflow.pipeline import read_run
 
 # Below this share of the features, an unaligned run does the table little harm.
@@ -94,7 +96,7 @@ class Study:
     features : DataFrame
         The table of features.csv: `id`, `rt1_min`, `rt2_s` and a column for each run.
     named_features : DataFrame
-        The same with `name`, `filtered_by` and `flags`, for `screen` and `pca`.
+        The same with `name`, `filtered_by`, `flags` and `upper_limit_in`, for `screen` and `pca`.
     details, run_table : DataFrame
         The tables of feature_details.csv and runs.csv.
     volumes, heights, detected_volumes, ion_volumes, marks : DataFrame of shape (features, runs)
@@ -129,6 +131,8 @@ class Study:
         How the runs' acquisition differs, and the m/z range that all were cut to for that.
     template, measured_targets, template_notes
         The template that was applied, its targets as each run gave them, and what was noticed.
+    review
+        What the user corrected in the targets, and left out of their lines.
 
     Examples
     --------
@@ -161,6 +165,7 @@ class Study:
     template: Template | None = None
     measured_targets: StoredTable | None = None
     template_notes: tuple[str, ...] = ()
+    review: Review = field(default_factory=Review)
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.runs)} runs, {len(self.table)} features, in {self.location}>"
@@ -256,6 +261,7 @@ class Study:
             self.names.to_dict(),
             {name: feature_id for feature_id, name in self.naming.from_template.items()},
             targets.to_frame() if targets else pd.DataFrame(),
+            self.review.left_out,
         )
 
     @cached_property
@@ -407,10 +413,10 @@ class Study:
 
     @property
     def named_features(self) -> pd.DataFrame:
-        """`features` with `flags`, and with `name` and `filtered_by` if there are any."""
+        """`features` with `flags`, and with `name`, `filtered_by` and `upper_limit_in` if any."""
         details = self.details.drop(columns=self.run_names, errors="ignore")
         parts = details.filter(["name", "filtered_by"]), self.responses(), details.filter(["flags"])
-        return self.with_positions(pd.concat(parts, axis=1))
+        return with_upper_limits(self.with_positions(pd.concat(parts, axis=1)), self.marks)
 
     def with_positions(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table indexed by id with `id`, `rt1_min` and `rt2_s` as its first columns."""

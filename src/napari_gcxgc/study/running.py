@@ -68,6 +68,7 @@ from napari_gcxgc.study.resuming import (
     shares_runs,
     with_kept_kind,
 )
+from napari_gcxgc.study.review import replayed
 from napari_gcxgc.workflow.pipeline import read_run
 from napari_gcxgc.workflow.templates import drawn_zones, with_zones
 
@@ -202,6 +203,7 @@ def run_study(
             if template is not None:
                 rows = {n: run.template_rows for n, run in batch.runs.items() if run.template_rows}
                 study = with_template(study, template, rows)
+            study = replayed(earlier, study) if earlier else study
         study = study if template else without_template(study)
         naming = Naming(
             libraries=tuple(str(Path(library).resolve()) for library in libraries),

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.identify.rules import meet_rule
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.group import Group
-from napari_gcxgc.model.messages import warned
+from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
@@ -20,6 +21,7 @@ from napari_gcxgc.model.template import Aligned, Applied, Blank, Found, Missing,
 from napari_gcxgc.model.zones import Zone, in_zones
 from napari_gcxgc.processing.baseline.floor import estimate_floor
 from napari_gcxgc.processing.folding import fold
+from napari_gcxgc.quantify.locating import Located, Sought, holder, locate_targets
 from napari_gcxgc.quantify.targets import target_notes
 from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
@@ -35,7 +37,7 @@ from napari_gcxgc.registration.placement import Placement
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
-from napari_gcxgc.workflow.targets import still_missing
+from napari_gcxgc.workflow.targets import placed, still_missing
 
 SAME_PERIOD = 1e-3
 
@@ -108,32 +110,28 @@ class Fit:
     @cached_property
     def named(self) -> list[int | Missing]:
         """For each named peak of the template, the id of the run's peak or why there is none."""
-        wanted, peaks = self.template.peaks, self.analysis.curated.peaks
+        wanted, period_s = self.template.peaks, self._frame[0]
         if not wanted:
             return []
-        points = np.array([own[0] for own in self.expected])
-        run = list_peaks(peaks, None, None)
-        offsets = placing.offsets_s(points, run, *self._frame) / self.reaches_s.T[:, :, None]
-        distance = (offsets**2).sum(axis=0)
-        cost, causes = np.full(distance.shape, np.inf), []
-        for row, peak in enumerate(wanted):
-            near = np.flatnonzero(distance[row] <= 1)
-            unlike, cause = self._unlikeness(peak, run.ids[near])
-            cost[row, near] = distance[row, near] + COST_OF_UNLIKE_SPECTRUM * unlike
-            causes.append(cause)
-        named: list[int | Missing] = []
-        for row, (peak, cause) in enumerate(zip(wanted, causes, strict=True)):
-            if np.isfinite(cost[row]).any():
-                best = cost[row].argmin()
-                limit = cost[row, best] + CLEAR_MARGIN
-                if (cost[row] < limit).sum() == 1 and (cost[:, best] < limit).sum() == 1:
-                    named.append(int(run.ids[best]))
-                    continue
-                cause = Found.AMBIGUOUS
-            # Stored at phase 0, so that a new phase does not move it.
-            rt1_min, rt2_s = points[row] + np.array([-1 / 60, 1]) * self.template.phase_s
-            named.append(Missing(replace(peak, rt1_min=rt1_min, rt2_s=rt2_s), cause))
-        return named
+        run = list_peaks(self.analysis.curated.peaks, None, None)
+        named = self._by_peaks([row for row in range(len(wanted)) if row not in self._by_ions], run)
+        holders = {
+            row: holder(wanted[row], found, run, period_s) for row, found in self._by_ions.items()
+        }
+        # A peak that holds two targets is neither.
+        claims = [*(peak_id for peak_id, _ in holders.values()), *named.values()]
+        for row, found in self._by_ions.items():
+            cause = self._cause if found.status is Found.NO else found.status
+            missing = Missing(placed(wanted[row], found.place_s, period_s), cause)
+            peak_id, is_much = holders[row]
+            named[row] = peak_id if is_much and claims.count(peak_id) == 1 else missing
+        return [named[row] for row in range(len(wanted))]
+
+    @property
+    def not_found(self) -> list[str]:
+        """The names that neither a peak nor their ions were found for."""
+        missing = [item for item in self.named if isinstance(item, Missing)]
+        return [item.peak.name for item in missing if item.cause is not Found.YES]
 
     @property
     def shift_s(self) -> tuple[float, float]:
@@ -156,6 +154,10 @@ class Fit:
                 f"Dragging has made the fit worse: {len(self.matched)} anchors meet a peak, where "
                 f"{self.matched_unpinned} did before."
             )
+        if far := [
+            self.template.peaks[n].name for n, found in self._by_ions.items() if found.is_far
+        ]:
+            notes.append(f"Found well away from the template's place, so check: {listed(far)}.")
         return notes
 
     def pinned(self, pins: Floats) -> "Fit":
@@ -170,7 +172,7 @@ class Fit:
 
         Its groups replace those of the same names. If it brings zones, detect again.
         """
-        words = ("name", "compound_class", "cas", "comment", "target")
+        words = ("name", "compound_class", "cas", "comment", "target", "rule")
         changes = {
             found: {field: getattr(peak, field) for field in words if getattr(peak, field)}
             for peak, found in zip(self.template.peaks, self.named, strict=True)
@@ -184,6 +186,7 @@ class Fit:
             method=with_zones(project.method, self.zones),
             groups=(*(group for group in project.groups if group.name not in names), *self.groups),
             applied=Applied(self.template.name, self.placement.aligned, missing),
+            targets_on_footprints=project.targets_on_footprints and not self._by_ions,
         )
 
     @property
@@ -194,6 +197,56 @@ class Fit:
     def _located(self) -> tuple[list[Floats], list[Floats]]:
         least = self.analysis.project.method.study.min_group_match
         return placing.locate(self.template, self.placement, self.searched, self._frame[0], least)
+
+    @cached_property
+    def _by_ions(self) -> dict[int, Located]:
+        """The targets that have ions, by row. One with a rule must be a peak that meets it."""
+        wanted = self.template.peaks
+        rows = [
+            n for n, peak in enumerate(wanted) if peak.target and peak.target.ions and not peak.rule
+        ]
+        is_aligned = self.placement.aligned in (Aligned.YES, Aligned.BY_HAND)
+        sought = [Sought(wanted[n], self._places_s(n), self.reaches_s[n], is_aligned) for n in rows]
+        found = locate_targets(self.analysis.chrom, self.analysis.curated.peaks, sought)
+        return dict(zip(rows, found, strict=True))
+
+    def _places_s(self, row: int) -> Floats:
+        points = self.expected[row]
+        return np.column_stack([points @ [60, 1], points[:, 1] + self.template.phase_s])
+
+    @property
+    def _cause(self) -> Found:
+        is_unsure = self.placement.aligned in (Aligned.FAILED, Aligned.DOUBTFUL)
+        return Found.NOT_ALIGNED if is_unsure else Found.NO
+
+    def _by_peaks(self, rows: list[int], run: PeakList) -> dict[int, int | Missing]:
+        """Give some of the template's names the peaks that fit their places and spectra."""
+        chrom, wanted = self.analysis.chrom, [self.template.peaks[row] for row in rows]
+        points = np.reshape([self.expected[row][0] for row in rows], (-1, 2))
+        offsets = placing.offsets_s(points, run, *self._frame) / self.reaches_s[rows].T[:, :, None]
+        distance = (offsets**2).sum(axis=0)
+        cost, causes = np.full(distance.shape, np.inf), []
+        for n, peak in enumerate(wanted):
+            near = np.flatnonzero(distance[n] <= 1)
+            unlike, cause = self._unlikeness(peak, run.ids[near])
+            if peak.rule and np.isfinite(unlike).any():
+                unlike[~meet_rule(chrom, self.analysis.curated.peaks, peak.rule, run.ids[near])] = (
+                    np.inf
+                )
+                cause = Found.OTHER_SPECTRUM if cause is Found.NO else cause
+            cost[n, near] = distance[n, near] + COST_OF_UNLIKE_SPECTRUM * unlike
+            causes.append(cause)
+        named: dict[int, int | Missing] = {}
+        for n, (row, peak, cause) in enumerate(zip(rows, wanted, causes, strict=True)):
+            if np.isfinite(cost[n]).any():
+                best = cost[n].argmin()
+                limit = cost[n, best] + CLEAR_MARGIN
+                if (cost[n] < limit).sum() == 1 and (cost[:, best] < limit).sum() == 1:
+                    named[row] = int(run.ids[best])
+                    continue
+                cause = Found.AMBIGUOUS
+            named[row] = Missing(placed(peak, self._places_s(row)[0], chrom.period_s), cause)
+        return named
 
     def _moved(self, points: Floats) -> Floats:
         return np.column_stack(self.placement.move(*points.T))
@@ -219,8 +272,7 @@ class Fit:
         Only the named peak's own ions are compared, so a co-eluting compound does not hide it.
         """
         chrom, least = self.analysis.chrom, self.analysis.project.method.study.min_group_match
-        is_unsure = self.placement.aligned in (Aligned.FAILED, Aligned.DOUBTFUL)
-        cause = Found.NOT_ALIGNED if is_unsure else Found.NO
+        cause, is_unsure = self._cause, self._cause is Found.NOT_ALIGNED
         if not (peak.spectrum and chrom.run.source and least > 0 and ids.size):
             # A name that a spectrum confirms goes before one that has only a place.
             unknown = 1 - least if chrom.run.source and least > 0 else 0.0
@@ -269,9 +321,9 @@ def make_template(analysis: Analysis) -> Template:
     chrom, curated, project = analysis.chrom, analysis.curated, analysis.project
     peaks, phase_s = curated.peaks, chrom.phase_s
     notes = {i: note for i in peaks.ids.tolist() if (note := curated.annotation(i)) and note.name}
-    listed = list_peaks(peaks, None, None)
-    points = placing.centres(listed, chrom.period_s, phase_s)
-    numbers = np.column_stack([points, listed.sigma1_s, listed.sigma2_s]).round(4)
+    every = list_peaks(peaks, None, None)
+    points = placing.centres(every, chrom.period_s, phase_s)
+    numbers = np.column_stack([points, every.sigma1_s, every.sigma2_s]).round(4)
     spectra = peak_spectra(chrom, peaks, notes) if chrom.run.source else None
     named = []
     for peak_id, note in notes.items():
@@ -279,7 +331,9 @@ def make_template(analysis: Analysis) -> Template:
         ions = placing.rounded_ions(own.mz, own.intensity) if own else ()
         rt1_min, rt2_s, *widths_s = numbers[np.searchsorted(peaks.ids, peak_id)].tolist()
         words = (note.compound_class, note.cas, note.comment)
-        named.append(NamedPeak(note.name, rt1_min, rt2_s, *words, ions, note.target, *widths_s))
+        named.append(
+            NamedPeak(note.name, rt1_min, rt2_s, *words, ions, note.target, *widths_s, note.rule)
+        )
     # A peak that this run lacks may still be in the next.
     named += [
         replace(peak, rt1_min=peak.rt1_min + phase_s / 60, rt2_s=peak.rt2_s - phase_s)

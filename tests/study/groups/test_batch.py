@@ -87,7 +87,7 @@ def test_standards_give_concentrations_with_their_limits(series):
     assert list(rows.concentration[["sample", "high"]]) == pytest.approx([14, 50], rel=0.01)
     assert list(rows.range[["sample", "high"]]) == ["", "outside the standards"]
     assert (rows.status["absent"], rows.unit["sample"]) == ("not found", "mg/L")
-    assert np.isnan(rows.concentration["absent"])
+    assert (abs(rows.concentration["absent"]) < 0.05, rows.range["absent"]) == (True, "below LOD")
     (slope, _), (squares,), *_ = np.polyfit(rows.nominal[:4], rows.response[:4], 1, full=True)
     limits = np.array([3.3, 10]) * np.sqrt(squares / 2) / slope
     assert list(results.calibration.loc[0, ["lod", "loq"]]) == pytest.approx(limits)

@@ -1,7 +1,7 @@
 """A template applied to one run of many, and the rows that this leaves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,27 +11,33 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress
+from napari_gcxgc.model.review import Traces
 from napari_gcxgc.model.stored import StoredTable
 from napari_gcxgc.model.template import Template
 from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.processing.period import period_estimate
 from napari_gcxgc.quantify.groups import group_notes
-from napari_gcxgc.quantify.targets import target_notes
+from napari_gcxgc.quantify.targets import LAST_COLUMNS, target_notes, with_responses
 from napari_gcxgc.workflow.pipeline import read_run
+from napari_gcxgc.workflow.targets import measure_targets
 from napari_gcxgc.workflow.templates import SAME_PERIOD, Fit, accepted, drawn_zones, with_zones
 
 # Drifting peaks bias an estimate by up to this much.
 _BIASED_PERIOD = 0.03
-_LAST_COLUMNS = ("flags", "total_flags")
+_LAST_COLUMNS = (*LAST_COLUMNS, "total_flags")
 
 
 @dataclass(frozen=True, eq=False)
 class TemplateRows:
-    """All that is kept of a template on one run, so that memory does not grow with the batch."""
+    """All that is kept of a template on one run, so that memory does not grow with the batch.
+
+    The `traces` of the targets, by name, are for the review, and stay in the measurement's file.
+    """
 
     groups: StoredTable
     targets: StoredTable
     notes: tuple[str, ...]
+    traces: Mapping[str, Traces] = field(default_factory=dict)
 
 
 def could_be_period(estimate_s: float, period_s: float) -> bool:
@@ -69,15 +75,19 @@ def open_for(
 def template_rows(fit: Fit) -> TemplateRows:
     """Accept a fit, and tabulate its groups and targets."""
     done = accepted(fit)
-    groups, targets = done.group_table(), done.target_table()
-    notes = (*fit.notes, *group_notes(groups, done.project, done.chrom), *target_notes(targets))
+    groups, (targets, traces) = done.group_table(), measure_targets(done.chrom, done.curated)
+    notes = (
+        *fit.notes,
+        *group_notes(groups, done.project, done.chrom),
+        *target_notes(with_responses(targets)),
+    )
     # The rows keep the template's order, whichever peaks were found.
     place = {peak.name: number for number, peak in enumerate(fit.template.peaks)}
     targets = targets.sort_values("name", key=lambda names: names.map(place), kind="stable")
     every_note = (*done.chrom.run.notes, *done.curated.detected.notes, *notes)
     groups = groups.assign(note=" ".join(every_note))
     targets = targets.assign(alignment=fit.placement.aligned.value)
-    return TemplateRows(StoredTable.of(groups), StoredTable.of(targets), notes)
+    return TemplateRows(StoredTable.of(groups), StoredTable.of(targets), notes, traces)
 
 
 def stacked(tables: Mapping[str, StoredTable]) -> pd.DataFrame:

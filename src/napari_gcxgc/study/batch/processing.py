@@ -219,7 +219,8 @@ def _measure(
         peaks = None if result.peaks is None else result.peaks.copy()
         period = result.period_s, result.period_is_weak
         raw, stored_as = started[name]
-        flags, rows = deepcopy((result.flags, result.template_rows))
+        rows = result.template_rows and replace(result.template_rows, traces={})
+        flags, rows = deepcopy((result.flags, rows))
         found[name] = Measured(
             raw,
             stored_as,

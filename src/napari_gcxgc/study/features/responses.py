@@ -16,7 +16,7 @@ from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.quantify.areas import Areas, words_of_flags
-from napari_gcxgc.quantify.calibration import Calibration, Weighting
+from napari_gcxgc.quantify.calibration import Calibration, LeftOut, Weighting
 from napari_gcxgc.quantify.chain import Chain
 from napari_gcxgc.quantify.controls import rsd_percent
 from napari_gcxgc.quantify.targets import TargetResults, quantify_targets
@@ -42,6 +42,8 @@ class Responses:
         The features' names by id, and the feature of each target by the target's name.
     measured_targets
         The target tables of all runs, if a template was applied.
+    left_out
+        By a target's name, the standards that the user took out of its line.
     """
 
     table: FeatureTable
@@ -54,6 +56,7 @@ class Responses:
     names: Mapping[int, str] = field(default_factory=dict)
     target_ids: Mapping[str, int] = field(default_factory=dict)
     measured_targets: pd.DataFrame = field(default_factory=pd.DataFrame)
+    left_out: LeftOut = field(default_factory=dict)
 
     def chain(self, measure: Measure) -> Chain:
         """Return the chain of the volumes, the heights or the quantifier ions."""
@@ -88,7 +91,12 @@ class Responses:
         """The targets' results. Those without an internal standard take the study's."""
         standard = self.chain("volume").standards
         return quantify_targets(
-            self.measured_targets, self.design, self.settings, self.weighting, standard=standard
+            self.measured_targets,
+            self.design,
+            self.settings,
+            self.weighting,
+            standard=standard,
+            left_out=self.left_out,
         )
 
     @cached_property
@@ -124,8 +132,8 @@ class Responses:
                 for row in range(len(self.table))
             ]
         is_sample = self.chain("volume").is_sample
-        flags = self.of("volume").flags[:, is_sample | ~is_sample.any()]
-        return columns | {"flags": words_of_flags(np.bitwise_or.reduce(flags, axis=1))}
+        runs = [r for r, on in zip(self.run_names, is_sample | ~is_sample.any(), strict=True) if on]
+        return columns | {"flags": words_of_flags(self.of("volume").in_runs(runs).row_flags)}
 
     @cached_property
     def failing(self) -> dict[Filter, Bools]:

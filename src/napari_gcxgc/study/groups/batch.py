@@ -161,7 +161,7 @@ def analyse_groups(
 def _apply(path: str, template: Template, method: Method, blank: Blank | None) -> _Outcome:
     analysis = analysis_for(template, path, method)
     fit = fit_template(replace(analysis, project=replace(analysis.project, blank=blank)), template)
-    rows, run = template_rows(fit), analysis.chrom.run
+    rows, run = replace(template_rows(fit), traces={}), analysis.chrom.run
     notes = [*run.notes, *(analysis.detected.notes if analysis.detected else ()), *rows.notes]
     facts: dict[str, object] = {
         "alignment": fit.placement.aligned.value,

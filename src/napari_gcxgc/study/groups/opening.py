@@ -73,7 +73,7 @@ def apply_to_file(
 def with_template_columns(table: pd.DataFrame, applied: Analysis) -> pd.DataFrame:
     """Add a template's names, groups and targets to a peak table, over a library's names.
 
-    A named peak that was not found gets a row without numbers.
+    A name that has no peak gets a row of its own, with what its ions gave.
     """
     own, table = applied.curated.table, table.copy()
     for column in own.columns.intersection(["name", "class", "cas", "group"]):
@@ -89,7 +89,7 @@ def with_template_columns(table: pd.DataFrame, applied: Analysis) -> pd.DataFram
             table = table.astype(
                 {c: kinds.get(kind.kind, kind) for c, kind in table.dtypes.items()}
             )
-            missing = targets.loc[targets["peak_id"].isna(), ["name", "status"]]
+            missing = targets.loc[targets["peak_id"].isna(), ["name", "rt1_min", "rt2_s", *columns]]
             table = pd.concat([table, missing], ignore_index=True)
     assert applied.project.applied is not None
     return table.assign(alignment=applied.project.applied.aligned.value)

@@ -15,7 +15,7 @@ from napari_gcxgc.gui.widgets.plots import GREY, Plot
 from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.messages import listed
-from napari_gcxgc.model.template import Aligned, Missing
+from napari_gcxgc.model.template import Aligned
 from napari_gcxgc.workflow.curation import CuratedPeaks
 from napari_gcxgc.workflow.templates import Fit, fit_template
 
@@ -69,7 +69,7 @@ class TemplateReview(Box):
         if self._curated is not None:
             self.fit = self._curated = None
             self._session.jobs.drop(MARKS)
-            self._session.sheet.put(MARKS, ())
+            self._session.overlays.put(MARKS, ())
             self.handles.remove()
             self._dock.refresh_soon()
 
@@ -115,7 +115,7 @@ class TemplateReview(Box):
         if fit.groups:
             sides = np.concatenate([outline(group.region, phase_s) for group in fit.groups])
             marks.append(Lines(sides, _OUTLINE))
-        self._session.sheet.put(MARKS, [each for each in marks if len(each.segments)])
+        self._session.overlays.put(MARKS, [each for each in marks if len(each.segments)])
         self._held = _spread(start, np.array([anchor.height for anchor in fit.template.anchors]))
         self.handles.show(self._on_map(end[self._held] + self._to_map))
         self._dock.refresh_soon()
@@ -166,14 +166,13 @@ def _summary(fit: Fit) -> str:
     if fit.placement.warps:
         sentences.append("The median shift is {:+.1f} s and {:+.2f} s".format(*fit.shift_s))
     if template.peaks:
-        found = sum(isinstance(item, int) for item in fit.named)
+        found = len(template.peaks) - len(fit.not_found)
         sentences.append(f"{found} of {len(template.peaks)} named peaks were found")
     return ". ".join(sentences) + "."
 
 
 def _problems(fit: Fit) -> list[str]:
-    missing = [item.peak.name for item in fit.named if isinstance(item, Missing)]
-    lost = f"Not found: {listed(missing)}." if missing else ""
+    lost = f"Not found: {listed(fit.not_found)}." if fit.not_found else ""
     return list(filter(None, [fit.placement.aligned.warning, *fit.notes, lost]))
 
 

@@ -14,6 +14,7 @@ from napari_gcxgc.gui.docks.study.maps import StudyMaps
 from napari_gcxgc.gui.docks.study.runs import RunsPanel
 from napari_gcxgc.gui.docks.study.screening import ScreeningPanel
 from napari_gcxgc.gui.docks.study.setup import SetupPanel
+from napari_gcxgc.gui.docks.study.targets import TargetReview
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, button, row
 from napari_gcxgc.gui.widgets.dialogs import ask_folder, ask_save_path
 
@@ -40,12 +41,14 @@ class StudyDock(Dock):
         self.setup = SetupPanel(host)
         self.runs = RunsPanel(host, self.maps)
         self.features = FeaturesPanel(host)
+        self.targets = TargetReview(host)
         self.joint = JointPanel(host)
         self.screening = ScreeningPanel(host)
         self.tabs = Tabs(
             (self.setup, "Set up", "Choose the runs, their groups and the settings."),
             (self.runs, "Runs", "Step through the aligned runs, and compare two."),
             (self.features, "Features", "See one feature in every run."),
+            (self.targets, "Targets", "Review the targets in every run, and their lines."),
             (self.joint, "Joint", "Deconvolve a region over all runs, and calibrate."),
             (self.screening, "Screen", "Rank the features by a design."),
         )

@@ -172,14 +172,14 @@ class StudyHost:
         if (study := self.study) is None:
             return
         if design is None:
-            self._revise(lambda: study.with_design(None))
+            self.revise(lambda: study.with_design(None))
         elif known := [run for run in design.runs if design.name_among(run, study.run_names)]:
-            self._revise(lambda: study.with_design(design.only(known)))
+            self.revise(lambda: study.with_design(design.only(known)))
 
     def rename(self, feature_id: int, name: str) -> None:
         """Name a feature. An empty name takes a typed one back."""
         if (study := self.study) is not None:
-            self._revise(lambda: study.with_names({feature_id: name}))
+            self.revise(lambda: study.with_names({feature_id: name}))
 
     def export(self, path: Path, kind: "Exchange | None" = None) -> None:
         """Write the workbook or the report, or else the study in another program's format."""
@@ -223,7 +223,8 @@ class StudyHost:
             ]
             require_not_input(inputs, [path], "a file of the study, or one of its inputs")
 
-    def _revise(self, change: Callable[[], "Study"]) -> None:
+    def revise(self, change: Callable[[], "Study"]) -> None:
+        """Take a changed form of the open study, and save it."""
         if self.is_running:
             self.complain("The study is running. Make this change when it has finished.")
             return

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from napari_gcxgc.figures.calibration import LinePlot, equation
 from napari_gcxgc.gui.docks.peak_table import amount_text
 from napari_gcxgc.gui.docks.study.analysis import AnalysisPanel
 from napari_gcxgc.gui.docks.study.host import StudyHost
@@ -24,6 +25,7 @@ from napari_gcxgc.gui.widgets.dialogs import ask_folder
 from napari_gcxgc.gui.widgets.forms import SettingsForm
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
+from napari_gcxgc.gui.widgets.target_views import draw_line
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.settings.joint import JointSettings
 
@@ -235,20 +237,14 @@ class JointPanel(AnalysisPanel):
     def _plot_calibration(
         self, line: Any, runs: pd.DataFrame, color: str, as_residuals: bool
     ) -> None:
-        x_label = f"Concentration ({line['unit']})" if line["unit"] else "Concentration"
-        self.plot.set_labels(x_label, "Residual" if as_residuals else "Response")
-        injected = {c: runs[c] / runs["factor"] for c in ("nominal", "concentration")}
-        runs = runs.assign(**injected)
-        standards, others = runs[runs["in_line"]], runs[~runs["in_line"]]
+        shown = LinePlot.of(line, runs)
+        self.plot.set_labels(shown.x_label, "Residual" if as_residuals else "Response")
         if as_residuals:
+            standards = shown.points[shown.points["in_line"]]
             self.plot.mark(y=0)
-            self.plot.dots(standards["nominal"], standards["residual"], color, size_px=8)
-            return
-        ends = np.array([line["lowest"], line["highest"]])
-        self.plot.line(ends, line["intercept"] + line["slope"] * ends, color)
-        self.plot.dots(standards["nominal"], standards["response"], color, size_px=8)
-        others = others.dropna(subset="concentration")
-        self.plot.dots(others["concentration"], others["response"], GREY)
+            self.plot.dots(standards["x"], standards["residual"], color, size_px=8)
+        else:
+            draw_line(self.plot, shown, color)
 
     def _pick(self, keys: list[Any]) -> None:
         if keys and self.view.value != "diagnostics":
@@ -280,7 +276,5 @@ def _describe(line: Any, note: str) -> str:
     note = note and f"this compound {note}"
     parts = [note]
     if line is not None:
-        intercept = f"{'−' if line['intercept'] < 0 else '+'} {abs(line['intercept']):.3g}"
-        equation = f"y = {line['slope']:.4g} x {intercept}, R² {line['r2']:.4f}"
-        parts = [f"{line['analyte']}: {equation}".removeprefix(": "), line["note"], note]
+        parts = [f"{line['analyte']}: {equation(line)}".removeprefix(": "), note]
     return "; ".join(filter(None, parts))

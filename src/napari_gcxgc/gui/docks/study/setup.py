@@ -18,6 +18,7 @@ from napari_gcxgc.gui.widgets.forms import SettingsForm
 from napari_gcxgc.io.outputs import reading
 from napari_gcxgc.io.runs.reading import FILE_PATTERNS
 from napari_gcxgc.io.stored.method_file import read_method
+from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.io.tables.ladder import read_ladder
 from napari_gcxgc.model.annotations import Ladder
@@ -26,6 +27,7 @@ from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.settings.study import StudySettings
+from napari_gcxgc.model.template import Template
 from napari_gcxgc.study.batch.naming import run_paths
 
 if TYPE_CHECKING:
@@ -46,13 +48,16 @@ class SetupPanel(Box):
         self.folder: Path | None = None
         self.libraries: list[Path] = []
         self.ladder: Ladder | None = None
+        self.template: Template | None = None
         self._method: Method | None = None
         self._hint = Note()
         self.runs = RunList(host)
         self.form = SettingsForm(StudySettings)
         self.form.fields["reference"].native.setPlaceholderText("automatic")
         self.form.fields["internal_standard"].native.setPlaceholderText("none")
-        self._notes = {t: Note() for t in ("Method", "Design", "Library", "Ladder", "Results")}
+        self._notes = {
+            t: Note() for t in ("Method", "Design", "Template", "Library", "Ladder", "Results")
+        }
         self.run_button = button(
             "Run study",
             "Detect the peaks of all runs, align them and write the tables. Runs that are "
@@ -87,6 +92,10 @@ class SetupPanel(Box):
             "Design": (
                 button("None", "Use no design.", lambda: self._host.set_design(None)),
                 button("File…", design, self._ask_design),
+            ),
+            "Template": (
+                button("None", "Apply no template.", lambda: self._set_template(None)),
+                button("File…", "Measure a template's targets and groups.", self._ask_template),
             ),
             "Library": (
                 button("None", "Search no library.", lambda: self._set_libraries([])),
@@ -158,9 +167,9 @@ class SetupPanel(Box):
         host = self._host
         options |= {"paths": list(self.runs.paths), "folder": self.folder, "method": self.method}
         options |= {"design": host.design, "libraries": list(self.libraries), "ladder": self.ladder}
+        options |= {"template": self.template}
         if host.study is not None:
             options |= {"calibrate_on": host.study.calibrate_on, "weighting": host.study.weighting}
-            options |= {"template": host.study.template}
         host.start(partial(_run, list(host.tables.values()), options))
 
     def _follow_study(self) -> None:
@@ -169,7 +178,7 @@ class SetupPanel(Box):
             self.folder = None
             self.runs.set_paths([])
             # These belong to the last study's runs: its period, its reference and times in that.
-            self.ladder = None
+            self.ladder = self.template = None
             self.form.set_value(replace(self.form.value, reference="", internal_standard=()))
             self._set_method(None, "")
             return
@@ -177,6 +186,7 @@ class SetupPanel(Box):
         self.runs.set_paths([*(run.path for run in study.runs), *failed])
         self.folder, self.libraries = study.folder, list(map(Path, study.naming.libraries))
         self.ladder = study.naming.ladder if study.naming.ladder.is_usable else None
+        self.template = study.template
         self.form.set_value(study.method.study)
         self._set_method(study.method, "this study's")
 
@@ -193,11 +203,16 @@ class SetupPanel(Box):
         self.ladder = ladder
         self._show()
 
+    def _set_template(self, template: Template | None) -> None:
+        self.template = template
+        self._show()
+
     def _show(self) -> None:
         host, document, notes = self._host, self._host.session.active, self._notes
         if self._method is None:
             notes["Method"].say(f"that of {document.name}" if document else "the defaults")
         notes["Design"].say(host.design.name if host.design else "none")
+        notes["Template"].say(self.template.name if self.template else "none")
         notes["Library"].say(", ".join(path.name for path in self.libraries) or "none")
         ladder = self.ladder
         doubts = " ".join(ladder.notes) if ladder else ""
@@ -251,6 +266,9 @@ class SetupPanel(Box):
 
     def _ask_design(self) -> None:
         self._ask_file("Design", _TABLES, read_design, self._host.set_design)
+
+    def _ask_template(self) -> None:
+        self._ask_file("Template", "Templates (*.toml)", read_template, self._set_template)
 
     def _ask_ladder(self) -> None:
         read = partial(read_ladder, phase_s=self.method.fold.phase_s)
