@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 import napari_gcxgc as gc
-from benchmarks.report import NO_SHARED_DATA, SHARED_DATA, row
+from benchmarks.report import row
 from benchmarks.scenarios.extract import CHANNELS, PERIOD_S
-from benchmarks.scenarios.markers import rows_of, score, simulate_markers
+from benchmarks.scenarios.markers import library, rows_of, score, simulate_markers
+from benchmarks.study_growth import measured
 from benchmarks.tile_fisher import tile_hits
 
 SEED, BEST_HITS = 101, 25
-LIBRARY = SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp"
 # A hit's ion must have this share of a marker's base peak, for the hit to count as that marker.
 _LEAST_ION_SHARE = 0.002
 
@@ -37,12 +37,12 @@ def found_by_tiles(scenario):
 
 
 def report(scenario, folder):
-    start = time.process_time()
-    study = gc.run_study(scenario.paths, folder, design=scenario.design)
+    cost = measured(scenario.paths, folder, "--design", scenario.design)
+    study = gc.open_study(folder)
     ranked = gc.screen(study.named_features, study.design, "fisher").table
-    ours_s, discoveries = time.process_time() - start, ranked.id[ranked.discovery].tolist()
+    start, discoveries = time.process_time(), ranked.id[ranked.discovery].tolist()
     by_tiles = found_by_tiles(scenario)
-    tiles_s = time.process_time() - start - ours_s
+    tiles_s = time.process_time() - start
     got = score(scenario, study, discoveries)
     peer = f"tile Fisher ratios: {by_tiles.size} among their best {BEST_HITS}"
     what = "Markers: of 20, found as discoveries; other discoveries"
@@ -57,7 +57,7 @@ def report(scenario, folder):
     errors = f"{got['median_error']:.1%}, {got['high_error']:.0%}"
     row("Markers: volume error of clear compounds, median and 90th percentile", errors)
     row("Markers: rows; false rows", f"{got['rows']}; {got['false']:.1%}")
-    row("Markers: processor time", f"{ours_s:.0f} s", peer=f"tile Fisher ratios: {tiles_s:.0f} s")
+    row("Markers: time and peak memory", cost, peer=f"tile Fisher ratios: {tiles_s:.0f} s")
     ids = rows_of(scenario, study)[0][by_tiles] + 1
     missed = [
         f"clearness {scenario.truth.clearness[marker]:.0f}, {'no discovery' if i else 'no row'}"
@@ -68,12 +68,9 @@ def report(scenario, folder):
 
 
 def main(seeds=(SEED,)):
-    if not LIBRARY.exists():
-        raise SystemExit(NO_SHARED_DATA)
-    library = list(gc.read_library(LIBRARY))
     for seed in seeds:
         with tempfile.TemporaryDirectory() as scratch:
-            report(simulate_markers(library, seed, Path(scratch)), Path(scratch) / "study")
+            report(simulate_markers(library(), seed, Path(scratch)), Path(scratch) / "study")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.report import NO_SHARED_DATA, SHARED_DATA
 from benchmarks.scenarios import extract
 from napari_gcxgc.io.runs.andi.writer import write_andi
+from napari_gcxgc.io.spectra.msp import read_library
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.spectrum import Spectrum
 
@@ -38,6 +40,13 @@ class Markers:
         centre_s = self.truth.centre_s + first_s
         rt1_min = np.rint(centre_s / extract.PERIOD_S) * extract.PERIOD_S / 60
         return self.truth.assign(rt1_min=rt1_min, rt2_s=self.truth.rt2_s + second_s)
+
+
+def library() -> list[Spectrum]:
+    """Return the real spectra that the compounds are given."""
+    if not SHARED_DATA.is_dir():
+        raise SystemExit(NO_SHARED_DATA)
+    return list(read_library(SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp"))
 
 
 def simulate_markers(
