@@ -172,9 +172,10 @@ def test_the_exported_method_gives_the_viewers_numbers(
     method = choose_file(tmp_path / "method.toml")
     dock.export.native.menu().actions()[-1].trigger()
     settle()
-    assert gcxgc("peaks", detected.run.path, "--method", method).out == csv_text(
-        detected.peaks.to_frame()
-    )
+    printed = gcxgc("peaks", detected.run.path, "--method", method).out.splitlines()
+    # The command adds the halogens as a last column.
+    expected = csv_text(detected.peaks.to_frame()).splitlines()
+    assert [line.rpartition(",")[0] for line in printed] == expected
 
 
 def test_layers_of_no_run_are_left_to_other_writers(viewer, tmp_path):
