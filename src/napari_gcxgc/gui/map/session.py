@@ -28,7 +28,7 @@ class MapSession(Session):
         self.view: View = View(self, self.canvas, lambda: self.maps.is_shown)
         self.layers = OwnLayers(self, self.canvas, self.view)
         self.maps: Maps = Maps(self, self.view, self.layers)
-        self.overlays = self.sheet = Overlays(self, self.canvas, self.view)
+        self.overlays = Overlays(self, self.canvas, self.view)
         self.gestures = Gestures(self, self.canvas, self.view, self.overlays)
         parts = (self, self.view, self.maps, self.overlays)
         self.marks = PeakMarks(*parts)
