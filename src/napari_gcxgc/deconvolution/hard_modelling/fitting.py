@@ -163,7 +163,7 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
         # A departure is largest under the apex, but falls off more slowly than the peak.
         heights = model.by_run(np.maximum, np.abs(profiles))[:, model.run]
         room = np.sqrt(np.maximum(model.own_envelopes, profiles) * heights)
-        covariance = np.zeros((count, count, profiles.shape[1] if loose else 1))
+        covariance: Floats = np.zeros((count, count, profiles.shape[1] if loose else 1))
         if loose:
             covariance = model.profile_covariance(held * room)
             noise = np.maximum(noise, np.einsum("jji->ji", covariance))

@@ -116,7 +116,8 @@ class Model:
         products = (self.spectra[:, None] * self.spectra).reshape(count**2, -1)
         grams = (self.weights @ products.T).reshape(-1, count, count)
         held = grams.copy()
-        held[:, *np.diag_indices(count)] += 1 / (deviation.T**2 + 1e-6 * self.profile_variance.T)
+        own = np.arange(count)
+        held[:, own, own] += 1 / (deviation.T**2 + 1e-6 * self.profile_variance.T)
         inverse = inverses(held)
         return (inverse @ grams @ inverse).transpose(1, 2, 0)
 
