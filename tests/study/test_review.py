@@ -11,8 +11,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::napari_gcxgc.GcxgcWarning")
 WHOLE, LATE_HALF = (Limits(333 + 1.68 - before_s, 0.2 + before_s, 7) for before_s in (0.2, 0.0))
 
 
-def run_study(folder, phase_s=0.0):
-    method = gc.Method().updated({"fold": {"phase_s": phase_s}, "study": {"features": "peaks"}})
+def run_study(folder, phase_s=0.0, features="peaks"):
+    method = gc.Method().updated({"fold": {"phase_s": phase_s}, "study": {"features": features}})
     given = {"design": folder / "design.csv", "template": folder / "template.toml"}
     return gc.run_study(folder / "runs", folder / "out", method, workers=1, **given)
 
@@ -64,7 +64,7 @@ def test_a_review_is_stored_replayed_and_reported(study, folder):
     assert gc.open_study(folder / "out").review == review
     assert "no longer applies" in with_review(study, review.corrected(gone)).template_notes[-1]
 
-    again = run_study(folder, phase_s=0.5)
+    again = run_study(folder, phase_s=0.5, features="compounds")
     assert not any(run.was_reused for run in again.runs)
     assert native(again, "fish").concentration == pytest.approx(4, 0.03)
     assert pd.read_csv(folder / "out" / "target_calibration.csv").left_out[0] == "std5"

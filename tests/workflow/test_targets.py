@@ -63,6 +63,8 @@ def test_an_absent_target_does_not_take_its_isomer():
     )
     found = rows(pair(800, second_s=0.15), only(isomer.target, isomer))
     assert list(found.status) == ["not found", "found"]
+    twin = replace(isomer, rt2_s=PLACE[1] + 0.01)
+    assert list(rows(pair(800), only(isomer.target, twin))["flags"]) == ["overlapped"] * 2
 
 
 def test_without_anchors_a_target_is_found_further_away_and_that_is_said():

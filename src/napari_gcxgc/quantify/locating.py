@@ -176,7 +176,10 @@ class _Search:
             notes += self._at_unit_mass(own, ions, like)
         volumes = dict(zip(ions.mz, found.volumes, strict=True))
         given = np.array([volumes.get(mz, np.nan) for mz in target.ions])
-        return replace(found, volumes=given, notes=tuple(notes))
+        rivals = self._rivals_s(own, own.places_s[0]) / self._reach_s(own)
+        is_shared = np.any(np.linalg.norm(rivals, axis=1) < _AT_THE_PLACE)
+        flags = found.flags | int(Flag.OVERLAPPED) * bool(is_shared)
+        return replace(found, volumes=given, flags=flags, notes=tuple(notes))
 
     def _at_unit_mass(self, own: Sought, ions: _Ions, like: Floats | None) -> list[str]:
         """Tell of a peak that the tolerance shuts out, as masses drift."""
@@ -225,7 +228,9 @@ class _Search:
             usual = replace(usual, mean=like)
         fit = fit_peaks(maps, usual, 1 / (1 + away**8))
         distances = np.hypot(*((fit.shapes[:, :2] - expected_s) / reach).T)
-        is_rivals = self._is_a_rivals(own, place_s, fit.shapes[:, :2] - expected_s, reach)
+        rivals = self._rivals_s(own, place_s) / reach
+        to_rivals = (fit.shapes[:, None, :2] - expected_s) / reach - rivals
+        is_rivals = np.any(np.linalg.norm(to_rivals, axis=2) < distances[:, None], axis=1)
         owners = fit.owners(is_rivals)
         is_near = (distances <= reaches) & ~is_rivals & (owners == np.arange(owners.size))
         peak, status = _chosen(
@@ -247,14 +252,11 @@ class _Search:
             self._integrated(fit, ions, peak, owners == peak), is_far=bool(distances[peak] > 1)
         )
 
-    def _is_a_rivals(self, own: Sought, place_s: Floats, offsets_s: Floats, reach: Floats) -> Bools:
-        """Tell which peaks lie nearer to another target of the same quantifier, as of an isomer."""
-        is_taken, nearest = np.zeros(len(offsets_s), dtype=bool), np.hypot(*(offsets_s / reach).T)
-        for other in self.sought:
-            if other.peak.name != own.peak.name and other.target.ions[0] == own.target.ions[0]:
-                rival_s = apart_s(other.places_s[0], place_s, self._period_s)
-                is_taken |= np.hypot(*((offsets_s - rival_s) / reach).T) < nearest
-        return is_taken
+    def _rivals_s(self, own: Sought, place_s: Floats) -> Floats:
+        """Return how far from a place the other targets of a quantifier lie, such as isomers."""
+        same = [other for other in self.sought if other.target.ions[0] == own.target.ions[0]]
+        places_s = [other.places_s[0] for other in same if other.peak.name != own.peak.name]
+        return apart_s(np.reshape(places_s, (-1, 2)), place_s, self._period_s)
 
     def _absent(
         self, fit: IonFit, ions: _Ions, shape: Floats, status: Found, place_s: Floats

@@ -30,7 +30,9 @@ _SETTLED = Flag.OVERLAPPED | Flag.ON_BACKGROUND | Flag.FAILED_RATIO
 
 def rows_of(study: Study, run: str) -> TemplateRows:
     """Return what the template gave for a run before any correction, with the targets' traces."""
-    rows = load_measurement(study.folder, study.run(run).measurement).template_rows
+    own = study.run(run)
+    # In a study of compounds, the template was applied in the first pass, to the detected peaks.
+    rows = load_measurement(study.folder, (*own.other_files, own.measurement)[0]).template_rows
     if rows is None:
         raise GcxgcError(
             f"{run}: an earlier release measured it. Recompute the study to review it."

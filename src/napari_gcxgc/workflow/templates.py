@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.identify.rules import meet_rule
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.group import Group
@@ -16,7 +15,6 @@ from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.project import Project
-from napari_gcxgc.model.spectrum import channel_columns
 from napari_gcxgc.model.template import Aligned, Applied, Blank, Found, Missing, NamedPeak, Template
 from napari_gcxgc.model.zones import Zone, in_zones
 from napari_gcxgc.processing.baseline.floor import estimate_floor
@@ -27,8 +25,6 @@ from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
 from napari_gcxgc.registration.alignment import LANDMARKS
 from napari_gcxgc.registration.displacement import (
-    CLEAR_MARGIN,
-    COST_OF_UNLIKE_SPECTRUM,
     FAR_REACHES,
     reach_s,
 )
@@ -38,6 +34,7 @@ from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run
 from napari_gcxgc.workflow.targets import placed, still_missing
+from napari_gcxgc.workflow.template_names import matched_peaks
 
 SAME_PERIOD = 1e-3
 
@@ -201,7 +198,7 @@ class Fit:
     @cached_property
     def _by_ions(self) -> dict[int, Located]:
         """The targets that have ions, by row. One with a rule must be a peak that meets it."""
-        wanted = self.template.peaks
+        wanted = self.template.peaks if self.analysis.chrom.run.source else ()
         rows = [
             n for n, peak in enumerate(wanted) if peak.target and peak.target.ions and not peak.rule
         ]
@@ -224,29 +221,13 @@ class Fit:
         chrom, wanted = self.analysis.chrom, [self.template.peaks[row] for row in rows]
         points = np.reshape([self.expected[row][0] for row in rows], (-1, 2))
         offsets = placing.offsets_s(points, run, *self._frame) / self.reaches_s[rows].T[:, :, None]
-        distance = (offsets**2).sum(axis=0)
-        cost, causes = np.full(distance.shape, np.inf), []
-        for n, peak in enumerate(wanted):
-            near = np.flatnonzero(distance[n] <= 1)
-            unlike, cause = self._unlikeness(peak, run.ids[near])
-            if peak.rule and np.isfinite(unlike).any():
-                unlike[~meet_rule(chrom, self.analysis.curated.peaks, peak.rule, run.ids[near])] = (
-                    np.inf
-                )
-                cause = Found.OTHER_SPECTRUM if cause is Found.NO else cause
-            cost[n, near] = distance[n, near] + COST_OF_UNLIKE_SPECTRUM * unlike
-            causes.append(cause)
-        named: dict[int, int | Missing] = {}
-        for n, (row, peak, cause) in enumerate(zip(rows, wanted, causes, strict=True)):
-            if np.isfinite(cost[n]).any():
-                best = cost[n].argmin()
-                limit = cost[n, best] + CLEAR_MARGIN
-                if (cost[n] < limit).sum() == 1 and (cost[:, best] < limit).sum() == 1:
-                    named[row] = int(run.ids[best])
-                    continue
-                cause = Found.AMBIGUOUS
-            named[row] = Missing(placed(peak, self._places_s(row)[0], chrom.period_s), cause)
-        return named
+        found = matched_peaks(self.analysis, wanted, (offsets**2).sum(axis=0), self._cause)
+        return {
+            row: Missing(placed(peak, self._places_s(row)[0], chrom.period_s), own)
+            if isinstance(own, Found)
+            else own
+            for row, peak, own in zip(rows, wanted, found, strict=True)
+        }
 
     def _moved(self, points: Floats) -> Floats:
         return np.column_stack(self.placement.move(*points.T))
@@ -265,27 +246,6 @@ class Fit:
         left = min(left, zone.rt1_min[0]) if zone.rt1_min[0] <= first else left
         right = max(right, zone.rt1_min[1]) if zone.rt1_min[1] >= last else right
         return Zone((left, right), zone.rt2_s and (low, high))
-
-    def _unlikeness(self, peak: NamedPeak, ids: Ints) -> tuple[Floats, Found]:
-        """Return 1 − cosine for some peaks, or infinity, and the cause should none be left.
-
-        Only the named peak's own ions are compared, so a co-eluting compound does not hide it.
-        """
-        chrom, least = self.analysis.chrom, self.analysis.project.method.study.min_group_match
-        cause, is_unsure = self._cause, self._cause is Found.NOT_ALIGNED
-        if not (peak.spectrum and chrom.run.source and least > 0 and ids.size):
-            # A name that a spectrum confirms goes before one that has only a place.
-            unknown = 1 - least if chrom.run.source and least > 0 else 0.0
-            return np.full(ids.size, np.inf if is_unsure else unknown), cause
-        spectra = peak_spectra(chrom, self.analysis.curated.peaks, ids.tolist())
-        mz, expected = np.transpose(peak.spectrum)
-        gaps = np.abs(spectra.channels - mz[:, None])
-        columns = channel_columns(spectra.channels, mz, chrom.run.mass_boundary)
-        found = spectra.values[:, columns] * (gaps.min(axis=1) < 1)
-        cosine = np.sqrt(found * expected).sum(axis=1)
-        cosine /= np.sqrt(found.sum(axis=1) * expected.sum()) + 1e-300
-        unlike = np.where(cosine >= least, 1 - cosine, np.inf)
-        return unlike, cause if is_unsure else Found.OTHER_SPECTRUM
 
 
 def with_zones(method: Method, zones: Iterable[Zone]) -> Method:

@@ -59,7 +59,7 @@ class TargetReview(Box):
         self.pack(self.about)
         self.pack(self.traces, self.line, stretch=3)
         self.pack(self._controls)
-        host.study_changed.connect(self._follow)
+        host.study_changed.connect(self._follow_study)
         host.revised.connect(self._follow)
         self._follow()
 
@@ -67,6 +67,10 @@ class TargetReview(Box):
     def _cell(self) -> tuple[str, str]:
         """The chosen target and run."""
         return self.table.current
+
+    def _follow_study(self) -> None:
+        self._loaded = ("", {})
+        self._follow()
 
     def _follow(self) -> None:
         study = self._host.study
@@ -76,7 +80,6 @@ class TargetReview(Box):
             stored is not None, self.table, self.about, self.traces, self.line, self._controls
         )
         if study is None or stored is None:
-            self._loaded = ("", {})
             return
         rows = stored.to_frame().drop_duplicates(["name", "run"])
         rows["flags"] = rows.get("flags", "")
@@ -105,8 +108,7 @@ class TargetReview(Box):
         self.about.say(_about(own), is_problem=bool(own["flags"]))
         self._show_line(study, name, run)
         self.reset.enabled = study.review.correction(run, name) is not None
-        measurement = study.run(run).measurement
-        if self._loaded[0] == measurement:
+        if self._loaded[0] == run:
             self._show_traces()
             return
         self.traces.show_traces(None, None, study.phase_s)
@@ -115,7 +117,7 @@ class TargetReview(Box):
         def work(_: object) -> tuple[str, dict[str, Traces]]:
             from napari_gcxgc.study.review import rows_of
 
-            return measurement, dict(rows_of(study, run).traces)
+            return run, dict(rows_of(study, run).traces)
 
         def done(loaded: tuple[str, dict[str, Traces]]) -> None:
             self._loaded = loaded
