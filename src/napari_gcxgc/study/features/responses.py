@@ -144,6 +144,7 @@ class Responses:
         if self._qc_rsd_percent is not None:
             # A feature that the QCs lack has not been shown to be repeatable.
             failing[Filter.QC] = ~(self._qc_rsd_percent <= self.settings.max_qc_rsd_percent)
+            failing[Filter.QC] &= np.isfinite(self.table.volumes).any(axis=1)  # Not struck out.
         return failing
 
     @property
