@@ -40,6 +40,7 @@ def test_a_rider_is_named_only_where_its_neighbour_is_unusually_large():
     usual, tall = [[300, 0], [1, 10]], [[3000, 0], [10, 20]]
     assert divided(usual, usual, tall)[1].tolist() == [[0, 0], [0, 0], [0, 1]]
     assert not divided(tall, tall, tall)[1].any()
+    assert not divided(usual, usual, [[3000, 0], [20, 400]])[1].any()
 
 
 def test_a_row_is_overlapped_only_if_most_of_it_is_and_saturated_if_any_is():

@@ -25,9 +25,10 @@ _UNDETECTED_WEIGHT = 0.025
 # Under this share of a footprint's largest volume, differences are taken for noise.
 _LEAST_SHARE = 0.01
 _COMPARED_FEATURES = 200
-# A tail holds a few percent of its peak, so it can double a rider of this share. That peak is
-# unusually large at this many times its lower quartile.
-_RIDER_SHARE, _UNUSUAL_RATIO = 0.05, 3.0
+# A rider is at most this share of its neighbour, and at least this share of it is in dispute.
+_RIDER_SHARE, _DISPUTED_SHARE = 0.2, 0.02
+# A peak is unusually large at this many times its lower quartile. Its tails hold up to this share.
+_UNUSUAL_RATIO, _TAIL_SHARE = 3.0, 0.05
 _TINY = 1e-30
 
 
@@ -69,15 +70,21 @@ def divide(
 def are_riders(volumes: Floats, claims: Sequence[sparse.csr_array], is_detected: Bools) -> Bools:
     """Tell which peaks touch a far larger one, where other runs have them without so much of it.
 
-    Such a peak takes in some of the other's tail, and would seem to rise and fall with it.
+    Such a peak takes in some of the other's tail, and would seem to rise with it. One that has
+    risen by more than a tail can hold is no rider.
     """
     pairs = sum(claims[1:], claims[0]).tocoo()
-    own, other = np.r_[pairs.row, pairs.col], np.r_[pairs.col, pairs.row]
-    beside = pd.DataFrame(np.where(is_detected[own], volumes[other], np.nan))
-    usual = beside.quantile(0.25, axis=1, interpolation="lower").to_numpy()[:, None]
-    least = np.maximum(volumes[own] / _RIDER_SHARE, _UNUSUAL_RATIO * usual)
     found = np.zeros(volumes.shape, dtype=bool)
-    np.logical_or.at(found, own, beside.to_numpy() > least)
+    if not pairs.nnz:
+        return found
+    row, other = np.r_[pairs.row, pairs.col], np.r_[pairs.col, pairs.row]
+    disputed = np.column_stack([(run + run.T)[row, other] for run in claims])
+    own, beside = (np.where(is_detected[row], volumes[side], np.nan) for side in (row, other))
+    usual = pd.DataFrame(beside).quantile(0.25, axis=1, interpolation="lower").to_numpy()
+    is_tall = beside > _UNUSUAL_RATIO * usual[:, None]
+    rise = own - pd.DataFrame(own).mask(is_tall).median(axis=1).to_numpy()[:, None]
+    rides = is_tall & (own < _RIDER_SHARE * beside) & (disputed > _DISPUTED_SHARE * own)
+    np.logical_or.at(found, row, rides & (rise < _TAIL_SHARE * beside))
     return found
 
 

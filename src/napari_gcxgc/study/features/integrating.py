@@ -144,7 +144,7 @@ def filled(
     np.logical_or.at(has_peak, host, is_detected)
     claims = [_by_feature(r.claims, i, host) for r, i in zip(runs, table.peak_ids.T, strict=True)]
     volumes, given = divide(whole, claims, has_peak)
-    is_shared = are_riders(volumes, claims, has_peak)[host] & (own_flags & Flag.OVERLAPPED > 0)
+    is_shared = are_riders(volumes, claims, has_peak)[host]
     is_hidden = ~has_peak[host] & (given[host] > _MOST_IN_OTHER_PEAKS * whole)
     volumes = np.where(is_hidden, _upper_limits(volumes, heights, has_peak)[host], volumes[host])
     volumes = np.where(np.isnan(whole), np.nan, volumes * shares)
