@@ -16,7 +16,7 @@ from benchmarks.report import NO_SHARED_DATA, SHARED_DATA, row
 from benchmarks.scenarios.rough import rough_elution
 from napari_gcxgc.registration.warp import wrapped
 
-SEED = 500
+SEED = 600
 _COPIES, _ADDED, _SCALE_SD, _BEFORE_S = 8, 12, 0.08, 0.2
 _APART_MODULATIONS, _APART2_S = 6, 0.6
 
