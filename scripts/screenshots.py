@@ -115,13 +115,13 @@ def follow_tutorial(session: Any) -> None:
 def follow_fuel_tutorial(session: Any) -> None:
     session.open(sample_path("simulated_diesel.cdf")).request_peaks()
     session.marks.set_shown(APEXES, False)
-    dock = session.show_dock("Annotate")
-    dock.tabs.current = groups = dock.groups
+    dock = session.show_dock("Quantify")
+    dock.tabs.current = dock.template
     settle(session)
-    groups.review.start(sample_path("simulated_diesel.toml"))
+    dock.template.review.start(sample_path("simulated_diesel.toml"))
     save(session, "template")
-    groups.review.accept.native.click()
-    groups.tables.current = groups.tables.chart
+    dock.template.review.accept.native.click()
+    dock.tabs.current = dock.classes
     save(session, "classes")
 
 

@@ -12,6 +12,15 @@ contributions:
     - id: napari-gcxgc.write
       title: Save GC×GC results
       python_name: napari_gcxgc.gui.plugin:write_layers
+    - id: napari-gcxgc.open
+      title: Open a run or project…
+      python_name: napari_gcxgc.gui.plugin:open_file
+    - id: napari-gcxgc.save
+      title: Save the project
+      python_name: napari_gcxgc.gui.plugin:save_project
+    - id: napari-gcxgc.export
+      title: Export…
+      python_name: napari_gcxgc.gui.plugin:offer_exports
     - id: napari-gcxgc.ms_sample
       title: Open the simulated GC×GC-MS run
       python_name: napari_gcxgc.gui.plugin:ms_sample
@@ -33,6 +42,9 @@ contributions:
     - id: napari-gcxgc.annotate
       title: Annotate
       python_name: napari_gcxgc.gui.docks.annotate.dock:AnnotateDock
+    - id: napari-gcxgc.quantify
+      title: Quantify
+      python_name: napari_gcxgc.gui.docks.annotate.dock:QuantifyDock
     - id: napari-gcxgc.study
       title: Study
       python_name: napari_gcxgc.gui.docks.study.dock:StudyDock
@@ -88,9 +100,16 @@ contributions:
       display_name: Deconvolve
     - command: napari-gcxgc.annotate
       display_name: Annotate
+    - command: napari-gcxgc.quantify
+      display_name: Quantify
     - command: napari-gcxgc.study
       display_name: Study
   menus:
+    # The only part of the File menu that is open to commands such as these.
+    napari/file/io_utilities:
+      - command: napari-gcxgc.open
+      - command: napari-gcxgc.save
+      - command: napari-gcxgc.export
     napari/layers/visualize:
       - command: napari-gcxgc.fold
     napari/layers/segment:
@@ -98,6 +117,7 @@ contributions:
       - command: napari-gcxgc.deconvolve
     napari/layers/measure:
       - command: napari-gcxgc.resolution
+      - command: napari-gcxgc.quantify
     napari/layers/annotate:
       - command: napari-gcxgc.annotate
     napari/layers/register:

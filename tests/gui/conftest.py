@@ -117,11 +117,18 @@ def annotate_dock(session, detected, settle):
 
 
 @pytest.fixture
-def show(annotate_dock, settle):
-    """Bring one of the Annotate dock's tabs to the front."""
+def quantify_dock(session, detected, settle):
+    dock = session.show_dock("Quantify")
+    settle()
+    return dock
+
+
+@pytest.fixture
+def show(session, settle):
+    """Bring a tab of the Annotate or the Quantify dock to the front."""
 
     def bring(panel):
-        annotate_dock.tabs.current = panel
+        session.show_dock(type(panel.dock).__name__.removesuffix("Dock")).tabs.current = panel
         settle()
         return panel
 

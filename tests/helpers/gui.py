@@ -55,6 +55,15 @@ def choose_from_menu(session, point, text):
     settle(session)
 
 
+def pick(button, text):
+    """Open a button's menu, and take the entry that starts with a text."""
+    menu = button.native.menu()
+    menu.aboutToShow.emit()
+    action = next(action for action in menu.actions() if action.text().startswith(text))
+    assert action.isEnabled()
+    action.trigger()
+
+
 def lasso(session, *points, keys=NO_KEYS):
     mouse(session, QEvent.Type.MouseButtonPress, points[0], held=True, keys=keys)
     for point in points[1:]:

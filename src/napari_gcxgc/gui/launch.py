@@ -10,7 +10,6 @@ from napari_gcxgc.gui.docks.session import session_for
 from napari_gcxgc.model.method import Method
 
 _LARGEST_SIZE_PX = (1920, 1080)
-_ROOM_FOR_PANELS_PX = 1600
 
 
 def launch(paths: Sequence[str | Path], method: Method | None = None) -> None:
@@ -26,7 +25,7 @@ def open_window(paths: Sequence[str | Path], method: Method | None = None) -> na
     viewer = napari.Viewer(title="GC×GC", show=False)
     session = session_for(viewer)
     screen = session.window.screen().availableGeometry()
-    session.frame.bar.show_panels(screen.width() >= _ROOM_FOR_PANELS_PX)
+    session.frame.bar.show_panels(False)
     viewer.show()
     if screen.width() > _LARGEST_SIZE_PX[0]:
         viewer.window.resize(_LARGEST_SIZE_PX[0], min(_LARGEST_SIZE_PX[1], screen.height() - 60))

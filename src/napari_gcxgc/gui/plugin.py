@@ -1,4 +1,4 @@
-"""napari's readers, writer and sample data.
+"""napari's readers, writer, sample data and entries of the File menu.
 
 napari imports this on the UI thread, so all else is imported while the window stays alive.
 """
@@ -57,7 +57,7 @@ def fid_sample() -> list[LayerData]:
 def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Save the project behind the layers, or export what the file's suffix names."""
     from napari_gcxgc.gui.app.jobs import wait_for
-    from napari_gcxgc.gui.docks.annotate.exports import analysis_of
+    from napari_gcxgc.gui.docks.file_bar import analysis_of
     from napari_gcxgc.gui.files.autosave import save_document
     from napari_gcxgc.gui.map.pictures import document_of
     from napari_gcxgc.workflow.exporting import export
@@ -75,6 +75,39 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]
         analysis = analysis_of(document)
         wait_for(f"Writing {file.name}", lambda progress: export(analysis, file, progress=progress))
     return [path]
+
+
+def open_file() -> None:
+    from napari_gcxgc.gui.docks.file_bar import ask_to_open
+
+    if session := _current_session():
+        ask_to_open(session)
+
+
+def save_project() -> None:
+    if session := _session_with_run():
+        assert session.active is not None
+        session.autosaver.save(session.active)
+
+
+def offer_exports() -> None:
+    """Open the Export menu at the mouse."""
+    from qtpy.QtGui import QCursor
+
+    from napari_gcxgc.gui.docks.file_bar import export_entries
+    from napari_gcxgc.gui.widgets.controls import fill_menu
+
+    if session := _session_with_run():
+        fill_menu(session.menu, export_entries(session))
+        session.menu.popup(QCursor.pos())
+
+
+def _session_with_run() -> "ViewerSession | None":
+    session = _current_session()
+    if session is not None and session.active is None:
+        session.complain("No GC×GC run is open.")
+        return None
+    return session
 
 
 def _other_writer(file: Path, layer_data: Sequence[Any]) -> str | None:

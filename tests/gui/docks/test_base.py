@@ -74,8 +74,8 @@ def test_a_reopened_tab_returns_to_its_place(viewer, session, settle):
     settle()
     dock = session.show_dock("Peaks")
     settle()
-    (tabs,) = [b for b in session.window.findChildren(QTabBar) if b.isVisible() and b.count() == 6]
-    assert [tabs.tabText(index) for index in range(6)] == session.docks.titles and dock.is_in_front
+    (tabs,) = [b for b in session.window.findChildren(QTabBar) if b.isVisible() and b.count() == 7]
+    assert [tabs.tabText(index) for index in range(7)] == session.docks.titles and dock.is_in_front
 
 
 def test_each_dock_is_a_magicgui_container_that_opens_from_the_menu(viewer, session, settle):
@@ -84,4 +84,4 @@ def test_each_dock_is_a_magicgui_container_that_opens_from_the_menu(viewer, sess
         settle()
         assert isinstance(dock, Container) and dock.is_in_front
         assert title == "Study" or "Drop a GC×GC run" in dock.placeholder.value
-    assert len(session.window.tabifiedDockWidgets(dock.native.parent())) == 5
+    assert len(session.window.tabifiedDockWidgets(dock.native.parent())) == 6

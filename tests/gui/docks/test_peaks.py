@@ -37,7 +37,7 @@ def test_detect_select_sort_name_and_export(
     assert table.shown_keys == [by_volume["id"].iloc[0]]
     answer = (str(tmp_path / "out"), "CSV (*.csv)")
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
-    dock.peak_table.export.native.click()
+    gui.pick(dock.files.export, "Peak table")
     settle()
     written = pd.read_csv(tmp_path / "out.csv")
     assert np.allclose(written["volume"], document.curated.table["volume"])

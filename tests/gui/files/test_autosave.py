@@ -4,8 +4,8 @@ import sys
 from dataclasses import replace
 
 import pytest
+from helpers.gui import pick, type_into
 from helpers.gui import settle as settle_session
-from helpers.gui import type_into
 from napari.settings import get_settings
 from qtpy.QtGui import QCloseEvent
 from qtpy.QtWidgets import QApplication, QDialog, QMessageBox
@@ -33,7 +33,7 @@ def recovery_boxes(session):
 _REOPEN_NAME_AND_CRASH = """
 import os, sys, time
 import napari
-from helpers.gui import settle
+from helpers.gui import pick, settle
 from napari_gcxgc.gui.docks.session import session_for
 from napari_gcxgc.io.stored.state import Autosave
 from napari_gcxgc.workflow.corrections import annotate
@@ -73,12 +73,12 @@ def test_an_afternoon_survives_saving_a_new_process_and_a_crash(
     detected.select([detected.peaks.ids[-1]])
     settle()
     type_into(dock.edit.entries["name"], "=1+1")
-    show(dock.groups).drawing.start("ellipse")
+    show(session.show_dock("Quantify").groups).drawing.start("ellipse")
     settle()
     drag((6.3, 1.0), (7.0, 2.2))
     detected.request_resolution()
     project = choose_file(tmp_path / "afternoon.gcxgc")
-    dock.save.native.click()
+    pick(dock.files.save, "Project")
     settle()
     table = detected.curated.table
     assert list(table.origin[-3:]) == ["split", "deconvolved", "deconvolved"]
@@ -99,7 +99,7 @@ def test_an_afternoon_survives_saving_a_new_process_and_a_crash(
     assert session.active is recovered
     assert recovered.curated.annotation(1).comment == "not saved"
     assert recovered.is_dirty and recovered.project_path == project
-    dock.save.native.click()
+    pick(dock.files.save, "Project")
     assert not Autosave.existing()
     assert read_project(project).project.annotations[-1].comment == "not saved"
 

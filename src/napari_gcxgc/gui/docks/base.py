@@ -10,17 +10,17 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.app.jobs import Result, plain_message
 from napari_gcxgc.gui.app.pacing import deferred
+from napari_gcxgc.gui.docks.file_bar import FileBar
 from napari_gcxgc.gui.docks.session import session_for
 from napari_gcxgc.gui.napari_compat import EventWatcher, holder_of
-from napari_gcxgc.gui.widgets.controls import Box, Note
+from napari_gcxgc.gui.widgets.controls import Box, Entries, Note
 from napari_gcxgc.gui.widgets.forms import SettingsForm
 from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress
 
 OPEN_A_RUN = (
-    "Drop a GC×GC run on the window, or use File ▸ Open File(s).\n\n"
-    "To try it out: File ▸ Open Sample ▸ GCxGC."
+    "Drop a GC×GC run on the window, or press Open.\n\nTo try it out: File ▸ Open Sample ▸ GCxGC."
 )
 
 
@@ -46,6 +46,8 @@ class Dock(Box):
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self.files = FileBar(self.session, self.own_exports)
+        self.pack(self.files)
         self.pack(self.placeholder, self._scroll, stretch=1)
         self.pack(self.message)
         # The body is one of this container's widgets, though it lies in the scroll area.
@@ -78,6 +80,10 @@ class Dock(Box):
 
     def left(self) -> None:
         """Take from the map what belongs to this dock alone."""
+
+    def own_exports(self) -> Entries:
+        """Return what this dock alone can write, for the top of the Export menu."""
+        return {}
 
     def refresh_soon(self) -> None:
         self._pending.start()

@@ -9,15 +9,12 @@ from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.inspector import Inspector
 from napari_gcxgc.gui.napari_compat import EventWatcher
-from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Note, button, entry, row
-from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
+from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Note, entry
 from napari_gcxgc.gui.widgets.plots import GREY
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.identify.halogens import halogens
 from napari_gcxgc.identify.peak_spectra import PeakSpectra, peak_spectra
 from napari_gcxgc.identify.rules import has_mass_spectra, meet_rule
-from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.ions import mz_text
 from napari_gcxgc.model.peaks import Peaks, measures_last
@@ -93,31 +90,12 @@ def full_table(document: Document) -> pd.DataFrame:
     return measures_last(document.curated.table.merge(document.resolution.per_peak, on="id"))
 
 
-def export_table(dock: Dock, table: pd.DataFrame, what: str) -> None:
-    """Ask for a file, and write a table of the dock's document to it in the background."""
-    document = dock.document
-    assert document is not None
-    suggested = suggested_path(document, f"_{what}.csv")
-    path = ask_save_path(dock, f"Export the {what}", suggested, "CSV (*.csv);;Excel (*.xlsx)")
-    if path is None:
-        return
-    runs = [each.run.path for each in dock.session.documents]
-
-    def write(progress: object) -> None:
-        require_not_input(runs, [path], "the run itself")
-        write_table(table, path)
-
-    dock.run(
-        f"Writing {path.name}", write, lambda _: dock.say(f"Wrote {len(table):,} {what} to {path}")
-    )
-
-
 class PeakTable(Box):
-    """The table with a filter box and an export button, over the inspector of the selection."""
+    """The table with a filter box, over the inspector. The columns in `first` lead."""
 
-    def __init__(self, dock: Dock) -> None:
+    def __init__(self, dock: Dock, first: tuple[str, ...] = ()) -> None:
         super().__init__(spacing_px=3)
-        self._dock = dock
+        self._dock, self._order = dock, dict.fromkeys([*first, *COLUMNS])
         self._shown: tuple[object, ...] = ()
         self._asked: Peaks | None = None
         self._spectra: PeakSpectra | None = None
@@ -132,12 +110,9 @@ class PeakTable(Box):
         )
         self.filter.native.setClearButtonEnabled(True)
         self.filter.changed.connect(self._filter)
-        self.export = button(
-            "Export…", "Save all peaks, whatever the filter, as CSV or Excel.", self._export
-        )
         self.inspector = Inspector(dock)
         self.problem = Note()
-        self.pack(row(self.filter, self.export), self.problem)
+        self.pack(self.filter, self.problem)
         self.pack(self.table, self.inspector, stretch=1)
         EventWatcher(self.table, self._on_table_event).watch(self.table)
 
@@ -148,24 +123,20 @@ class PeakTable(Box):
         self._read_spectra(document)
         if self._shown != (shown := (document.curated, document.resolution, self._spectra)):
             self._shown = shown
-            table = self._full_table(document)
+            table = full_table(document)
+            if self._spectra is not None:
+                table = table.assign(halogens=self._halogens)
             # `doubtful` rests on V alone; the flag `overlapped` says what matters.
-            first = [name for name in COLUMNS if name in table]
+            first = [name for name in self._order if name in table]
             self.table.set_frame(
                 table[first + [name for name in table if name not in (*COLUMNS, "doubtful")]]
             )
             self._filter()
-        self.export.enabled = document.curated is not None
         self.inspector.refresh()
         # Of several peaks it says one line, and leaves the room to the table.
         layout = self.native.layout()
         layout.setStretchFactor(self.inspector.native, int(len(document.selection) == 1))
         self.table.select(document.selection)
-
-    def _full_table(self, document: Document) -> pd.DataFrame:
-        self._read_spectra(document)
-        table = full_table(document)
-        return table if self._spectra is None else table.assign(halogens=self._halogens)
 
     def _read_spectra(self, document: Document) -> None:
         """Read the spectra in the background, for the halogens and for rules."""
@@ -213,7 +184,3 @@ class PeakTable(Box):
             with self._dock.guarded():
                 change = {int(peak_id): {TEXT_COLUMNS[column]: text.strip()}}
                 document.commit(annotate(document.curated, change), f"Set the {column}")
-
-    def _export(self) -> None:
-        if self._dock.document is not None:
-            export_table(self._dock, self._full_table(self._dock.document), "peaks")

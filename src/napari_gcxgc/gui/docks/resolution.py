@@ -10,7 +10,7 @@ from napari_gcxgc.figures.marks import Label, Marks, extent
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks import resolution_marks as marks
 from napari_gcxgc.gui.docks.base import Dock
-from napari_gcxgc.gui.docks.peak_table import amount_text, export_table
+from napari_gcxgc.gui.docks.peak_table import amount_text
 from napari_gcxgc.gui.map.colours import muted_colours
 from napari_gcxgc.gui.map.overlays import Level
 from napari_gcxgc.gui.widgets.controls import (
@@ -102,14 +102,13 @@ class ResolutionDock(Dock):
             "White: free. Red: blocked by a boxed peak. Grey: crosses one of the two peaks.",
             lambda _: self.refresh_soon(),
         )
-        self.export = button("Export…", "Save all pairs as CSV or Excel.", self._export)
         self.table = Table(_COLUMNS)
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.table.picked.connect(self._choose)
         self.plot = Plot("Distance along the path (s)", title="pair")
         self.plot.setMinimumHeight(160)
         self.form = self.method_form("resolution", [i.name for i in describe(ResolutionSettings)])
-        options = row(self.all_pairs, self.trajectories, None, self.export)
+        options = row(self.all_pairs, self.trajectories, None)
         self._results = (marks.VLegend(), meaning, options, self.table, self.detail, self.plot)
         self.body.pack(self.measure, self.summary)
         for part in self._results:
@@ -192,10 +191,6 @@ class ResolutionDock(Dock):
         if self.document is not None:
             self.document.request_peaks()
             self.document.request_resolution()
-
-    def _export(self) -> None:
-        if self.document is not None and self.document.resolution is not None:
-            export_table(self, self.document.resolution.pairs, "pairs")
 
     def _show_nothing(self) -> None:
         self.session.jobs.drop(TRAJECTORIES)

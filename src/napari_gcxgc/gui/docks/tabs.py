@@ -9,13 +9,15 @@ from qtpy.QtWidgets import QDockWidget
 
 from napari_gcxgc.gui.app.jobs import plain_message
 from napari_gcxgc.gui.app.session import Session
+from napari_gcxgc.gui.map.pictures import is_ours
+from napari_gcxgc.gui.map.view_menu import show_panels
 from napari_gcxgc.gui.napari_compat import add_tab, holder_of, move_tab
 
 PLUGIN = "napari-gcxgc"
 
 # napari's menus know a dock by its title and the plugin's display name.
 _SUFFIX = " (GCxGC)"
-_WIDTH_PX = 410
+_WIDTH_PX = 440
 _LEAST_WINDOW = QSize(1366, 700)
 
 
@@ -64,8 +66,10 @@ class DockTabs:
             self._open_next(self.titles)
 
     def _make_room(self) -> None:
-        """Enlarge a small window, in which the docks would leave little of the map."""
+        """Give the map room: enlarge a small window, and put away layer panels of no use."""
         window = self._session.window
+        if all(map(is_ours, self._session.viewer.layers)):
+            show_panels(window, False)
         screen = window.screen().availableGeometry()
         size = window.size().expandedTo(_LEAST_WINDOW.boundedTo(screen.size()))
         if size != window.size() and not window.isMaximized():

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, PushButton, Widget
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QFormLayout, QSizePolicy, QTabWidget, QWidget
+from qtpy.QtWidgets import QFormLayout, QMenu, QSizePolicy, QTabWidget, QWidget
 
 ACCENT = "#2f7fd6"
 PROBLEM = "#e8590c"
@@ -17,6 +17,9 @@ _PRIMARY_STYLE = (
     "QPushButton:hover:enabled { background: #4793e6; }"
 )
 _Policy = QSizePolicy.Policy
+
+Entries: TypeAlias = Mapping[str, Callable[[], object] | None]
+"""The texts of a menu, each with its slot, or with None while it cannot be chosen."""
 
 
 def tip(text: str) -> str:
@@ -127,6 +130,22 @@ def button(
     made.clicked.connect(lambda: slot())
     if primary:
         made.native.setStyleSheet(_PRIMARY_STYLE)
+    return made
+
+
+def fill_menu(menu: QMenu, entries: Entries) -> None:
+    menu.clear()
+    for text, slot in entries.items():
+        action = menu.addAction(text)
+        action.setEnabled(slot is not None)
+        action.triggered.connect(lambda *_, slot=slot: slot())
+
+
+def menu_button(text: str, tooltip: str, entries: Callable[[], Entries]) -> PushButton:
+    """Return a button with a menu, which asks for its entries each time that it opens."""
+    made = PushButton(text=text, tooltip=tip(tooltip))
+    made.native.setMenu(menu := QMenu(made.native))
+    menu.aboutToShow.connect(lambda: fill_menu(menu, entries()))
     return made
 
 

@@ -23,8 +23,11 @@ from napari_gcxgc.model.arrays import Ints
 
 _Role = Qt.ItemDataRole
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _FLAGS = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
 _WIDEST_COLUMN_PX = 170
+# Text is squeezed no further than to a short word.
+_NARROWEST_TEXT_PX = 72
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ class _FrameModel(QAbstractTableModel):
     def headerData(self, section: int, orientation: Any, role: int = _Role.DisplayRole) -> Any:
         if orientation != Qt.Orientation.Horizontal or section >= len(self.columns):
             return None
+        if role == _Role.TextAlignmentRole and self.values[section].dtype.kind == "O":
+            return _LEFT
         if role == _Role.ToolTipRole:
             return tip(self.columns[section].tooltip)
         return self.columns[section].title if role == _Role.DisplayRole else None
@@ -288,6 +293,7 @@ class Table(QTableView):
     def _set_widths(self) -> None:
         """Push a column of numbers out of sight rather than cut it, as 343 would read as 3."""
         widths_px, room_px = np.array(self._widths_px, dtype=int), self.viewport().width()
+        self._squeeze_text(widths_px, room_px)
         whole = int((widths_px.cumsum() <= room_px).sum())
         values = self._model.values
         if 0 < whole < min(widths_px.size, len(values)) and values[whole].dtype.kind in "iuf":
@@ -295,6 +301,17 @@ class Table(QTableView):
             widths_px[:whole] += (spare_px + np.arange(whole)) // whole
         for section, width_px in enumerate(widths_px.tolist()):
             self.setColumnWidth(section, width_px)
+
+    def _squeeze_text(self, widths_px: Ints, room_px: int) -> None:
+        """Narrow the widest columns of text until the flags are in sight."""
+        model = self._model
+        if "flags" not in model.names or widths_px.size != len(model.names):
+            return
+        front_px = widths_px[: model.names.index("flags") + 1]
+        is_text = np.array([values.dtype.kind == "O" for values in model.values[: front_px.size]])
+        for most_px in range(_WIDEST_COLUMN_PX, _NARROWEST_TEXT_PX - 1, -2):
+            if front_px.sum() > room_px:
+                front_px[is_text] = front_px[is_text].clip(max=most_px)
 
 
 def _inert(value: Any) -> Any:

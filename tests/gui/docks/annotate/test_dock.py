@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.gui import labels_on_map, marked, type_into
+from helpers.gui import labels_on_map, marked, pick, type_into
 from helpers.planted_run import AWKWARD_NAMES
 from qtpy.QtCore import Qt
 
@@ -101,8 +101,10 @@ def test_library_search(dock, detected, show, click, settle, choose_file, tmp_pa
     assert peak_at(detected, 460 / 60, 2.2)["name"] == ""
 
 
-def test_groups_ladder_and_import(dock, detected, show, click, drag, settle, choose_file, tmp_path):
-    groups = show(dock.groups)
+def test_groups_ladder_and_import(
+    dock, quantify_dock, detected, show, click, drag, settle, choose_file, tmp_path
+):
+    groups, template = show(quantify_dock.groups), quantify_dock.template
     groups.next_name.value = "pair"
     groups.drawing.start("rectangle")
     settle()
@@ -111,14 +113,14 @@ def test_groups_ladder_and_import(dock, detected, show, click, drag, settle, cho
     assert (row.group, row.n_peaks) == ("pair", 2)
     assert row.volume == pytest.approx(11_000, rel=0.03)
     choose_file(tmp_path / "groups.toml")
-    groups.save.native.click()
+    show(template).save.native.click()
     settle()
-    groups.table.selectRow(0)
+    show(groups).table.selectRow(0)
     groups.delete.native.click()
     assert not detected.project.groups
-    groups.apply.native.click()
+    show(template).apply.native.click()
     settle()
-    groups.review.accept.native.click()
+    template.review.accept.native.click()
     assert detected.curated.groups.volume[0] == row.volume
 
     ladder = show(dock.ladder)
@@ -148,9 +150,9 @@ def test_groups_ladder_and_import(dock, detected, show, click, drag, settle, cho
 
 def test_exports_from_the_dock_and_from_napari(dock, detected, settle, choose_file, tmp_path):
     choose_file(tmp_path / "pairs.csv")
-    next(a for a in dock.export.native.menu().actions() if a.text().startswith("Pairs")).trigger()
+    pick(dock.files.export, "Pairs")
     settle()
-    assert dock.message.value == "Wrote pairs.csv."
+    assert dock.session.frame.banner.text() == "Wrote pairs.csv."
     assert pd.read_csv(tmp_path / "pairs.csv").valley_to_peak.between(0, 1).all()
 
     starts = {"csv": b"id,rt1_min", "msp": b"Name: Peak 1", "html": b"<!DOC", "gcxgc": b"PK"}
@@ -170,7 +172,7 @@ def test_the_exported_method_gives_the_viewers_numbers(
     detected.change_method("Settings", fold=fold, peaks=peaks)
     settle()
     method = choose_file(tmp_path / "method.toml")
-    dock.export.native.menu().actions()[-1].trigger()
+    pick(dock.files.export, "Method")
     settle()
     printed = gcxgc("peaks", detected.run.path, "--method", method).out.splitlines()
     # The command adds the halogens as a last column.

@@ -18,8 +18,8 @@ def type_cell(table, row, title, text):
     model.setData(model.index(row, titles.index(title)), text)
 
 
-def test_from_a_band_to_mass_percent(annotate_dock, detected, session, show, drag, settle):
-    panel = show(annotate_dock.groups)
+def test_from_a_band_to_mass_percent(quantify_dock, detected, session, show, drag, settle):
+    panel = show(quantify_dock.groups)
     panel.next_name.value = "aromatics"
     panel.drawing.start("polygon")
     lasso(session, (5.2, 0.7), (7.0, 0.7), (7.0, 3.2), (5.2, 3.2), (5.2, 2.0))
@@ -49,9 +49,8 @@ def test_from_a_band_to_mass_percent(annotate_dock, detected, session, show, dra
     assert [group.factor for group in detected.project.groups[:2]] == pytest.approx(
         [1.5, 0.927], 1e-3
     )
-    assert "ECN correction" in annotate_dock.message.value
-    panel.tables.current = panel.tables.chart
-    assert panel.tables.classes.model().index(3, 2).data() == "100.00"
+    assert "ECN correction" in quantify_dock.message.value
+    assert show(quantify_dock.classes).table.model().index(3, 2).data() == "100.00"
 
 
 def test_a_template_is_reviewed_accepted_and_undone(session, settle, drag, choose_file, tmp_path):
@@ -62,12 +61,12 @@ def test_a_template_is_reviewed_accepted_and_undone(session, settle, drag, choos
     write_andi(sim.run(shift_s=SHIFT_S, seed=1), tmp_path / "later.cdf")
     document = session.open(tmp_path / "later.cdf")
     document.request_peaks()
-    dock = session.show_dock("Annotate")
-    dock.tabs.current = dock.groups
+    dock = session.show_dock("Quantify")
+    dock.tabs.current = dock.template
     settle()
-    dock.groups.apply.native.click()
+    dock.template.apply.native.click()
     settle()
-    review = dock.groups.review
+    review = dock.template.review
     assert "+14.0 s and +0.30 s. 2 of 2 named peaks" in review.summary.value
     assert not document.undo_label
 

@@ -44,12 +44,12 @@ def test_a_rule_filters_the_peak_table(annotate_dock, detected, show, settle):
     assert len(peaks.table.shown_keys) == len(table) and not peaks.problem.value
 
 
-def test_a_rule_is_typed_into_a_group(annotate_dock, detected, show, settle):
+def test_a_rule_is_typed_into_a_group(quantify_dock, detected, show, settle):
     pair = gc.Group("pair", gc.Region.rectangle((6.4, 6.9), (1.2, 2.0)))
     detected.commit(replace(detected.project, groups=(pair,)), "Draw a group")
-    model = show(annotate_dock.groups).table.model()
+    model = show(quantify_dock.groups).table.model()
     for rule, n_peaks in (("base_ion = 77", 1), ("base_ion =", 1), ("", 2)):
         model.setData(model.index(0, model.names.index("rule")), rule)
         settle()
         assert detected.curated.groups.n_peaks[0] == n_peaks
-        assert ("mistake" in annotate_dock.message.value) == (rule == "base_ion =")
+        assert ("mistake" in quantify_dock.message.value) == (rule == "base_ion =")

@@ -45,6 +45,12 @@ def test_draw_deconvolve_accept_save_and_undo(dock, session, detected, drag, set
     draw(dock, drag, settle)
     press(dock.start, settle)
     np.testing.assert_allclose(dock.result.to_frame().volume, [6000, 4000], rtol=0.03)
+    assert dock.table.shown_keys == [1, 2] and dock.result.set_aside
+    dock.list_aside.value = True
+    settle()
+    assert len(dock.table.shown_keys) == 2 + len(dock.result.set_aside)
+    rt1_min, signal = dock.tabs.profiles.plotItem.listDataItems()[0].getOriginalDataset()
+    assert rt1_min[signal.argmax()] == pytest.approx(460 / 60, abs=2 / 60)
     apexes = dock.result.to_frame()[["rt1_min", "rt2_s"]].to_numpy()
     for layer, apex in zip(compound_layers(session), apexes, strict=True):
         top = np.unravel_index(layer.data.argmax(), layer.data.shape)
@@ -113,7 +119,8 @@ def test_constraints_and_export(dock, drag, settle, monkeypatch, tmp_path):
     assert not dock.result.warnings and 85 not in dock.result.compounds[0].spectrum.mz
 
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
-    press(dock.export, settle)
+    gui.pick(dock.files.export, "This deconvolution")
+    settle()
     assert len(gc.read_library(tmp_path / "spectra.msp")) == 2
 
 
@@ -132,7 +139,7 @@ def test_whole_run_and_refusals(dock, session, detected, simulation, drag, settl
     assert "single channel" in dock.placeholder.value
 
 
-def test_each_scheme_has_its_curve_and_only_ours_a_margin(dock, detected, drag, settle, tmp_path):
+def test_each_scheme_has_its_curve_and_only_shapes_a_margin(dock, detected, drag, settle, tmp_path):
     draw(dock, drag, settle, ((6.4, 1.42), (6.95, 2.0)))
     press(dock.start, settle)
     np.testing.assert_allclose(dock.result.to_frame().volume, [6000, 5000], rtol=0.03)

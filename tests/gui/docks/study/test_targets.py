@@ -99,7 +99,7 @@ def test_a_peak_is_given_a_target_and_a_second_one(session, settle, tmp_path, mo
     settle()
     session.active.change_method("Period", fold=gc.FoldSettings(sim.PERIOD_S))
     session.active.request_peaks()
-    dock = session.show_dock("Annotate")
+    dock = session.show_dock("Quantify")
     panel = dock.tabs.current = dock.targets
     settle()
 

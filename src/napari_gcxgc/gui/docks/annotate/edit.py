@@ -4,18 +4,18 @@ from dataclasses import replace
 from functools import partial
 
 from magicgui.widgets import LineEdit
-from qtpy.QtCore import Qt
 
 from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.annotate.panel import Panel
 from napari_gcxgc.gui.docks.base import Dock
-from napari_gcxgc.gui.docks.peak_table import COLUMNS, PeakTable
+from napari_gcxgc.gui.docks.peak_table import PeakTable
 from napari_gcxgc.gui.map.editing import DRAW_HINT, SPLIT_HINT
 from napari_gcxgc.gui.widgets.controls import aligned, button, entry, row
 from napari_gcxgc.model.annotations import is_valid_cas
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks
 
+_FIRST_COLUMNS = ("id", "name", "rt1_min", "rt2_s", "volume", "flags")
 _FIELDS = {
     "name": ("Name", "The compound's name. It is shown on the map."),
     "compound_class": ("Class", "Such as alkane or ester. Set for all selected peaks."),
@@ -34,7 +34,7 @@ class EditPanel(Panel):
         self.split = button("Split", SPLIT_HINT, editing.start_splitting)
         self.merge = button("Merge", "Make one peak of those selected (Ctrl+click).", editing.merge)
         self.delete = button("Delete", "Remove the selected peaks (Del).", editing.delete)
-        self.table = PeakTable(dock)
+        self.table = PeakTable(dock, first=_FIRST_COLUMNS)
         self.entries: dict[str, LineEdit] = {
             field: entry(tooltip, partial(self._write, field))
             for field, (_, tooltip) in _FIELDS.items()
@@ -52,7 +52,6 @@ class EditPanel(Panel):
     def refresh(self, document: Document, curated: CuratedPeaks) -> None:
         ids = document.selection
         self.table.refresh()
-        self._put_names_first()
         self.merge.enabled = len(ids) > 1
         self.delete.enabled = bool(ids)
         if self._target and (self._target[0], self._target[2]) != (document, ids):
@@ -69,12 +68,6 @@ class EditPanel(Panel):
                 line.native.setCursorPosition(0)
                 self._untouched[field] = line.value
             line.enabled = bool(ids)
-
-    def _put_names_first(self) -> None:
-        header, model = self.table.table.horizontalHeader(), self.table.table.model()
-        for section in range(header.count()):
-            if model.headerData(section, Qt.Orientation.Horizontal) == COLUMNS["name"].title:
-                header.moveSection(header.visualIndex(section), 1)
 
     def left(self) -> None:
         self._finish_typing()

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.figures.class_bars import CLASS_COLORS, MEASURES, bars
+from napari_gcxgc.gui.app.document import Document
+from napari_gcxgc.gui.docks.annotate.panel import Panel
+from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.peak_table import amount_text
-from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Note, Tabs
+from napari_gcxgc.gui.widgets.controls import PROBLEM, Note, set_visible
 from napari_gcxgc.gui.widgets.plots import Plot
 from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.model.group import Group
 from napari_gcxgc.quantify.groups import class_measure, class_table
+from napari_gcxgc.workflow.curation import CuratedPeaks
 
 EDITABLE = {
     "group": "name",
@@ -49,26 +53,13 @@ _BAR_SIDES = np.array([-0.4, -0.4, 0.4, 0.4])
 _ROOM_PER_LEGEND_LINE = 0.11
 
 
-class GroupTables(Tabs):
-    """Three pages, of which only the one in front is filled."""
+class GroupTable(Table):
+    """A row for each group, without the columns that say nothing."""
 
     def __init__(self) -> None:
-        table, classes = Table(_COLUMNS, editable=EDITABLE), Table()
-        chart, title = Plot("Carbon number", "Mass (%)", title="classes"), Note()
-        page = Box(top_px=4)
-        page.pack(title)
-        page.pack(classes, stretch=1)
-        super().__init__(
-            (table, "Sums", "A row for each group."),
-            (page, "Classes", "Percent by class and carbon number, with the totals."),
-            (chart, "Chart", "The same as stacked bars."),
-        )
-        self.table, self.classes, self.chart, self._title = table, classes, chart, title
-        self._shown = pd.DataFrame()
-        self.currentChanged.connect(self._fill)
+        super().__init__(_COLUMNS, editable=EDITABLE)
 
     def show_groups(self, table: pd.DataFrame, groups: tuple[Group, ...]) -> None:
-        self._shown = table
         by_name = {group.name: group for group in groups}
         own = [by_name.get(name) for name in table["group"]]
         shown = table.assign(
@@ -82,25 +73,40 @@ class GroupTables(Tabs):
             "flags": not shown["flags"].any(),
             "overlap_percent": not shown["overlap_percent"].any(),
         }
-        self.table.set_frame(shown.drop(columns=[name for name in idle if idle[name]]), key="group")
-        self._fill()
+        self.set_frame(shown.drop(columns=[name for name in idle if idle[name]]), key="group")
 
-    def _fill(self, *_: object) -> None:
-        if self.current is self.table or "group" not in self._shown:
-            return
-        measure = class_measure(self._shown)
-        self._title.say(_TITLES[measure])
-        frame = class_table(self._shown)
+
+class ClassesPanel(Panel):
+    """Percent by class and carbon number, over the same as stacked bars."""
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self.title, self.table = Note(), Table()
+        self.chart = Plot("Carbon number", "Mass (%)", title="classes")
+        self.pack(self.title)
+        self.pack(self.table, self.chart, stretch=100)
+        self.pack(None)
+
+    def refresh(self, document: Document, curated: CuratedPeaks) -> None:
+        set_visible(bool(document.project.groups), self.table, self.chart)
+        if not document.project.groups:
+            self.has_changed()
+            self.title.say("Draw groups in the Groups tab, or apply a template.")
+        elif self.has_changed(curated.groups):
+            self._fill(curated.groups)
+
+    def _fill(self, groups: pd.DataFrame) -> None:
+        measure, frame = class_measure(groups), class_table(groups)
+        self.title.say(_TITLES[measure])
         percent = partial(Column, format=".2f")
         columns = {name: percent(name) for name in frame} | {"carbon_number": Column("C")}
         columns |= {"flags": _COLUMNS["flags"]} if "flags" in frame else {}
-        self.classes.describe(columns)
-        self.classes.set_frame(frame.astype({"carbon_number": object}), key=None)
-        if self.current is self.chart:
-            self._draw(MEASURES[measure])
+        self.table.describe(columns)
+        self.table.set_frame(frame.astype({"carbon_number": object}), key=None)
+        self._draw(groups, MEASURES[measure])
 
-    def _draw(self, y_label: str) -> None:
-        labels, parts = bars(self._shown)
+    def _draw(self, groups: pd.DataFrame, y_label: str) -> None:
+        labels, parts = bars(groups)
         chart, bottom = self.chart, np.zeros(len(labels))
         chart.clear()
         chart.set_labels("Carbon number", y_label)

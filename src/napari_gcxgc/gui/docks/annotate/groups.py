@@ -1,4 +1,4 @@
-"""Drawing, cutting and numbering groups, and carrying them to other runs."""
+"""Drawing, cutting and numbering groups."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -6,26 +6,31 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import PushButton, SpinBox
+from magicgui.widgets import SpinBox
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QCompleter, QMenu
+from qtpy.QtWidgets import QCompleter
 
 from napari_gcxgc.gui.app.document import Document
-from napari_gcxgc.gui.docks.annotate.exports import analysis_of
-from napari_gcxgc.gui.docks.annotate.group_tables import EDITABLE, GroupTables
+from napari_gcxgc.gui.docks.annotate.group_tables import EDITABLE, GroupTable
 from napari_gcxgc.gui.docks.annotate.panel import Panel
-from napari_gcxgc.gui.docks.annotate.template_review import TemplateReview
 from napari_gcxgc.gui.docks.base import Dock
+from napari_gcxgc.gui.docks.file_bar import analysis_of
 from napari_gcxgc.gui.map.annotations import GROUP_COLOR
 from napari_gcxgc.gui.map.drawing import RegionDrawing
 from napari_gcxgc.gui.map.gestures import Shape, Tool
 from napari_gcxgc.gui.map.handles import Handles
-from napari_gcxgc.gui.widgets import controls
-from napari_gcxgc.gui.widgets.controls import Box, Choice, Folded, Note, button, check, entry, row
-from napari_gcxgc.gui.widgets.dialogs import ask_save_path, suggested_path
+from napari_gcxgc.gui.widgets.controls import (
+    Choice,
+    Entries,
+    Folded,
+    Note,
+    button,
+    check,
+    entry,
+    menu_button,
+    row,
+)
 from napari_gcxgc.gui.widgets.forms import parse_number
-from napari_gcxgc.io.outputs import require_not_input
-from napari_gcxgc.io.stored.template_file import write_template
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.group import UNGROUPED, Group, require_consistent
@@ -34,18 +39,17 @@ from napari_gcxgc.model.region import Region
 from napari_gcxgc.quantify import tiles
 from napari_gcxgc.quantify.groups import group_notes
 from napari_gcxgc.workflow.curation import CuratedPeaks
-from napari_gcxgc.workflow.templates import make_template, read_blank
+from napari_gcxgc.workflow.templates import read_blank
 
 Groups = tuple[Group, ...]
 
-_TEMPLATE = "Template (*.toml)"
 _SNAP_PX = 7
 _SERIES = ("CnH2n+2", "CnH2n", "CnH2n-2", "CnH2n-4", "CnH2n-6", "CnH2n-8", "CnH2n-12", "CnH2n-18")
 _CUT_HINT = "Drag a line right across a shape to cut it, as often as you like."
 
 
 class GroupsPanel(Panel):
-    """The tools and sums of groups. While a template is being applied, its review instead."""
+    """The tools and sums of groups."""
 
     def __init__(self, dock: Dock) -> None:
         super().__init__(dock)
@@ -76,54 +80,37 @@ class GroupsPanel(Panel):
             row("Class", self.tile_class, "from C", self.first_carbon, grow=self.tile_class),
             row("Formula", self.formula, self.number),
         )
-        self.tables = GroupTables()
-        self.table = self.tables.table
+        self.table = GroupTable()
         self.table.edited.connect(self._edit)
         self.summary, self.note = Note(), Note()
         self.delete = button("Remove", "Remove the groups chosen in the table.", self._remove)
-        self.blank = PushButton(text="Blank")
-        self.blank.tooltip = controls.tip("Subtract a blank run, such as one with the same bleed.")
-        self.blank.native.setMenu(menu := QMenu(self.blank.native))
-        self.subtract = menu.addAction("Subtract a blank run…", self._choose_blank)
-        self.restore = menu.addAction("Stop subtracting", self._forget_blank)
-        self.save = button(
-            "Save template…",
-            "Keep the groups, zones, names and targets for other runs.",
-            self._save,
+        self.blank = menu_button(
+            "Blank", "Subtract a blank run, such as one with the same bleed.", self._blank_entries
         )
-        self.apply = button("Apply template…", "Align a saved template with this run.", self._apply)
-        self.review = TemplateReview(self)
-
-        self._tools = Box(spacing_px=5)
-        self._tools.pack(row("Name", self.next_name), self.drawing.buttons())
-        self._tools.pack(row(self.cut, self.corners, None, self.blank, self.delete), self.numbering)
-        self._tools.pack(self.tables, stretch=1)
-        self._tools.pack(self.summary, self.note, row(self.save, self.apply))
-        self.pack(self._tools, self.review, stretch=1)
-        self.review.visible = False
+        self.pack(row("Name", self.next_name), self.drawing.buttons())
+        self.pack(row(self.cut, self.corners, None, self.blank, self.delete), self.numbering)
+        self.pack(self.table, stretch=1)
+        self.pack(self.summary, self.note)
 
     @property
     def _groups(self) -> Groups:
         return self.dock.document.project.groups if self.dock.document else ()
 
     def refresh(self, document: Document, curated: CuratedPeaks) -> None:
-        is_reviewing = self.review.follow(curated)
-        self.review.visible, self._tools.visible = is_reviewing, not is_reviewing
-        groups, project = () if is_reviewing else self._groups, document.project
+        groups, project = self._groups, document.project
         self.drawing.show([group.region for group in groups])
-        if not self.has_changed(curated.groups, is_reviewing, self.corners.value):
+        if not self.has_changed(curated.groups, self.corners.value):
             return
         if self.corners.value and groups:
             outlines = [group.region.at_phase(curated.peaks.phase_s).vertices for group in groups]
             self.handles.show(np.unique(np.vstack(outlines), axis=0))
         else:
             self.handles.remove()
-        self.tables.show_groups(curated.groups, self._groups)
+        self.table.show_groups(curated.groups, self._groups)
         classes = dict.fromkeys(tiles.class_of(group) for group in groups)
         self.tile_class.offer([(name, name) for name in classes], self.tile_class.value)
         for control in (self.delete, self.cut, self.corners, self.number, self.blank):
             control.enabled = bool(groups)
-        self.restore.setEnabled(project.blank is not None)
         self.summary.say(_summary(curated) if groups else "Type a name, then draw round the group.")
         notes = group_notes(curated.groups, project, document.chrom) if document.chrom else []
         self.note.say(" ".join(notes) if groups else "", is_problem=True)
@@ -132,7 +119,6 @@ class GroupsPanel(Panel):
         self.has_changed()
         self.drawing.remove()
         self.handles.remove()
-        self.review.close_review()
         if self.session.gestures.tool is self._knife:
             self.session.gestures.cancel()
 
@@ -225,6 +211,13 @@ class GroupsPanel(Panel):
         if name != UNGROUPED and (text.strip() or column != "group"):
             self._change("Rename a group" if column == "group" else "Change a group", edited)
 
+    def _blank_entries(self) -> Entries:
+        has_blank = self.dock.document is not None and self.dock.document.project.blank is not None
+        return {
+            "Subtract a blank run…": self._choose_blank,
+            "Stop subtracting": self._forget_blank if has_blank else None,
+        }
+
     def _choose_blank(self) -> None:
         document = self.dock.document
         if (path := self.ask_for_file("Subtract a blank run", "Runs (*.*)")) and document:
@@ -239,24 +232,6 @@ class GroupsPanel(Panel):
 
     def _forget_blank(self) -> None:
         self.put("Stop subtracting the blank", blank=None)
-
-    def _save(self) -> None:
-        document = self.dock.document
-        suggested = suggested_path(document, "_template.toml")
-        if (path := ask_save_path(self, "Save a template", suggested, _TEMPLATE)) and document:
-            analysis = analysis_of(document)
-
-            def write(_: object) -> None:
-                require_not_input([document.run.path], [path], "the run")
-                write_template(make_template(analysis), path)
-
-            self.dock.run(
-                f"Writing {path.name}", write, lambda _: self.dock.say(f"Wrote {path.name}.")
-            )
-
-    def _apply(self) -> None:
-        if path := self.ask_for_file("Apply a template", _TEMPLATE):
-            self.review.start(path)
 
 
 def _summary(curated: CuratedPeaks) -> str:

@@ -1,4 +1,4 @@
-"""What the tabs of the Annotate dock have in common."""
+"""What the tabs of the Annotate and Quantify docks have in common."""
 
 from collections.abc import Callable
 from dataclasses import replace

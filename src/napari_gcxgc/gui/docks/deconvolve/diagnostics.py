@@ -9,7 +9,7 @@ from napari_gcxgc.gui.docks.deconvolve.layers import compound_color
 from napari_gcxgc.gui.widgets.controls import Note, Tabs, column, tip
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.deconvolution import Component, Deconvolution
+from napari_gcxgc.model.deconvolution import Component, Deconvolution, unfolded_places
 from napari_gcxgc.model.settings.deconvolution import MOST_COMPONENTS
 
 _RESIDUAL_SCALE_TOP = 3.0
@@ -20,13 +20,21 @@ def _decades(values: Floats) -> Floats:
     return np.log10(np.maximum(values / (values.max() or 1.0), 1e-9))
 
 
+def _slices_side_by_side(result: Deconvolution) -> Floats:
+    """Return a first-dimension time for each scan, with each slice as wide as its modulation."""
+    period_s = result.period_s
+    modulation, rt2_s = unfolded_places(result.times_s, result.region, period_s, result.phase_s)
+    across = np.interp(rt2_s, (rt2_s.min(), rt2_s.max()), (-0.48, 0.48))
+    return (result.phase_s + (modulation + across) * period_s) / 60
+
+
 class DiagnosticTabs(Tabs):
     """Profiles, spectrum, count and residuals. A click on the count's curve picks another."""
 
     count_picked = Signal(int)
 
     def __init__(self) -> None:
-        profiles, spectrum = Plot("Scan, one modulation after the other"), Plot("m/z")
+        profiles, spectrum = Plot("First dimension (min), slice by slice"), Plot("m/z")
         curve, residuals = Plot("Components", "log₁₀, relative"), Plot("¹t (min)", "²t (s)")
         count_note, residual_note = Note(), Note()
         super().__init__(
@@ -72,18 +80,18 @@ class DiagnosticTabs(Tabs):
         if result.is_whole_run:
             self.profiles.clear()
             self.profiles.plotItem.enableAutoRange()
-            self.profiles.line(np.arange(component.profile.size), component.profile, color)
+            self.profiles.line(component.times_s / 60, component.profile, color)
 
     def _draw_profiles(self, result: Deconvolution) -> None:
-        scans = np.arange(result.signal.size)
-        self.profiles.line(scans, result.signal, GREY)
+        rt1_min = _slices_side_by_side(result)
+        self.profiles.line(rt1_min, result.signal, GREY)
         if result.set_aside:
             aside = [part.profile * part.spectrum.intensity.sum() for part in result.set_aside]
-            self.profiles.line(scans, np.sum(aside, axis=0), GREY, dashed=True)
+            self.profiles.line(rt1_min, np.sum(aside, axis=0), GREY, dashed=True)
         for index, compound in enumerate(result.compounds):
-            self.profiles.line(scans, compound.profile, compound_color(index))
-            apex = int(compound.profile.argmax())
-            label = self.profiles.label(str(index + 1), apex, compound.profile[apex], (0, 0.8))
+            self.profiles.line(rt1_min, compound.profile, compound_color(index))
+            apex = rt1_min[compound.profile.argmax()], compound.profile.max()
+            label = self.profiles.label(str(index + 1), *apex, (0, 0.8))
             label.setColor(compound_color(index))
         if result.compounds:
             # A tall neighbour in the margin must not flatten the compounds.

@@ -26,9 +26,11 @@ from napari_gcxgc.gui.docks.deconvolve.summary import (
 from napari_gcxgc.gui.map.drawing import RegionDrawing
 from napari_gcxgc.gui.widgets.controls import (
     Choice,
+    Entries,
     Folded,
     Note,
     button,
+    check,
     row,
     set_quietly,
     set_visible,
@@ -46,7 +48,7 @@ from napari_gcxgc.model.settings.deconvolution import MOST_COMPONENTS, McrSettin
 
 _JOB = "Deconvolving"
 _SCHEMES = {
-    "Ours, with peak shapes": "shapes",
+    "With peak shapes": "shapes",
     "Plain MCR-ALS": "free",
     "Published (Peters)": "paper",
 }
@@ -99,8 +101,10 @@ class DeconvolveDock(Dock):
             "A cut compound that was detected as a peak of its own keeps that peak.",
             self._toggle_accepted,
         )  # fmt: skip
-        self.export = button(
-            "Export…", "Write components.csv, spectra.msp and a figure to a folder.", self._export
+        self.list_aside = check(
+            "List what was set aside",
+            "Add rows for the background, the flanks of neighbours and traces.",
+            lambda _: self.refresh_soon(),
         )
         self.summary, self.warnings, self.left_out, self.about_row = (Note() for _ in range(4))
         self.table = Table(COLUMNS)
@@ -113,10 +117,9 @@ class DeconvolveDock(Dock):
         self.form = self.method_form("mcr", list(infos))
         self.form.edited.connect(self._apply_settings)
         self._region_row = row(self.regions, self.delete, grow=self.regions)
-        self._result_row = row(count_info.label, self.n_compounds, None, self.accept, self.export)
+        self._result_row = row(count_info.label, self.n_compounds, None, self.accept)
         self.body.pack(
             self.drawing.buttons(),
-            row(scheme_info.label, self.scheme, grow=self.scheme),
             row(self.start, self.whole_run),
             self._region_row,
             self.summary,
@@ -126,9 +129,9 @@ class DeconvolveDock(Dock):
         self.body.pack(self.table, stretch=2)
         self.body.pack(self.about_row)
         self.body.pack(self.tabs, stretch=3)
-        self.body.pack(
-            self._result_row, Folded("Settings and constraints", self.constraints, self.form)
-        )
+        scheme = row(scheme_info.label, self.scheme, grow=self.scheme)
+        settings = (scheme, self.list_aside, self.constraints, self.form)
+        self.body.pack(self._result_row, Folded("Settings and constraints", *settings))
         self.body.native.layout().addStretch()
 
     @property
@@ -169,9 +172,12 @@ class DeconvolveDock(Dock):
         self.summary.say(summary_text(kept))
         self.left_out.say(left_out_text(kept, document.peaks))
         self.layers.show(result)
-        if (document.chrom, result) != self._shown:
-            self._shown = (document.chrom, result)
+        if (shown := (document.chrom, result, self.list_aside.value)) != self._shown:
+            self._shown = shown
             self._show_result(result, document.chrom)
+
+    def own_exports(self) -> Entries:
+        return {"This deconvolution…": None if self.result is None else self._export}
 
     def left(self) -> None:
         self.constraints.cancel_window()
@@ -202,7 +208,7 @@ class DeconvolveDock(Dock):
         warnings = result.warnings if result else ()
         self.warnings.say("\n".join(warnings), is_problem=True)
         self.about_row.say("")
-        self.tabs.show_result(result)
+        self.tabs.show_result(result and result.at_phase(chrom.phase_s))
         self.constraints.show_result(result)
         set_quietly(self.n_compounds, (result.settings.n_components or 0) if result else 0)
         if result is None:
@@ -211,7 +217,7 @@ class DeconvolveDock(Dock):
         self.n_compounds.enabled = not result.is_whole_run
         self.accept.enabled = bool(result.compounds)
         self.table.select([])
-        self.table.set_frame(result_rows(result, chrom))
+        self.table.set_frame(result_rows(result, chrom, with_aside=self.list_aside.value))
         ranks = [(not compound.is_cut, compound.volume) for compound in result.compounds]
         self._show_row(ranks.index(max(ranks)) + 1 if ranks else 1)
 

@@ -14,7 +14,7 @@ from napari_gcxgc.model.project import KeptRegion
 from napari_gcxgc.workflow.cut_compounds import unlisted_compounds
 
 COLUMNS = {
-    "id": Column("#", "The number of the compound. What was set aside follows."),
+    "id": Column("#", "The number of the compound."),
     "rt1_min": Column("¹t (min)", "First-dimension time of the apex.", ".2f"),
     "rt2_s": Column("²t (s)", "Second-dimension time of the apex.", ".3f"),
     "volume": Column("Volume", "Summed over the fitted ions, in signal × seconds.", amount_text),
@@ -49,9 +49,10 @@ def summary_text(kept: KeptRegion | None) -> str:
         return f"{state}Click a row to find its compound on the map."
     fit = kept.result.diagnostics
     text = f"{state}Explains {fit.explained_variance:.2%} of the variance"
-    if fit.explained_variance == fit.unconstrained_variance:
-        return f"{text}."
-    return f"{text}; {fit.unconstrained_variance:.2%} without the constraints."
+    if fit.explained_variance != fit.unconstrained_variance:
+        text += f"; {fit.unconstrained_variance:.2%} without the constraints"
+    aside = len(kept.result.set_aside)
+    return f"{text}. Background, flanks and traces set aside: {aside}." if aside else f"{text}."
 
 
 def left_out_text(kept: KeptRegion | None, peaks: Peaks | None) -> str:
@@ -78,11 +79,11 @@ def row_text(result: Deconvolution, number: int) -> str:
     return f"Compound {number}: {'; '.join(filter(None, words))}." if any(words) else ""
 
 
-def result_rows(result: Deconvolution, chrom: Chromatogram) -> pd.DataFrame:
-    """Return the compounds, then what was set aside, which has no figures to quote."""
+def result_rows(result: Deconvolution, chrom: Chromatogram, *, with_aside: bool) -> pd.DataFrame:
+    """Return the compounds, and if asked what was set aside, which has no figures to quote."""
     compounds = result.at_phase(chrom.phase_s).to_frame()[list(COLUMNS)]
     aside = [
-        {"id": result.n_components + 1 + index, "flags": "(set aside)"}
-        for index in range(len(result.set_aside))
+        {"id": result.n_components + 1 + index, "flags": f"set aside: {part.note}"}
+        for index, part in enumerate(result.set_aside if with_aside else ())
     ]
     return pd.concat([compounds, pd.DataFrame(aside)], ignore_index=True) if aside else compounds
