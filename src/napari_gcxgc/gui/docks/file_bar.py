@@ -22,6 +22,10 @@ class _Export(NamedTuple):
     filter: str
 
 
+# Like a menu bar, so that they are not taken for the dock's own tools.
+_FLAT_STYLE = (
+    "QPushButton { padding: 3px 20px 3px 10px; } QPushButton:!hover { background: transparent; }"
+)
 _TABLE = "CSV (*.csv);;Excel (*.xlsx)"
 _EXPORTS = {
     "peaks": _Export("Peak table", "_peaks.csv", _TABLE),
@@ -103,8 +107,8 @@ class FileBar(Box):
     """Three menus. What `own_exports` gives comes before the exports of the run."""
 
     def __init__(self, session: ViewerSession, own_exports: Callable[[], Entries]) -> None:
-        super().__init__("horizontal", 6)
-        self.margins = (6, 2, 6, 0)
+        super().__init__("horizontal", 0)
+        self.margins = (0, 0, 6, 0)
         self._session = session
         self.open = menu_button(
             "Open",
@@ -122,7 +126,9 @@ class FileBar(Box):
             "Tables, spectra, the map, a report or the method.",
             lambda: {**own_exports(), **export_entries(session)},
         )
-        self.pack(self.open, self.save, self.export)
+        self.pack(self.open, self.save, self.export, None)
+        for each in (self.open, self.save, self.export):
+            each.native.setStyleSheet(_FLAT_STYLE)
 
     def _open_folder(self) -> None:
         start = dialogs.suggested_path(self._session.active)

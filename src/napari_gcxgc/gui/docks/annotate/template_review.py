@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_gcxgc.figures.marks import Lines, outline
 from napari_gcxgc.gui.app.jobs import plain_message
-from napari_gcxgc.gui.docks.annotate.exports import analysis_of
 from napari_gcxgc.gui.docks.annotate.panel import Panel
+from napari_gcxgc.gui.docks.file_bar import analysis_of
 from napari_gcxgc.gui.map.handles import Handles
 from napari_gcxgc.gui.widgets.controls import Box, Note, button, row
 from napari_gcxgc.gui.widgets.plots import GREY, Plot
