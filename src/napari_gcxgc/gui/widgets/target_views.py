@@ -118,7 +118,8 @@ class CellTable(QTableView):
             for number, title in enumerate(columns):
                 width_px = self.fontMetrics().horizontalAdvance(title) + 10
                 self.setColumnWidth(number, min(max(width_px, _CELL_PX), _WIDEST_TITLE_PX))
-            self.choose(rows[0], columns[0])
+            with self.chosen.blocked():
+                self.choose(rows[0], columns[0])
         self.viewport().update()
 
     def choose(self, row: str, column: str) -> None:

@@ -96,8 +96,7 @@ class TargetReview(Box):
         self._present()
 
     def _choose(self) -> None:
-        if self.table.hasFocus():
-            self._host.show_run(self._cell[1])
+        self._host.show_run(self._cell[1])
         self._present()
 
     def _present(self) -> None:
