@@ -32,7 +32,7 @@ def matched_peaks(
         costs[row, near] = distances[row, near] + COST_OF_UNLIKE_SPECTRUM * unlike
         causes.append(cause)
     found: list[int | Found] = [*causes]
-    for row in np.flatnonzero(np.isfinite(costs).any(axis=1)):
+    for row in np.flatnonzero(np.isfinite(costs).any(axis=1)).tolist():
         best = costs[row].argmin()
         limit = costs[row, best] + CLEAR_MARGIN
         is_clear = (costs[row] < limit).sum() == 1 and (costs[:, best] < limit).sum() == 1

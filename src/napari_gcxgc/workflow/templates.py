@@ -291,9 +291,8 @@ def make_template(analysis: Analysis) -> Template:
         ions = placing.rounded_ions(own.mz, own.intensity) if own else ()
         rt1_min, rt2_s, *widths_s = numbers[np.searchsorted(peaks.ids, peak_id)].tolist()
         words = (note.compound_class, note.cas, note.comment)
-        named.append(
-            NamedPeak(note.name, rt1_min, rt2_s, *words, ions, note.target, *widths_s, note.rule)
-        )
+        peak = NamedPeak(note.name, rt1_min, rt2_s, *words, ions, note.target, *widths_s)
+        named.append(replace(peak, rule=note.rule))
     # A peak that this run lacks may still be in the next.
     named += [
         replace(peak, rt1_min=peak.rt1_min + phase_s / 60, rt2_s=peak.rt2_s - phase_s)
