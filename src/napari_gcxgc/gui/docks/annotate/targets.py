@@ -41,7 +41,7 @@ _COLUMNS = {
     ),
     "flags": Column("Flags", "Reasons to look twice at the response.", color=lambda _: PROBLEM),
 }
-_HINT = "Select a named peak to make it a target. Peaks are named in the Edit and Library tabs."
+_HINT = "Select a named peak to make it a target. Peaks are named in the Annotate tab."
 _NEW = "\n"
 
 
