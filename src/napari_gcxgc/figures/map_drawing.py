@@ -1,6 +1,6 @@
 """Drawing a map with axes, a colour bar and marks, as a figure for print."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -84,10 +84,12 @@ def draw_panels(
     settings: FigureSettings,
     is_shared: bool = True,
     pictures: Sequence[Picture] = (),
+    plots: Sequence[Callable[[Axes], object]] = (),
 ) -> Figure:
     """Draw the same part of several maps in a row, on one colour scale if it `is_shared`.
 
-    `pictures`, one for each panel, take the place of the settings' colours and scale.
+    `pictures`, one for each panel, take the place of the settings' colours and scale. Each of
+    `plots` draws on further axes at the end of the row.
     """
     whole = joint_extent(panels)
     part: Any = (settings.rt1_min or whole[0], settings.rt2_s or whole[1])
@@ -98,7 +100,9 @@ def draw_panels(
         )
     ]
     figure = new_figure(settings.width_cm, settings.height_cm)
-    row = list(figure.subplots(1, len(panels), squeeze=False)[0])
+    row = list(figure.subplots(1, len(panels) + len(plots), squeeze=False)[0])
+    for plot in plots:
+        plot(row.pop(len(panels)))
     if settings.title not in (None, "", "-"):
         figure.suptitle(str(settings.title), parse_math=False, fontsize=FONT_PT)
     for axes, panel, picture in zip(row, panels, pictures, strict=True):

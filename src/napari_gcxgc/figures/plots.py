@@ -47,6 +47,30 @@ def plot_figure(
     """Draw series on one pair of axes, with a legend of those that have a name."""
     figure = new_figure(*size_cm)
     axes = figure.add_subplot()
+    drawn = draw_series(axes, series, x_label, y_label, size_cm[0], x_range, is_log=is_log)
+    axes.set_ylim(y_range)
+    if named := [(artist, name[:60]) for artist, name in drawn if name]:
+        look: dict[str, Any] = {"frameon": False, "fontsize": FONT_PT - 1, "borderaxespad": 0}
+        longest = max(len(name) for _, name in named)
+        columns = max(int(_CHARACTERS_PER_CM * size_cm[0] / (longest + 6)), 1)
+        artists, names = zip(*named, strict=True)
+        legend = figure.legend(artists, names, loc="outside upper right", ncols=columns, **look)
+        for each_text in legend.get_texts():
+            each_text.set_parse_math(False)
+    return figure
+
+
+def draw_series(
+    axes: Axes,
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    width_cm: float,
+    x_range: Range | None = None,
+    *,
+    is_log: bool = False,
+) -> list[tuple[Any, str]]:
+    """Draw series on axes of some width, and return each one's artist and its name in a legend."""
     axes.spines[["top", "right"]].set_visible(False)
     drawn = [(_draw(axes, each), "" if each.style == "text" else each.name) for each in series]
     sticks = [each for each in series if each.style == "sticks" and each.x.size]
@@ -57,23 +81,14 @@ def plot_figure(
         axes.axhline(0, color="black", linewidth=0.6)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
         for each in sticks:
-            _label_ions(axes, each, x_range, _CHARACTERS_PER_CM * size_cm[0])
+            _label_ions(axes, each, x_range, _CHARACTERS_PER_CM * width_cm)
     axes.set_yscale("log" if is_log else "linear")
     axes.set_xlim(x_range)
-    axes.set_ylim(y_range)
     axes.yaxis.set_major_formatter(lambda value, _: tick_text(abs(value) if sticks else value))
     axes.set_xlabel(x_label, parse_math=False, fontsize=FONT_PT)
     axes.set_ylabel(y_label, parse_math=False, fontsize=FONT_PT)
     axes.tick_params(labelsize=FONT_PT)
-    if named := [(artist, name[:60]) for artist, name in drawn if name]:
-        look: dict[str, Any] = {"frameon": False, "fontsize": FONT_PT - 1, "borderaxespad": 0}
-        longest = max(len(name) for _, name in named)
-        columns = max(int(_CHARACTERS_PER_CM * size_cm[0] / (longest + 6)), 1)
-        artists, names = zip(*named, strict=True)
-        legend = figure.legend(artists, names, loc="outside upper right", ncols=columns, **look)
-        for each_text in legend.get_texts():
-            each_text.set_parse_math(False)
-    return figure
+    return drawn
 
 
 def spectrum_figure(spectrum: Spectrum, unit: str = "m/z") -> Figure:

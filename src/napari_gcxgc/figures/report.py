@@ -43,6 +43,17 @@ th { position: sticky; top: 0; background: #eef1f6; vertical-align: bottom; }
                table { font-size: 7pt; } }
 @page { size: landscape; }
 """
+_STEPS = {
+    "read": "Reading",
+    "fold": "Folding",
+    "baseline": "Baseline",
+    "peaks": "Peaks",
+    "resolution": "Resolution",
+    "mcr": "Deconvolution",
+    "library": "Library search",
+    "study": "Study",
+    "screen": "Screening",
+}
 _HEADINGS = {
     "id": "#",
     "rt1_min": "¹t (min)",
@@ -146,6 +157,20 @@ def settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
                 (section, info.name, "automatic" if value is None else text, info.unit, info.label)
             )
     return pd.DataFrame(rows, columns=["section", "setting", "value", "unit", "label"])
+
+
+def settings_sections(method: Method, sections: Iterable[str]) -> list[Section]:
+    """Return the settings by their labels for the page, and for the workbook with their keys."""
+    table = settings_table(method, sections)
+    is_switch = table["value"].isin(["True", "False"])
+    value = table["value"].mask(is_switch, table["value"].map({"True": "yes", "False": "no"}))
+    is_number = ~value.isin(["", "automatic"])
+    value = (value.replace("", "none") + " " + table["unit"].where(is_number, "")).str.strip()
+    shown = {"step": table["section"].map(_STEPS), "setting": table["label"], "value": value}
+    return [
+        Section("Settings", table.rename(columns={"setting": "name"}), only="workbook"),
+        Section("Settings", pd.DataFrame(shown), only="page"),
+    ]
 
 
 def _image_html(figure: "Figure", section: str) -> str:

@@ -25,12 +25,14 @@ class Pane(QWidget):
 
     asked = Signal(object)
     pointed = Signal(object)
+    clicked = Signal(object)
 
     shows_map = True
 
     def __init__(self, panel: Panel, picture: Picture, part: tuple[Range, Range]) -> None:
         super().__init__()
         self._pressed_at: Floats | None = None
+        self._pressed_px = QPointF()
         self._crosshair: Floats | None = None
         self.setMouseTracking(True)
         self.setMinimumSize(60, 60)
@@ -88,7 +90,7 @@ class Pane(QWidget):
         self.asked.emit(point + (self._part - point) * factor)
 
     def mousePressEvent(self, event: Any) -> None:
-        self._pressed_at = self._point(event)
+        self._pressed_at, self._pressed_px = self._point(event), QPointF(event.position())
 
     def mouseMoveEvent(self, event: Any) -> None:
         if self._pressed_at is not None and event.buttons() & Qt.MouseButton.LeftButton:
@@ -103,6 +105,8 @@ class Pane(QWidget):
             part = np.sort(np.transpose([start, self._point(event)]))
             if np.ptp(self.to_canvas(*part), axis=0).min() > CLICK_SLACK_PX:
                 self.asked.emit(part)
+        elif (event.position() - self._pressed_px).manhattanLength() <= CLICK_SLACK_PX:
+            self.clicked.emit(self._point(event))
 
     def _point(self, event: Any) -> Floats:
         (left, right), (bottom, top), place = *self._part, event.position()

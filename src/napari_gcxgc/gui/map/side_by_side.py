@@ -36,6 +36,7 @@ class SideBySide(QWidget):
 
     switched = Signal(bool)
     pointed = Signal(str)
+    clicked = Signal(object)
     export_asked = Signal()
 
     def __init__(self, parent: QWidget, colours: Colours) -> None:
@@ -44,7 +45,7 @@ class SideBySide(QWidget):
         self.panes: list[Pane] = []
         self.part: tuple[Range, Range] = ((0, 1), (0, 1))
         self.choosers: QWidget | None = None
-        self._panels: Sequence[Panel] = ()
+        self.panels: Sequence[Panel] = ()
         self._scales: list[ColourScale] = []
         self._headings: list[tuple[QElidingLabel, ColourBar]] = []
         self._grid: QWidget | None = None
@@ -54,7 +55,7 @@ class SideBySide(QWidget):
         )
         self.whole = button(
             "Whole map", "Drag to pan, and scroll or drag with the right button to zoom.",
-            lambda: self._go_to(joint_extent(self._panels)),
+            lambda: self._go_to(joint_extent(self.panels)),
         )  # fmt: skip
         self.back = button("Back to the map", "Esc", self.leave, primary=True)
         self._controls = row(
@@ -82,15 +83,17 @@ class SideBySide(QWidget):
         *,
         is_shared: bool = True,
         choosers: QWidget | None = None,
+        scale: ColourScale | None = None,
     ) -> None:
         """Show a part of some maps, or all of them, with the colours fitted to that part.
 
         `choosers` are the caller's controls, which lie above the maps for as long as they show.
+        A `scale` serves all maps until the user asks for a fit.
         """
-        self._panels, self.part = panels, part or joint_extent(panels)
+        self.panels, self.part = panels, part or joint_extent(panels)
         self._set_choosers(choosers)
         set_quietly(self.shared, is_shared)
-        self._fit()
+        self._fit(scale)
         if self.isHidden():
             self.show()
             self.raise_()
@@ -99,21 +102,21 @@ class SideBySide(QWidget):
 
     def update_panels(self, panels: Sequence[Panel]) -> None:
         """Show other titles and marks on the same images."""
-        self._panels = panels
+        self.panels = panels
         self._draw()
 
     def leave(self) -> None:
         """Go back to the map."""
         if not self.isHidden():
             self.hide()
-            self._panels, self._scales = (), []
+            self.panels, self._scales = (), []
             self._set_choosers(None)
             self._draw()
             self.switched.emit(False)
 
     def drawing(self, settings: FigureSettings) -> Drawing:
         """Take what is on screen now, for a worker to draw at some size."""
-        panels, pictures = self._panels, [pane.picture for pane in self.panes]
+        panels, pictures = self.panels, [pane.picture for pane in self.panes]
         settings = replace(settings, rt1_min=self.part[0], rt2_s=self.part[1])
         is_shared = self.shared.value
 
@@ -136,14 +139,15 @@ class SideBySide(QWidget):
             self._layout.insertWidget(1, choosers)
             choosers.show()
 
-    def _fit(self) -> None:
-        self._scales = panel_scales(self._panels, self.part, self._colours.kind, self.shared.value)
+    def _fit(self, scale: ColourScale | None = None) -> None:
+        fitting = self.panels, self.part, self._colours.kind, self.shared.value
+        self._scales = [scale] * len(self.panels) if scale else panel_scales(*fitting)
         self.contrast.show_factor(1)
         self._draw()
 
     def _go_to(self, part: Any) -> None:
-        shares = np.ptp(part, axis=1) / np.ptp(joint_extent(self._panels), axis=1)
-        before = np.ptp(self.part, axis=1) / np.ptp(joint_extent(self._panels), axis=1)
+        shares = np.ptp(part, axis=1) / np.ptp(joint_extent(self.panels), axis=1)
+        before = np.ptp(self.part, axis=1) / np.ptp(joint_extent(self.panels), axis=1)
         if shares.min() >= _ZOOM_LIMITS[0] and shares.max() <= max(_ZOOM_LIMITS[1], *before):
             (left, right), (bottom, top) = np.asarray(part).tolist()
             self.part = (left, right), (bottom, top)
@@ -158,12 +162,12 @@ class SideBySide(QWidget):
                 colours,
                 "Signal",
             )
-            for panel, scale in zip(self._panels, self._scales, strict=True)
+            for panel, scale in zip(self.panels, self._scales, strict=True)
         ]
         if len(self.panes) != len(pictures):
             self._arrange(pictures)
         for pane, (title, bar), panel, picture in zip(
-            self.panes, self._headings, self._panels, pictures, strict=True
+            self.panes, self._headings, self.panels, pictures, strict=True
         ):
             pane.show_map(panel, picture, self.part)
             title.setText(panel.title)
@@ -180,11 +184,12 @@ class SideBySide(QWidget):
         grid = QGridLayout(self._grid)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(0)
-        for number, (panel, picture) in enumerate(zip(self._panels, pictures, strict=True)):
+        for number, (panel, picture) in enumerate(zip(self.panels, pictures, strict=True)):
             pane, title, bar = Pane(panel, picture, self.part), QElidingLabel(), ColourBar()
             title.setTextFormat(Qt.TextFormat.PlainText)
             pane.asked.connect(self._go_to)
             pane.pointed.connect(self._point_at)
+            pane.clicked.connect(self.clicked.emit)
             below = Ruler(pane, 1, self._grid)
             below.setFixedHeight(below.thickness_px)
             for line, widget in enumerate((title, bar, pane, below)):

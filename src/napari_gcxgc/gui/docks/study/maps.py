@@ -101,6 +101,7 @@ class StudyMaps:
         session = self._session
         for signal in (host.study_changed, host.feature_changed, session.changed):
             signal.connect(self._update_soon)
+        host.revised.connect(self._update_soon)
         host.study_changed.connect(self._forget_look)
         host.run_changed.connect(self._come_back)
         session.maps.changed.connect(self._update_soon)
@@ -270,7 +271,7 @@ class StudyMaps:
             overlays.points(FEATURES, *places.T, color=colors, size_px=6, weights=volumes)
         else:
             overlays.remove(FEATURES)
-        chosen = places[[] if host.feature_id is None else [host.feature_id - 1]]
+        chosen = places[study.positions.index == host.feature_id]
         overlays.points(SELECTED, *chosen.T, color=SELECTED_COLOUR, size_px=16, hollow=True)
         has_outline = host.feature_id is not None and self.look.is_aligned
         outline: Any = study.outline(host.feature_id or 0) if has_outline else []
@@ -282,4 +283,4 @@ class StudyMaps:
             offset = view.to_canvas(*study.positions.to_numpy().T) - view.to_canvas(rt1_min, rt2_s)
             distance_px = np.hypot(*offset.T)
             if distance_px.min() <= _PICK_RADIUS_PX:
-                self._host.select_feature(int(distance_px.argmin()) + 1)
+                self._host.select_feature(study.positions.index[distance_px.argmin()])
