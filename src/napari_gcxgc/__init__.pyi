@@ -51,6 +51,7 @@ from .resolution.neighbours import resolution as resolution
 from .simulate.mixtures import simulate_mixtures as simulate_mixtures
 from .study.alignment_quality import alignment_quality as alignment_quality
 from .study.alignment_quality import compare_methods as compare_methods
+from .study.editing import edit_features as edit_features
 from .study.folder import open_study as open_study
 from .study.folder import save_study as save_study
 from .study.groups.batch import analyse_groups as analyse_groups

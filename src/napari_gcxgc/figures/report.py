@@ -159,8 +159,8 @@ def settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["section", "setting", "value", "unit", "label"])
 
 
-def settings_sections(method: Method, sections: Iterable[str]) -> list[Section]:
-    """Return the settings by their labels for the page, and for the workbook with their keys."""
+def settings_sections(method: Method, sections: Iterable[str], key: str) -> list[Section]:
+    """Return the settings by their labels for the page, and for the workbook with a `key` too."""
     table = settings_table(method, sections)
     is_switch = table["value"].isin(["True", "False"])
     value = table["value"].mask(is_switch, table["value"].map({"True": "yes", "False": "no"}))
@@ -168,7 +168,7 @@ def settings_sections(method: Method, sections: Iterable[str]) -> list[Section]:
     value = (value.replace("", "none") + " " + table["unit"].where(is_number, "")).str.strip()
     shown = {"step": table["section"].map(_STEPS), "setting": table["label"], "value": value}
     return [
-        Section("Settings", table.rename(columns={"setting": "name"}), only="workbook"),
+        Section("Settings", table.rename(columns={"setting": key}), only="workbook"),
         Section("Settings", pd.DataFrame(shown), only="page"),
     ]
 

@@ -19,8 +19,10 @@ from napari_gcxgc.model.ions import mz_text
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
+from napari_gcxgc.quantify.areas import words_of_flags
 from napari_gcxgc.quantify.ion_areas import channel_of
 from napari_gcxgc.study.features.edits import sigmas_from
+from napari_gcxgc.study.features.table import MARKS
 from napari_gcxgc.study.result import Study
 
 if TYPE_CHECKING:
@@ -59,8 +61,9 @@ def run_opener(study: Study) -> Opener:
 
 def values_by_group(study: Study, feature_id: int) -> pd.DataFrame:
     """Return each sample's `group`, `value`, `flags` and `mark`, indexed by run."""
-    by_run = {"value": study.responses(), "flags": study.flags, "mark": study.marks}
-    runs = pd.DataFrame({name: table.loc[feature_id] for name, table in by_run.items()})
+    areas, row = study.treatment.of("volume"), feature_id - 1
+    by_run = {"value": areas.values[row], "flags": words_of_flags(areas.flags[row])}
+    runs = pd.DataFrame(by_run | {"mark": np.take(MARKS, study.table.marks[row])}, study.run_names)
     if study.design is None:
         return runs.assign(group="")
     is_sample = ~study.design.implied_roles.isin(NOT_SAMPLES)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from napari_gcxgc import __version__
 from napari_gcxgc.figures.marks import captioned
-from napari_gcxgc.figures.report import Report, Section, settings_table
+from napari_gcxgc.figures.report import Report, Section, settings_sections
 from napari_gcxgc.identify.overlay import compare
 from napari_gcxgc.identify.peak_spectra import peak_spectra
 from napari_gcxgc.io.atomic import all_or_nothing
@@ -283,6 +283,6 @@ class Results:
             *spectra_sections(self.analysis),
             replace(pairs, only="page"),
             Section("Run", pd.DataFrame(facts.items(), columns=["name", "value"]), only="workbook"),
-            Section("Settings", settings_table(project.method, _RUN_SECTIONS)),
+            *settings_sections(project.method, _RUN_SECTIONS, "setting"),
         ]
         return Report(chrom.run.name, facts, notes, sections)

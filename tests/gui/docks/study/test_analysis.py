@@ -82,7 +82,6 @@ def test_screening_marks_the_map_and_plots_the_clicked_feature(
     chosen, _, (log2_fold, _) = plotted(panel.volcano)
     assert log2_fold == pytest.approx([-np.log2(3)], abs=0.1)
     assert chosen[0] == pytest.approx([0], abs=0.2)
-    press(panel.shows_volcano, settle)
     assert panel.spectrum.isVisible()
 
     panel.kind.value = "kinetic"
