@@ -63,7 +63,7 @@ def test_edits_keep_the_other_ids_and_survive_another_run_and_reference(study, p
 
 def test_an_edit_whose_feature_is_gone_waits_and_spares_the_neighbour(study):
     large = id_of(study, "large")
-    at = study.positions.loc[large] + (0, 0.06)
+    at = study.positions.loc[large] + np.array([0, 0.06])
     split = gc.edit_features(study, "split", [large], at=tuple(at))
     struck = gc.edit_features(split, "strike", [len(split.table)])
     earlier = replace(struck, edits=replace(struck.edits, steps=struck.edits.steps[1:]))

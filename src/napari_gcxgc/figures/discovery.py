@@ -13,7 +13,6 @@ from napari_gcxgc.figures.map_drawing import draw_panels
 from napari_gcxgc.figures.marks import Range
 from napari_gcxgc.figures.pictures import Panel, Picture
 from napari_gcxgc.figures.plots import Series, draw_series
-from napari_gcxgc.figures.saving import FONT_PT
 from napari_gcxgc.model.settings.figure import FigureSettings
 from napari_gcxgc.model.spectrum import Spectrum
 
@@ -56,5 +55,5 @@ def _draw_groups(runs: pd.DataFrame, axes: Axes) -> None:
         ]
     draw_series(axes, series, "", "Value", _AXES_CM)
     axes.set_ylim(bottom=min(0, runs["value"].min()))
-    slant = {"rotation": 30, "ha": "right"} if len(groups) > _MOST_LEVEL_LABELS else {}
-    axes.set_xticks(range(len(groups)), list(groups), parse_math=False, fontsize=FONT_PT, **slant)
+    slant = 30 * (len(groups) > _MOST_LEVEL_LABELS)
+    axes.set_xticks(range(len(groups)), list(groups), parse_math=False, rotation=slant)

@@ -145,7 +145,7 @@ class Report:
         write_text(path, "\n".join([*parts, "</body></html>\n"]))
 
 
-def settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
+def _settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
     """Return a row for each setting in some sections of a method."""
     rows = []
     for section in sections:
@@ -161,12 +161,12 @@ def settings_table(method: Method, sections: Iterable[str]) -> pd.DataFrame:
 
 def settings_sections(method: Method, sections: Iterable[str], key: str) -> list[Section]:
     """Return the settings by their labels for the page, and for the workbook with a `key` too."""
-    table = settings_table(method, sections)
-    is_switch = table["value"].isin(["True", "False"])
-    value = table["value"].mask(is_switch, table["value"].map({"True": "yes", "False": "no"}))
-    is_number = ~value.isin(["", "automatic"])
-    value = (value.replace("", "none") + " " + table["unit"].where(is_number, "")).str.strip()
-    shown = {"step": table["section"].map(_STEPS), "setting": table["label"], "value": value}
+    table = _settings_table(method, sections)
+    shown = {
+        "step": table["section"].map(_STEPS),
+        "setting": (table["label"] + " (" + table["unit"] + ")").str.removesuffix(" ()"),
+        "value": table["value"].replace({"True": "yes", "False": "no", "": "not set"}),
+    }
     return [
         Section("Settings", table.rename(columns={"setting": key}), only="workbook"),
         Section("Settings", pd.DataFrame(shown), only="page"),

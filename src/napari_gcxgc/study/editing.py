@@ -92,7 +92,7 @@ def unedited(study: Study) -> Study:
 
 
 def edited_like(earlier: Study, study: Study, progress: Progress) -> Study:
-    """Return a new study with the edits of the earlier one, and the names typed on their results."""
+    """Return a new study with the earlier one's edits, and the names typed on their results."""
     if not earlier.edits.steps:
         return study
     is_same = study.table is earlier.edits.original
@@ -134,7 +134,11 @@ def _held(table: FeatureTable, ids: Sequence[int]) -> tuple[TypedName, ...]:
     spectra = table.spectra
     return tuple(
         TypedName(
-            "", table.time_s[i - 1], table.turn_s[i - 1], spectra[i - 1] if spectra else None, int(i)
+            "",
+            table.time_s[i - 1],
+            table.turn_s[i - 1],
+            spectra[i - 1] if spectra else None,
+            int(i),
         )
         for i in ids
     )
@@ -149,7 +153,9 @@ def _measured(study: Study, edit: Edit, progress: Progress) -> Edit:
     if edit.part is None:
         return edit
     division = _division(study, edit.ids[0], edit.part, progress)
-    return replace(edit, part=replace(edit.part, feature_id=len(study.table) + 1), division=division)
+    return replace(
+        edit, part=replace(edit.part, feature_id=len(study.table) + 1), division=division
+    )
 
 
 def _with_steps(study: Study, steps: Sequence[Edit]) -> Study:

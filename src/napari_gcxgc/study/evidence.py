@@ -133,7 +133,8 @@ def feature_maps(
     table, row, times_s = study.table, feature_id - 1, times_around(study, feature_id)
     chosen = _typical_runs(values_by_group(study, feature_id))
     mz = np.nan if table.quantifier_mz is None else table.quantifier_mz[row]
-    traces, what = [], "signal"
+    traces: list[Floats] = []
+    what = "signal"
     try:
         for name in chosen if np.isfinite(mz) else ():
             progress(len(traces) / len(chosen), "")

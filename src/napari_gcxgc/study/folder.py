@@ -80,7 +80,8 @@ def save_study(study: Study, *, report: bool = False) -> Study:
     Parameters
     ----------
     study : Study
-        A study from `open_study` or `run_study`, changed by `with_names` or `with_design`.
+        A study from `open_study` or `run_study`, changed by `with_names`, `with_design` or
+        `edit_features`.
     report : bool, default False
         Also write study.xlsx and report.html. If they are there, they are renewed anyway.
 
@@ -167,7 +168,8 @@ def _writers(study: Study, own: frozenset[str], report: bool) -> dict[str, Calla
 
 
 def _has_same_numbers(first: Study, second: Study) -> bool:
-    is_same = np.array_equal(first.table.volumes, second.table.volumes, equal_nan=True)
+    one, other = (study.edits.original or study.table for study in (first, second))
+    is_same = np.array_equal(one.volumes, other.volumes, equal_nan=True)
     return is_same and (first.run_names, first.method) == (second.run_names, second.method)
 
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from napari_gcxgc import __version__
-from napari_gcxgc.figures.report import Report, Section, settings_table
+from napari_gcxgc.figures.report import Report, Section, settings_sections
 from napari_gcxgc.io.outputs import require_not_input
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.study.evidence import MOST_DRAWN, discovery_figures
 from napari_gcxgc.study.exchange import BY_SUFFIX, export_for
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.review import MOST_LINES, line_figures
@@ -37,6 +38,9 @@ _CONCENTRATION_COLUMNS = (
 )  # fmt: skip
 _CAPTIONS = {
     "Runs": "Correlation is that of the aligned signal with the reference's.",
+    "Discoveries": f"The best discoveries, {MOST_DRAWN} at most. The maps show each group's "
+    "median run, aligned, on one scale and not normalised, with the feature outlined and its "
+    "neighbours' ids. Values are those of features.csv, and orange if flagged.",
     "Ranking": f"The first {_MOST_RANKED} features by one-way ANOVA over the samples' groups. FDR "
     "is the expected share of chance findings down to that row.",
     "Features": "Retention times are those of the reference. The mean is over all runs, "
@@ -57,7 +61,8 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
     tables = {name: study.with_positions(t) for name, t in by_id.items() if t is not None}
     tables["runs"] = study.run_table
     if found := study.treatment.calibration:
-        tables |= {"calibration": found.lines, "concentrations": found.concentrations}
+        for name, own in (("calibration", found.lines), ("concentrations", found.concentrations)):
+            tables[name] = own[~own["id"].isin(study.edits.removed)]
     tables |= {name: table.to_frame() for name, table in study.attached.items()}
     # Without flags of its own, an earlier format would seem to have been found clean.
     return tables | ({} if study.is_outdated else {"flags": study.with_positions(study.flags)})
@@ -109,6 +114,9 @@ def study_report(study: Study) -> Report:
 
     details = tables["feature_details"].assign(mean=study.responses().mean(axis=1).to_numpy())
     sections.append(Section("", figures=partial(_overview, study, details, ranked)))
+    if ranked is not None and ranked["discovery"].any():
+        drawn = partial(discovery_figures, study, ranked)
+        sections.append(Section("Discoveries", None, _CAPTIONS["Discoveries"], drawn, "page"))
     shown = {"runs": tables["runs"].filter(_RUN_COLUMNS).convert_dtypes()}
     if ranked is not None:
         shown["ranking"] = ranked.head(_MOST_RANKED).drop(columns=["n_missing", "log2_fold_change"])
@@ -122,10 +130,8 @@ def study_report(study: Study) -> Report:
     for title, table in zip(map(_title, shown), shown.values(), strict=True):
         figures = partial(line_figures, study) if title == "Calibration" else tuple
         sections.append(Section(title, table, _CAPTIONS.get(title, ""), figures, "page"))
-    settings = settings_table(study.method, _SECTIONS).rename(columns={"setting": "name"})
-    return Report(
-        f"Study {study.folder.name}", facts, notes, [*sections, Section("Settings", settings)]
-    )
+    sections += settings_sections(study.method, _SECTIONS, "name")
+    return Report(f"Study {study.folder.name}", facts, notes, sections)
 
 
 def _title(stem: str) -> str:
@@ -154,7 +160,8 @@ def _further_sheets(
 def _facts(study: Study) -> dict[str, str]:
     facts = {
         "Runs": str(len(study.runs)),
-        "Features": str(len(study.table)),
+        "Features": str(len(study.names)),
+        "Edits": study.edits.text,
         "Reference": study.reference,
         "Period": f"{study.period_s:.6g} s",
         "Values": study.treatment.description,

@@ -30,6 +30,7 @@ from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.warp import Warp
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
+from napari_gcxgc.study.features.edits import Edits
 from napari_gcxgc.study.features.footprints import is_doubtful
 from napari_gcxgc.study.features.format_2 import Format2Responses, gives_same_numbers
 from napari_gcxgc.study.features.grouping import Tolerance
@@ -133,6 +134,8 @@ class Study:
         The template that was applied, its targets as each run gave them, and what was noticed.
     review
         What the user corrected in the targets, and left out of their lines.
+    edits
+        The features that were merged, split or struck out by `edit_features`.
 
     Examples
     --------
@@ -166,9 +169,10 @@ class Study:
     measured_targets: StoredTable | None = None
     template_notes: tuple[str, ...] = ()
     review: Review = field(default_factory=Review)
+    edits: Edits = field(default_factory=Edits)
 
     def __repr__(self) -> str:
-        return f"<Study of {len(self.runs)} runs, {len(self.table)} features, in {self.location}>"
+        return f"<Study of {len(self.runs)} runs, {len(self.names)} features, in {self.location}>"
 
     @property
     def folder(self) -> Path:
@@ -194,13 +198,14 @@ class Study:
         reused = sum(run.was_reused for run in self.runs)
         named = int((self.names != "").sum())
         sentences = [
-            f"{counted(len(self.table), 'feature')} in {counted(len(self.runs), 'run')},",
+            f"{counted(len(self.names), 'feature')} in {counted(len(self.runs), 'run')},",
             f"{counted(filled, 'value')} filled.",
             "The features are deconvolved compounds." * self.table.are_compounds,
             f"Period {self.period_s:.6g} s, reference {self.reference}.",
             f"{values}." if "," in (values := self.treatment.description) else "",
             f"Divided by feature {self.standard_id}." if self.standard_id else "",
             f"{counted(named, 'feature')} named." if named else "",
+            f"Edited: {self.edits.text}." if self.edits.text else "",
             self.treatment.filter_text,
             f"{counted(reused, 'run')} unchanged and reused." if reused else "",
             f"{len(self.failures)} failed." if self.failures else "",
@@ -214,12 +219,13 @@ class Study:
         if stray := self.stray_runs:
             cautions.append(
                 f"{listed(stray)} could not be aligned well, and alone supplied "
-                f"{self._n_stray(stray)} of the {len(self.table)} features. Consider leaving "
+                f"{self._n_stray(stray)} of the {len(self.names)} features. Consider leaving "
                 f"{'it' if len(stray) == 1 else 'them'} out."
             )
         cautions += [*self.changes, *self.notes, *(self.design.notes if self.design else ())]
         if lost := [own.name for own in self.naming.typed if own.feature_id is None]:
             cautions.append(f"No feature lies where {listed(lost)} was typed. The name is kept.")
+        cautions += self.edits.cautions
         if self.is_outdated:
             cautions.append(
                 f"The study keeps its numbers of format {self.measured_in_format}, from an earlier "
@@ -239,7 +245,8 @@ class Study:
 
     def _n_stray(self, names: Collection[str]) -> int:
         others = [name not in names for name in self.run_names]
-        return int(np.sum(~self.table.is_detected[:, others].any(axis=1)))
+        is_detected = self.table.is_detected
+        return int(np.sum(is_detected.any(axis=1) & ~is_detected[:, others].any(axis=1)))
 
     @cached_property
     def design(self) -> Design | None:
@@ -581,12 +588,13 @@ class Study:
 
     @cached_property
     def _identities(self) -> pd.DataFrame:
-        return self.naming.columns(self.table, self.period_s)
+        return self.naming.columns(self.table, self.period_s).drop(self.edits.removed)
 
     def _row(self, feature_id: int) -> int:
-        if not 1 <= feature_id <= len(self.table):
+        if feature_id not in self.positions.index:
             raise GcxgcError(f"There is no feature {feature_id}.")
         return feature_id - 1
 
     def _by_id(self, values: Any, columns: list[str] | None = None) -> pd.DataFrame:
-        return pd.DataFrame(values, pd.RangeIndex(1, len(self.table) + 1, name="id"), columns)
+        table = pd.DataFrame(values, pd.RangeIndex(1, len(self.table) + 1, name="id"), columns)
+        return table.drop(self.edits.removed) if self.edits.steps else table

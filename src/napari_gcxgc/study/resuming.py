@@ -106,12 +106,14 @@ def shares_runs(earlier: Study, files: Iterable[RawFile]) -> bool:
     return any(raw.path in known or raw.fingerprint in known for raw in files)
 
 
-def carried_names(earlier: Study, study: Study) -> tuple[TypedName, ...]:
-    """Return the earlier study's typed names, on the features that are the same compounds.
+def carried_names(
+    earlier: Study, study: Study, typed: tuple[TypedName, ...] | None = None
+) -> tuple[TypedName, ...]:
+    """Return the earlier study's typed names, or others, on the same compounds' features.
 
     The reference may have changed, so each place goes by way of a run that both studies have.
     """
-    typed = earlier.naming.typed
+    typed = earlier.naming.typed if typed is None else typed
     if study.table is earlier.table or not typed:
         return typed
     before = {run.raw.fingerprint: run for run in earlier.runs if run.alignment.is_found}

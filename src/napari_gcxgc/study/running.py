@@ -46,6 +46,7 @@ from napari_gcxgc.study.batch.processing import Batch, measure_runs, with_compou
 from napari_gcxgc.study.batch.store import discard_measurement
 from napari_gcxgc.study.combining import combine, with_standard
 from napari_gcxgc.study.earlier_tables import keep_damaged, keep_outdated, names_in_tables
+from napari_gcxgc.study.editing import edited_like, unedited
 from napari_gcxgc.study.features.format_2 import as_read_before
 from napari_gcxgc.study.features.names import Naming, search_libraries
 from napari_gcxgc.study.features.responses import Measure
@@ -98,7 +99,7 @@ def run_study(
 
     A run that fails gives a warning and is listed in `Study.failures`. Runs that `folder`
     already holds, with the same content and settings, are neither read nor aligned again.
-    Names and groups that were typed into the study there are kept.
+    Names and groups that were typed into the study there are kept, and so are its edits.
 
     Parameters
     ----------
@@ -171,7 +172,8 @@ def run_study(
     with reading([*files, *tables, *libraries]), locked(place):
         known = (STUDY_FILE, METHOD_FILE, OTHER_METHOD_FILE, *TABLES, *MS_FILES, *REPORT_FILES)
         clear_leftovers(place, (*known, *CALIBRATION_FILES))
-        earlier, own, damage = find_earlier(place)
+        edited, own, damage = find_earlier(place)
+        earlier = edited and unedited(edited)
         own |= {*TEMPLATE_FILES} if damage and template else set()
         clear_leftovers(place, own)
         design = _design(design, earlier, list(named), method)
@@ -214,6 +216,7 @@ def run_study(
         naming = replace(naming, typed=names_in_tables(study)) if damage else naming
         study = replace(study, calibrate_on=calibrate_on, weighting=weighting, naming=naming)
         study = _designed(_searched(study, loaded, part_of(progress, 0.9, 0.95)), design, earlier)
+        study = edited_like(edited, study, part_of(progress, 0.95, 0.95)) if edited else study
         progress(0.95, "Writing the tables")
         if damage:
             kept = keep_damaged(place, own)

@@ -11,7 +11,6 @@ import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.flags import Flag
-from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.batch.measuring import PackedSpectra
@@ -73,11 +72,11 @@ class Edit:
     def text(self) -> str:
         """The edit in a few words."""
         if not self.applies:
-            return f"{self.action} at {self.features[0].time_s / 60:.2f} min"
+            return f"the {self.action} at {self.features[0].time_s / 60:.2f} min"
         if self.part is not None:
-            return f"{self.part.feature_id} split off {self.ids[0]}"
+            return f"feature {self.part.feature_id} split off {self.ids[0]}"
         fate = f"merged into {self.ids[0]}" if self.action == "merge" else "struck out"
-        return f"{listed(self.removed)} {fate}"
+        return f"feature {', '.join(map(str, self.removed))} {fate}"
 
     def applied(self, table: FeatureTable, period_s: float) -> FeatureTable:
         rows = np.array(self.ids) - 1
@@ -108,7 +107,7 @@ class Edits:
     def cautions(self) -> list[str]:
         waiting = [step.text for step in self.steps if not step.applies]
         text = "These edits do not fit today's features, and wait for a later run"
-        return [f"{text}: {listed(waiting)}."] if waiting else []
+        return [f"{text}: {', '.join(waiting)}."] if waiting else []
 
 
 def sigmas_from(
@@ -147,7 +146,11 @@ def _emptied(table: FeatureTable, rows: Ints) -> FeatureTable:
 
 def _merged(table: FeatureTable, rows: Ints) -> FeatureTable:
     """The first row keeps its place, spectrum and ion, and gets the sum of the volumes."""
-    parts, first, runs = _arrays(_emptied(table, rows[1:])), rows[0], np.arange(table.marks.shape[1])
+    parts, first, runs = (
+        _arrays(_emptied(table, rows[1:])),
+        rows[0],
+        np.arange(table.marks.shape[1]),
+    )
     is_detected, is_limit = table.is_detected[rows], table.marks[rows] == OVERLAPPED
     # An upper limit beside a detected partner is that partner's signal once more.
     counts = np.isfinite(table.volumes[rows]) & ~(is_limit & is_detected.any(axis=0))

@@ -4,7 +4,7 @@ from helpers import gui
 from helpers.markers import id_of, write_run
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton
+from qtpy.QtWidgets import QFileDialog, QPushButton
 
 import napari_gcxgc as gc
 
@@ -23,7 +23,9 @@ def click_cell(table, row, column, keys=gui.NO_KEYS):
 
 
 def click_tab(tabs, page):
-    QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.pages.index(page)).center())
+    QTest.mouseClick(
+        tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.pages.index(page)).center()
+    )
 
 
 def choose(menu, text):
@@ -37,7 +39,9 @@ def test_a_hidden_marker_is_found_checked_edited_and_reported(
     session, settle, click, tmp_path, monkeypatch
 ):
     paths = [
-        str(write_run(tmp_path / f"{name}.cdf", seed, {"hidden": amount}, (0.6 * seed, 0.02 * seed)))
+        str(
+            write_run(tmp_path / f"{name}.cdf", seed, {"hidden": amount}, (0.6 * seed, 0.02 * seed))
+        )
         for seed, (name, amount) in enumerate(HIDDEN.items())
     ]
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
@@ -80,7 +84,7 @@ def test_a_hidden_marker_is_found_checked_edited_and_reported(
     count = len(host.study.features)
     choose(panel.check.menu, "Split off")
     settle()
-    click(*(host.study.positions.loc[hidden] + (0, 0.07)))
+    click(*(host.study.positions.loc[hidden] + np.array([0, 0.07])))
     # shot 2
     assert count + 1 in panel.table.shown_keys
     choose(panel.check.menu, "Undo")

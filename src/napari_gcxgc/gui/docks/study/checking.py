@@ -128,7 +128,7 @@ class FeatureCheck:
             host.revise(lambda: edited)
             if host.study is edited:
                 host.select_feature(next(iter(step.ids), None))
-                host.say(f"{'Undone: ' * (action == 'undo')}{step.text}.")
+                host.say(f"{'Undone' if action == 'undo' else 'Edited'}: {step.text}.")
                 if host.feature_id is None:
                     self.leave()
 

@@ -107,11 +107,13 @@ class StudyDock(Dock):
         return ""
 
     def refresh(self) -> None:
+        self.host.end_visit()
         self._set_front(self.tabs.current)
         self.show_map.visible = self.host.study is not None and not self.host.is_on_map
 
     def left(self) -> None:
         self._set_front(None)
+        self.host.visit_run()
 
     def _set_front(self, front: object) -> None:
         self.maps.set_wanted(front is not None)

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from napari.utils.colormaps import ensure_colormap
 from qtpy.QtCore import QAbstractListModel, QModelIndex, QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap
@@ -11,6 +10,7 @@ from qtpy.QtWidgets import QListView, QWidget
 
 from napari_gcxgc.gui.app.pacing import deferred
 from napari_gcxgc.gui.docks.peak_table import amount_text
+from napari_gcxgc.gui.docks.study.checking import FeatureCheck
 from napari_gcxgc.gui.docks.study.host import StudyHost
 from napari_gcxgc.gui.map.colours import DEFAULT_COLOURS
 from napari_gcxgc.gui.widgets.controls import PROBLEM, Box, Choice, Note, button, row, tip
@@ -105,7 +105,7 @@ class FeaturesPanel(Box):
         super().__init__(top_px=4)
         self._is_in_front = False
         self._host = host
-        self._responses = pd.DataFrame()
+        self.check = FeatureCheck(host)
         self._shown: object = None
         self.table = Table(_COLUMNS, editable=("name",))
         self.table.edited.connect(lambda feature_id, _, name: host.rename(feature_id, name))
@@ -116,12 +116,12 @@ class FeaturesPanel(Box):
             "Plot the feature's volume or its quantifier ion over the runs, or its spectrum.",
             lambda _: self._plot(),
         )
-        self._zoom = button("Zoom to", "Zoom the map to the feature.", self._zoom_to)
+        self.maps = button("Maps", "See its ion in a run of each group.", self.check.show)
         self.plot = Plot("Run", "Volume")
         self._pictures = _Gallery(self.native)
         self.gallery = self._make_gallery()
         self.pack(self.table, stretch=4)
-        self.pack(row(self.title, self.view, self._zoom, grow=self.title))
+        self.pack(row(self.title, self.view, self.maps, self.check.button, grow=self.title))
         self.pack(self.plot, stretch=3)
         self.pack(self.gallery, stretch=3)
         host.study_changed.connect(self._follow_study)
@@ -142,17 +142,20 @@ class FeaturesPanel(Box):
         gallery.setMinimumHeight(gallery.gridSize().height() + 6)
         gallery.setToolTip(tip("The feature in each run, aligned and on one scale. Click a run."))
         gallery.setModel(self._pictures)
+        gallery.clicked.connect(lambda _: self.check.leave())
         gallery.selectionModel().currentChanged.connect(self._pick_run)
         return gallery
 
     def set_in_front(self, is_in_front: bool) -> None:
         self._is_in_front = is_in_front
+        if not is_in_front:
+            self.check.leave()
         self._follow_feature()
 
     def _follow_study(self) -> None:
         study = self._host.study
         if study is not None:
-            self._responses = values = study.responses()
+            values = study.responses()
             mean = values.mean(axis=1)
             rsd = 100 * values.std(axis=1) / mean.where(mean > 0)
             details = study.details.assign(name=study.names, mean=mean, rsd=rsd)
@@ -170,7 +173,7 @@ class FeaturesPanel(Box):
         if (study, feature_id) == self._shown or not self._is_in_front:
             return
         self._shown = study, feature_id
-        self._zoom.enabled = feature_id is not None
+        self.maps.enabled = feature_id is not None
         self._pictures.show([], np.zeros((0, 1, 1)))
         self._plot()
         if study is None or feature_id is None:
@@ -200,8 +203,8 @@ class FeaturesPanel(Box):
 
         index = (self._host.feature_id or 0) - 1
         marks = np.take(MARKS, study.table.marks[index])
-        flags = words_of_flags(study.treatment.of("volume").flags[index])
-        return self._responses.iloc[index].to_numpy(), marks, flags
+        areas = study.treatment.of("volume")
+        return areas.values[index], marks, words_of_flags(areas.flags[index])
 
     def _plot(self) -> None:
         host, study, plot = self._host, self._host.study, self.plot
@@ -242,10 +245,3 @@ class FeaturesPanel(Box):
     def _pick_run(self, index: QModelIndex, _: QModelIndex) -> None:
         if self._host.study is not None and index.isValid():
             self._host.show_run(self._host.study.run_names[index.row()])
-
-    def _zoom_to(self) -> None:
-        host, study = self._host, self._host.study
-        if study is not None and host.feature_id is not None and host.is_on_map:
-            rt1_min, rt2_s = study.positions.loc[host.feature_id]
-            side = np.array([-1, 1]) * study.period_s
-            host.session.view.show(tuple(rt1_min + side / 6), tuple(rt2_s + side / 12))

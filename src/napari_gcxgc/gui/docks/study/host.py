@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # Saving and running share one key, so that they take turns at the folder.
 _WRITING = "Writing the study"
+_VISITING = "Opening a run of the study"
 
 _hosts: dict[MapSession, "StudyHost"] = {}
 
@@ -43,12 +44,12 @@ class StudyHost:
     """The open study, its design, and the run, feature and region that the user chose.
 
     The study is shown over the document of its reference run, so retention times on the map
-    are the reference's, and the other docks work on that run as it was measured.
+    are the reference's, and the other docks work on the viewed run as it was measured.
     """
 
     study_changed = Signal()
     revised = Signal()
-    """The names or the design of the open study changed, and its measured values did not."""
+    """The names, the design or the edits of the open study changed. Its ids did not."""
     run_changed = Signal()
     feature_changed = Signal()
     region_changed = Signal()
@@ -67,6 +68,7 @@ class StudyHost:
         self.is_running = False
         self._is_unsaved = False
         self._opened: Document | None = None
+        self._visit: tuple[Document, bool] | None = None
         self._region: Region | None = None
         self.drawing = RegionDrawing(session, "Study region", "#ffd43b")
         self.drawing.drawn.connect(self.set_region)
@@ -236,7 +238,11 @@ class StudyHost:
             self.complain(error)
             return
         self.study, self._is_unsaved, inputs = study, True, list(self.tables.values())
+        is_gone = self.feature_id is not None and self.feature_id not in study.positions.index
+        self.feature_id = None if is_gone else self.feature_id
         self.revised.emit()
+        if is_gone:
+            self.feature_changed.emit()
 
         def work(progress: Progress) -> None:
             with reading(inputs):
@@ -256,25 +262,51 @@ class StudyHost:
         study = self.study
         if study is None or self.is_on_map:
             return
-        path, folding = study.run(study.reference).path, (study.period_s, study.phase_s)
-        open_already = [
-            document
-            for document in self.session.documents
-            if document is self.document or (document.run.path and document.run.path == path)
-            if document.chrom and (document.chrom.period_s, document.chrom.phase_s) == folding
-        ]
-
-        def work(progress: Progress) -> Document:
-            return _reference_document(study, progress)
 
         def done(document: Document) -> None:
             self._opened = document
             self._show(document)
 
-        if open_already:
-            self._show(open_already[0])
+        if document := self._open_already(study, study.reference):
+            self._show(document)
         else:
-            self.run("Opening the reference run", work, done)
+            self.run("Opening the reference run", partial(_document, study, study.reference), done)
+
+    def visit_run(self) -> None:
+        """Hand the run that is being viewed to the other docks, as it was measured."""
+        study, name = self.study, self.run_name
+        if study is None or name is None or name == study.reference or not self.is_on_map:
+            return
+
+        def done(document: Document) -> None:
+            self._visit = document, document not in self.session.documents
+            self.session.add(document)
+
+        if document := self._open_already(study, name):
+            done(document)
+        else:
+            self.run(f"Opening {name}", partial(_document, study, name), done, key=_VISITING)
+
+    def end_visit(self) -> None:
+        """Come back to the study, and close a run that was opened for a visit and not worked on."""
+        self.session.jobs.drop(_VISITING)
+        if self._visit is not None:
+            (document, is_own), self._visit = self._visit, None
+            if self.session.active is document:
+                self.show_map()
+                if is_own and not document.is_dirty:
+                    self.session.close(document)
+
+    def _open_already(self, study: "Study", name: str) -> Document | None:
+        path, folding = study.run(name).path, (study.period_s, study.phase_s)
+        known = self.document if name == study.reference else None
+        found = (
+            document
+            for document in self.session.documents
+            if document is known or (document.run.path and document.run.path == path)
+            if document.chrom and (document.chrom.period_s, document.chrom.phase_s) == folding
+        )
+        return next(found, None)
 
     def _show(self, document: Document) -> None:
         self.document = document
@@ -320,14 +352,14 @@ def _save(study: "Study") -> None:
     save_study(study)
 
 
-def _reference_document(study: "Study", progress: Progress) -> Document:
+def _document(study: "Study", name: str, progress: Progress) -> Document:
     try:
-        run = study.chromatogram(study.reference, progress).run
+        run = study.chromatogram(name, progress).run
     except GcxgcError:
         # The study's folder is enough to look at it, wherever the raw files are now.
-        note = "The reference's raw file is gone or has changed; this is its corrected signal."
-        name = Path(f"{study.reference.replace('/', ' ')}.corrected")
-        run = replace(study.reference_map.run, path=study.folder / name, notes=(note,))
+        note = "The run's raw file is gone or has changed; this is its corrected signal."
+        path = study.folder / f"{name.replace('/', ' ')}.corrected"
+        run = replace(study.corrected(name).run, path=path, notes=(note,))
     method = replace(study.method, fold=replace(study.method.fold, period_s=study.period_s))
     document = Document(run, Project(method))
     assert document.chrom is not None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.gui.docks.study.analysis import AnalysisPanel
+from napari_gcxgc.gui.docks.study.checking import FeatureCheck
 from napari_gcxgc.gui.docks.study.host import StudyHost
 from napari_gcxgc.gui.widgets.controls import (
     PROBLEM,
@@ -14,7 +15,6 @@ from napari_gcxgc.gui.widgets.controls import (
     Folded,
     Note,
     button,
-    check,
     row,
     set_visible,
 )
@@ -92,19 +92,19 @@ class ScreeningPanel(AnalysisPanel):
             "Whose loadings to mark.",
             lambda _: self.mark_soon(),
         )
-        self.summary = Note()
+        self.summary, self.verdict = Note(), Note()
+        self.check = FeatureCheck(host)
         self.table = Table(_COLUMNS)
         self.table.picked.connect(self._pick)
+        # The best feature is selected from the start, and a click on it picks nothing new.
+        self.table.clicked.connect(lambda _: self.check.show())
         self.plot, self.spectrum = Plot("Group", "Volume"), Plot("m/z")
         self.volcano = Plot("log₂ fold change", "−log₁₀ p")
         self.volcano.scene().sigMouseClicked.connect(self._pick_in_volcano)
-        self.shows_volcano = check(
-            "Volcano",
-            "Plot each feature's p-value against its fold change. Click a dot to select it.",
-            lambda _: self._follow_feature(),
-            True,
-        )
-        self._marks_row = row("Mark on the map", self.top, self.component, None, self.shows_volcano)
+        self._verdict_row = row(self.verdict, self.check.button, grow=self.verdict)
+        self._plots = row()
+        self._plots.pack(self.plot, self.spectrum, stretch=1)
+        self._marks_row = row("Mark on the map", self.top, self.component, None)
         self.pack(
             row(self.kind, self.start, self.save),
             Folded("Settings", self.form),
@@ -113,9 +113,9 @@ class ScreeningPanel(AnalysisPanel):
         )
         for widget, share in (
             (self.table, 40),
-            (self.volcano, 45),
-            (self.plot, 35),
-            (self.spectrum, 30),
+            (self.volcano, 30),
+            (self._verdict_row, 0),
+            (self._plots, 35),
             (None, 1),
         ):
             self.pack(widget, stretch=share)
@@ -126,6 +126,11 @@ class ScreeningPanel(AnalysisPanel):
     def forget(self) -> None:
         self.host.session.jobs.drop(_SCREENING)
         self._show(None, None)
+
+    def set_in_front(self, is_in_front: bool) -> None:
+        super().set_in_front(is_in_front)
+        if not is_in_front:
+            self.check.leave()
 
     def _redo(self, _: object = None) -> None:
         is_wanted = self.ranking or self.components or self.host.session.jobs.is_running(_SCREENING)
@@ -158,9 +163,8 @@ class ScreeningPanel(AnalysisPanel):
         lacks_design = self.host.design is None and self.kind.value != "pca"
         self.start.enabled = not lacks_design
         self.save.enabled = result is not None
-        set_visible(result is not None, self._marks_row, self.table, self.plot)
+        set_visible(result is not None, self._marks_row, self.table, self._verdict_row, self._plots)
         self.component.visible = components is not None
-        self.shows_volcano.visible = ranking is not None and ranking.by == "fisher"
         if ranking:
             self.summary.say(ranking.summary)
             self.table.set_frame(_shown(ranking.table))
@@ -214,12 +218,13 @@ class ScreeningPanel(AnalysisPanel):
         self.table.select([] if feature_id is None else [feature_id])
         has_result = bool(ranking or self.components)
         spectrum = study.spectrum(feature_id) if has_result and study and feature_id else None
-        has_volcano = ranking is not None and ranking.by == "fisher" and self.shows_volcano.value
+        has_volcano = ranking is not None and ranking.by == "fisher"
         self.volcano.setVisible(has_volcano)
         if has_volcano:
             self._plot_volcano()
         self.spectrum.clear()
-        self.spectrum.setVisible(spectrum is not None and not has_volcano)
+        self.spectrum.setVisible(spectrum is not None)
+        self._show_verdict()
         if spectrum is not None:
             self.spectrum.sticks(spectrum.mz, 100 * spectrum.intensity / spectrum.intensity.max())
         if ranking is None:
@@ -231,6 +236,17 @@ class ScreeningPanel(AnalysisPanel):
             host.run(
                 _PLOTTING, lambda _: ranking.over_time(feature_id), self._plot_courses, quiet=True
             )
+
+    def _show_verdict(self) -> None:
+        study, feature_id = self.host.study, self.host.feature_id
+        if study is None or feature_id is None:
+            self.verdict.say("Click a feature to check it.")
+            return
+        from napari_gcxgc.study.evidence import doubts, feature_title
+
+        found = doubts(study, feature_id)
+        text = f"{feature_title(study, feature_id)}: {found or 'no flags'}."
+        self.verdict.say(text, is_problem=bool(found))
 
     def _volcano_points(self) -> pd.DataFrame:
         assert self.ranking is not None
@@ -256,6 +272,7 @@ class ScreeningPanel(AnalysisPanel):
         away_px = np.hypot((points["x"] - at.x()) / x_per_px, (points["y"] - at.y()) / y_per_px)
         if away_px.min() <= _PICK_RADIUS_PX:
             self.host.select_feature(away_px.idxmin())
+            self.check.show()
 
     def _label_axes(self, x_label: str, y_label: str = "", ticks: Any = None) -> None:
         study = self.host.study
