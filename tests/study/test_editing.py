@@ -124,6 +124,14 @@ def test_the_maps_show_the_ion_at_one_place_or_else_the_signal(study):
         apex = panel.chrom.rt1_min[column], panel.chrom.rt2_s[row]
         assert apex == pytest.approx(tuple(study.positions.loc[feature]), abs=0.03)
 
+    phase_s = study.positions["rt2_s"][feature] - 0.02
+    on_edge = replace(study, method=study.method.updated({"fold": {"phase_s": phase_s}}))
+    maps = feature_maps(on_edge, feature, run_opener(study))
+    assert np.mean(maps.part[1]) == pytest.approx(PERIOD_S / 2 + 0.02)
+    assert maps.in_reference(*np.mean(maps.part, axis=1)) == pytest.approx(
+        tuple(on_edge.positions.loc[feature])
+    )
+
     def gone(name):
         raise gc.GcxgcError("gone")
 

@@ -21,6 +21,7 @@ from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.quantify.areas import words_of_flags
 from napari_gcxgc.quantify.ion_areas import channel_of
+from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.features.edits import sigmas_from
 from napari_gcxgc.study.features.table import MARKS
 from napari_gcxgc.study.result import Study
@@ -38,6 +39,9 @@ _SHOWN_SIGMAS = (6.0, 9.0)
 _SHOWN_MODULATIONS = (4, 20)
 # The colours end at the highest signal this near the apex, or a neighbour would hide the feature.
 _CORE_SIGMAS = 1.5
+# A peak this near the fold's edge has a visible part beyond it.
+_EDGE_SIGMAS = 2.5
+# An ion's floor is this percentile of the modulations that are read.
 _FLOOR_PERCENT = 25
 _SCANS_AT_ONCE = 512
 _LABELLED_NEIGHBOURS = 6
@@ -47,11 +51,19 @@ Opener = Callable[[str], Run]
 
 @dataclass(frozen=True, eq=False)
 class FeatureMaps:
-    """Aligned maps around a feature, the part to show, and the one scale of all."""
+    """Aligned maps around a feature, the part to show, and the one scale of all.
+
+    A feature on the fold's edge would be cut in two, so its maps are moved up by `shift_s`.
+    """
 
     panels: list[Panel]
     part: tuple[Range, Range]
     scale: ColourScale
+    shift_s: float
+
+    def in_reference(self, rt1_min: float, rt2_s: float) -> tuple[float, float]:
+        """Return the reference's retention times for a point of these maps."""
+        return rt1_min + self.shift_s / 60, rt2_s - self.shift_s
 
 
 def run_opener(study: Study) -> Opener:
@@ -131,7 +143,7 @@ def feature_maps(
 ) -> FeatureMaps:
     """Return the feature's ion in a run of each group or, if it has none, the total signal."""
     table, row, times_s = study.table, feature_id - 1, times_around(study, feature_id)
-    chosen = _typical_runs(values_by_group(study, feature_id))
+    chosen, period_s = _typical_runs(values_by_group(study, feature_id)), study.period_s
     mz = np.nan if table.quantifier_mz is None else table.quantifier_mz[row]
     traces: list[Floats] = []
     what = "signal"
@@ -144,13 +156,17 @@ def feature_maps(
         traces, what = [], "total signal, as the ion cannot be read"
     traces = traces or [aligned_total(study, name, times_s) for name in chosen]
     centre_s = np.array([table.time_s[row], table.turn_s[row]])
-    is_core = sigmas_from(centre_s, times_s, table, row, study.period_s) <= _CORE_SIGMAS
+    is_core = sigmas_from(centre_s, times_s, table, row, period_s) <= _CORE_SIGMAS
     top = np.nanmax(np.array(traces)[:, is_core], initial=0.0)
-    marks, panels = _marks(study, feature_id), []
+    edge_s = abs(wrapped(table.turn_s[[row]] - study.phase_s, period_s)[0])
+    shift_s = period_s / 2 if edge_s < min(_EDGE_SIGMAS * table.sigma2_s[row], period_s / 4) else 0
+    what += f", raised {shift_s:.3g} s" * bool(shift_s)
+    marks, panels = _marks(study, feature_id, shift_s), []
     for (name, group), trace in zip(chosen.items(), traces, strict=True):
-        chrom = Chromatogram(Run(times_s, np.nan_to_num(trace)), study.period_s, study.phase_s)
+        chrom = Chromatogram(Run(times_s, np.nan_to_num(trace)), period_s, study.phase_s - shift_s)
         panels.append(Panel(chrom, chrom.fold_trace(trace), f"{group}: {name}, {what}", marks))
-    return FeatureMaps(panels, _part(study, feature_id), ColourScale(0.0, top or 1.0, "linear"))
+    scale = ColourScale(0.0, top or 1.0, "linear")
+    return FeatureMaps(panels, _part(study, feature_id, shift_s), scale, shift_s)
 
 
 def discovery_figures(study: Study, ranked: pd.DataFrame) -> Iterator["Figure"]:
@@ -191,21 +207,28 @@ def _shown_modulations(study: Study, feature_id: int) -> int:
     return round(np.clip(reach, *_SHOWN_MODULATIONS))
 
 
-def _part(study: Study, feature_id: int) -> tuple[Range, Range]:
-    (rt1_min, rt2_s), period_s = study.positions.loc[feature_id], study.period_s
+def _part(study: Study, feature_id: int, shift_s: float) -> tuple[Range, Range]:
+    place, period_s = study.positions.loc[[feature_id]].to_numpy(), study.period_s
+    ((rt1_min, rt2_s),) = _shifted(place, shift_s, period_s).tolist()
     along_min = _shown_modulations(study, feature_id) * period_s / 60
-    sigma_s = study.table.sigma2_s[feature_id - 1]
-    # A peak on the fold's edge goes on at the other edge.
-    is_wrapped = min(rt2_s, period_s - rt2_s) < _CORE_SIGMAS * sigma_s
-    across_s = period_s if is_wrapped else _SHOWN_SIGMAS[1] * sigma_s
+    across_s = _SHOWN_SIGMAS[1] * study.table.sigma2_s[feature_id - 1]
     low_s, high_s = max(rt2_s - across_s, 0.0), min(rt2_s + across_s, period_s)
     return (rt1_min - along_min, rt1_min + along_min), (low_s, high_s)
 
 
-def _marks(study: Study, feature_id: int) -> list[Marks]:
-    near = study.positions.loc[nearest_ids(study, feature_id, _LABELLED_NEIGHBOURS)]
+def _marks(study: Study, feature_id: int, shift_s: float) -> list[Marks]:
+    ids, outline = nearest_ids(study, feature_id, _LABELLED_NEIGHBOURS), study.outline(feature_id)
+    points = _shifted(study.positions.loc[ids].to_numpy(), shift_s, study.period_s)
+    middles = outline.mean(axis=1, keepdims=True)
+    outline = outline - middles + _shifted(middles, shift_s, study.period_s)
     return [
-        Lines(study.outline(feature_id), SELECTED_COLOUR, has_rim=True),
-        Markers(near.to_numpy(), size_px=6.0),
-        *(Label(str(other), rt1_min, rt2_s) for other, rt1_min, rt2_s in near.itertuples()),
+        Lines(outline, SELECTED_COLOUR, has_rim=True),
+        Markers(points, size_px=6.0),
+        *(Label(str(other), *point) for other, point in zip(ids, points.tolist(), strict=True)),
     ]
+
+
+def _shifted(points: Floats, shift_s: float, period_s: float) -> Floats:
+    """Return (rt1_min, rt2_s) on a map whose modulations start `shift_s` earlier."""
+    later_s = (points[..., 1] + shift_s) % period_s - points[..., 1]
+    return points + later_s[..., None] * (-1 / 60, 1)

@@ -107,9 +107,10 @@ class FeatureCheck:
         self._host.say("Click the apex of the part to split off, on any of the maps. Esc cancels.")
 
     def _split_at(self, point: Any) -> None:
-        if self._is_splitting and self._is_shown and self._host.feature_id is not None:
+        maps, feature_id = self._maps, self._host.feature_id
+        if self._is_splitting and self._is_shown and maps and feature_id:
             self._is_splitting = False
-            self._edit("split", [self._host.feature_id], tuple(point.tolist()))
+            self._edit("split", [feature_id], maps.in_reference(*point.tolist()))
 
     def _edit(self, action: "Action", ids: list[int], at: Any = None) -> None:
         host, study = self._host, self._host.study
