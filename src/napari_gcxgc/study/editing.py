@@ -17,7 +17,7 @@ from napari_gcxgc.study.features.edits import Division, Edit, Edits, is_in_part,
 from napari_gcxgc.study.features.names import TypedName, placed
 from napari_gcxgc.study.features.table import FeatureTable, apex_times_s
 from napari_gcxgc.study.result import Study
-from napari_gcxgc.study.resuming import carried_names
+from napari_gcxgc.study.resuming import carried_names, shares_runs
 
 Action = Literal["merge", "split", "strike", "undo"]
 
@@ -93,7 +93,7 @@ def unedited(study: Study) -> Study:
 
 def edited_like(earlier: Study, study: Study, progress: Progress) -> Study:
     """Return a new study with the earlier one's edits, and the names typed on their results."""
-    if not earlier.edits.steps:
+    if not (earlier.edits.steps and shares_runs(earlier, [run.raw for run in study.runs])):
         return study
     is_same = study.table is earlier.edits.original
     for step in earlier.edits.steps:

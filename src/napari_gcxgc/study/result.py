@@ -34,6 +34,7 @@ from napari_gcxgc.study.features.edits import Edits
 from napari_gcxgc.study.features.footprints import is_doubtful
 from napari_gcxgc.study.features.format_2 import Format2Responses, gives_same_numbers
 from napari_gcxgc.study.features.grouping import Tolerance
+from napari_gcxgc.study.features.limits import with_upper_limits
 from napari_gcxgc.study.features.names import Naming
 from napari_gcxgc.study.features.responses import Measure, Responses
 from napari_gcxgc.study.features.table import (
@@ -44,7 +45,6 @@ from napari_gcxgc.study.features.table import (
     SHARED,
     FeatureTable,
 )
-from napari_gcxgc.study.screening.limits import with_upper_limits
 from napari_gcxgc.workflow.pipeline import read_run
 
 # Below this share of the features, an unaligned run does the table little harm.

@@ -221,14 +221,14 @@ def run_study(
         if damage:
             kept = keep_damaged(place, own)
             changes.append(
-                f"{damage} The study was built anew, so its numbers may have changed, and groups "
-                f"typed in the viewer are lost. Its old files are in the folder {kept.name}."
+                f"{damage} The study was built anew, so its numbers may have changed, and edits "
+                f"and typed groups are lost. Its old files are in the folder {kept.name}."
             )
         changes += _announce_changes(earlier, study) if earlier else ()
         study = write_study(replace(study, changes=tuple(changes)), own, report=report)
         if earlier:
             _discard_superseded(earlier, study)
-    for caution in (*study.mismatches, *changes, *study.treatment.cautions):
+    for caution in (*study.mismatches, *changes, *study.edits.cautions, *study.treatment.cautions):
         warnings.warn(caution, GcxgcWarning, stacklevel=2)
     for failure in study.failures.values():
         warnings.warn(f"Left out of the study: {failure.message}", GcxgcWarning, stacklevel=2)

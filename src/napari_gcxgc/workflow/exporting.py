@@ -147,7 +147,8 @@ class Results:
         curated, project = self.analysis.curated, self.analysis.project
         match kind:
             case "peaks":
-                return measures_last(curated.table.merge(self.resolution.per_peak, on="id"))
+                table = self.analysis.to_frame()
+                return measures_last(table.merge(self.resolution.per_peak, on="id"))
             case "pairs":
                 return self.resolution.pairs
             case "groups" if project.groups:

@@ -5,8 +5,8 @@ import pytest
 from napari_gcxgc.io.tables.features import read_features
 from napari_gcxgc.model.design import Design
 from napari_gcxgc.simulate.screening import planted_study
+from napari_gcxgc.study.features.limits import upper_limits, with_upper_limits
 from napari_gcxgc.study.screening.data import read_named_features
-from napari_gcxgc.study.screening.limits import upper_limits, with_upper_limits
 from napari_gcxgc.study.screening.ranking import screen
 
 RUNS = ["1", "11", "2; x", "4", "5", "6"]

@@ -16,7 +16,7 @@ from napari_gcxgc.model.design import NOT_SAMPLES, Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.settings.screening import ScreenSettings
-from napari_gcxgc.study.screening.limits import with_upper_limits
+from napari_gcxgc.study.features.limits import with_upper_limits
 from napari_gcxgc.study.screening.statistics import mean_of_present
 
 

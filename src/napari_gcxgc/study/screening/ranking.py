@@ -13,10 +13,10 @@ from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
 from napari_gcxgc.quantify.areas import IN_DOUBT, flags_of_words
+from napari_gcxgc.study.features.limits import lowered, upper_limits
 from napari_gcxgc.study.screening import statistics
 from napari_gcxgc.study.screening.data import Course, StudyValues, arrange, column_name
 from napari_gcxgc.study.screening.kinetics import FEWEST_KINETIC_TIMES, KineticFits, KineticModel
-from napari_gcxgc.study.screening.limits import lowered, upper_limits
 
 Kind = Literal["fisher", "trend", "kinetic", "dose"]
 Columns = dict[str, Any]

@@ -122,7 +122,7 @@ def test_a_drawn_region_is_deconvolved_and_calibrated(session, settle, drag, tmp
     assert panel.summary.value.startswith("2 compounds in 9 runs")
     assert len(gui.marked(session, COMPOUNDS)) == 2
     assert panel.equation.value.startswith("A: y = ")
-    _, (stated, areas), _ = plotted(panel.plot)
+    _, _, (stated, areas), _ = plotted(panel.plot)
     np.testing.assert_allclose(areas, mixtures.volume_per_unit * stated, rtol=0.08)
     for index in range(1, len(panel.view) - 1):
         panel.view.native.setCurrentIndex(index)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
-from helpers.gui import marked, type_into
+from helpers.gui import marked, pick, type_into
 from helpers.study import small_study, write_run
 from qtpy.QtWidgets import QFileDialog, QPushButton
 
@@ -28,7 +28,7 @@ def dock(session):
 @pytest.fixture
 def opened(dock, study, settle, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(study.folder))
-    press(dock, "Open study…")
+    pick(dock.files.open, "Study")
     settle()
     return dock
 
@@ -186,7 +186,7 @@ def test_typed_groups_and_names_are_saved_and_a_second_study_asks_first(
     assert saved.names[4] == "toluene"
     assert "blank_ratio" in dock.features.table.model().names
     book = choose_file(tmp_path / "all.xlsx")
-    press(dock, "Save workbook…")
+    pick(dock.files.export, "Study workbook")
     settle()
     assert openpyxl.load_workbook(book)["Features"]["D5"].value == "toluene"
 
@@ -257,14 +257,13 @@ def test_a_typed_dilution_scales_the_features_and_flags_are_shown(dock, study, s
 
 
 def test_the_export_menu_writes_for_other_programs(opened, study, settle, choose_file, tmp_path):
-    actions = {action.text()[:4]: action for action in opened.exchanges.actions()}
     table = choose_file(tmp_path / "table.csv")
     with pytest.warns(UserWarning, match="one class"):
-        actions["Meta"].trigger()
+        pick(opened.files.export, "Meta")
         settle()
     assert table.read_text(encoding="utf-8").splitlines()[1].startswith("run_001,sample,")
     assert "one class" in opened.message.value
     choose_file(tmp_path / "gnps.mgf")
-    actions["GNPS"].trigger()
+    pick(opened.files.export, "GNPS")
     settle()
     assert "no mass spectra" in opened.message.value

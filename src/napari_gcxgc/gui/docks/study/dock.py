@@ -4,8 +4,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtWidgets import QMenu
-
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.study.features import FeaturesPanel
 from napari_gcxgc.gui.docks.study.host import host_for
@@ -15,16 +13,18 @@ from napari_gcxgc.gui.docks.study.runs import RunsPanel
 from napari_gcxgc.gui.docks.study.screening import ScreeningPanel
 from napari_gcxgc.gui.docks.study.setup import SetupPanel
 from napari_gcxgc.gui.docks.study.targets import TargetReview
-from napari_gcxgc.gui.widgets.controls import Note, Tabs, button, row
-from napari_gcxgc.gui.widgets.dialogs import ask_folder, ask_save_path
+from napari_gcxgc.gui.widgets.controls import Entries, Note, Tabs, button, row
+from napari_gcxgc.gui.widgets.dialogs import ask_save_path
 
 if TYPE_CHECKING:
     from napari_gcxgc.study.exchange import Exchange
 
-_EXCHANGES: "dict[Exchange, tuple[str, str]]" = {
-    "mztab": ("mzTab-M…", ".mztab"),
-    "gnps": ("GNPS: spectra and table…", ".mgf"),
-    "metaboanalyst": ("MetaboAnalyst…", "_metaboanalyst.csv"),
+_EXPORTS: "dict[str, tuple[str, Exchange | None]]" = {
+    "Study workbook…": (".xlsx", None),
+    "Study report…": (".html", None),
+    "mzTab-M…": (".mztab", "mztab"),
+    "GNPS: spectra and table…": (".mgf", "gnps"),
+    "MetaboAnalyst…": ("_metaboanalyst.csv", "metaboanalyst"),
 }
 
 # More would leave the tables no room.
@@ -73,25 +73,9 @@ class StudyDock(Dock):
         self.close_study = button(
             "Close study", "Put the study and its settings away.", self._close
         )
-        opening = button(
-            "Open study…", "Open a folder that a study was written to.", self._ask_study
-        )
-        exchange = button("Export", "Write the study for another program.", lambda: None)
-        self.exchanges = QMenu(self.native)
-        for kind, (title, ending) in _EXCHANGES.items():
-            self.exchanges.addAction(title, partial(self._export, ending, kind))
-        exchange.native.setMenu(self.exchanges)
-        self._exports = row(
-            button(
-                "Save workbook…", "All tables in one Excel file.", partial(self._export, ".xlsx")
-            ),
-            button("Save report…", "The study on one web page.", partial(self._export, ".html")),
-            exchange,
-        )
-        self.body.pack(row(self.new, opening, self.close_study))
+        self.body.pack(row(self.new, self.close_study))
         self.body.pack(self.caution, self.leave_out, self.recompute, self.show_map)
         self.body.pack(self.tabs, stretch=1)
-        self.runs.pack(self._exports)
         self.tabs.currentChanged.connect(lambda _: self.refresh_soon())
         host.said.connect(self._tell)
         host.study_changed.connect(self._follow_study)
@@ -105,6 +89,13 @@ class StudyDock(Dock):
 
     def hint(self) -> str:
         return ""
+
+    def own_exports(self) -> Entries:
+        is_open = self.host.study is not None
+        return {
+            title: partial(self._export, *how) if is_open else None
+            for title, how in _EXPORTS.items()
+        }
 
     def refresh(self) -> None:
         self.host.end_visit()
@@ -156,11 +147,7 @@ class StudyDock(Dock):
         self.host.close()
         self.setup.forget_settings()
 
-    def _ask_study(self) -> None:
-        if folder := ask_folder(self, "Open a study", self.setup.start_folder()):
-            self.open(folder)
-
-    def _export(self, ending: str, kind: "Exchange | None" = None) -> None:
+    def _export(self, ending: str, kind: "Exchange | None") -> None:
         if (study := self.host.study) is not None:
             suggested = study.folder.parent / f"{study.folder.name}{ending}"
             files = f"{suggested.suffix[1:].upper()} (*{suggested.suffix})"

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.study.screening.statistics import mean_of_present
 
 _COLUMN = "upper_limit_in"
 _MARKS = ("overlapped", "shared")
@@ -41,6 +40,6 @@ def lowered(values: Floats, is_limit: Bools) -> Iterator[Floats]:
     if not is_limit.any():
         return
     lowest = np.fmin.reduce(values, axis=1)
-    mean = mean_of_present(np.where(is_limit, np.nan, values))
+    mean = pd.DataFrame(values).mask(is_limit).mean(axis=1).to_numpy()
     for level in (np.fmax(mean, lowest), lowest):
         yield np.where(is_limit, np.minimum(values, level[:, None]), values)
