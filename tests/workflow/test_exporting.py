@@ -72,9 +72,13 @@ def test_the_report_is_self_contained_and_shows_names_as_text(exported):
             texts.append(data)
 
     Reader().feed(exported("report.html").read_text("utf-8"))
-    assert {*AWKWARD_NAMES, "<i>=A1</i>", "gone", "min_snr", f"napari-gcxgc {__version__}"} < {
-        *texts
-    }
+    assert {
+        *AWKWARD_NAMES,
+        "<i>=A1</i>",
+        "gone",
+        "Least S/N (× noise)",
+        f"napari-gcxgc {__version__}",
+    } < {*texts}
     assert any(text.startswith("<b>x</b> (peak ") for text in texts)
     assert "img" in tags and not tags & {"b", "i", "script", "link"}
     assert all(source.startswith(("data:image/png", "#")) for source in sources)
