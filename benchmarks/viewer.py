@@ -121,7 +121,7 @@ def _on_the_sample(watch, viewer, session):
     assert session.show_dock("Peaks").peak_table.table.shown_keys
     first_table_s = watch.waited_s["first detection"]
     row(f"Viewer: from Detect peaks to the first table, {_state()}", f"{first_table_s:.1f} s")
-    for title in ("Resolution", "Deconvolve", "Annotate", "Study", "Peaks"):
+    for title in ("Resolution", "Deconvolve", "Annotate", "Quantify", "Study", "Peaks"):
         watch.measure(f"show the {title} tab", lambda title=title: session.show_dock(title))
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from napari_gcxgc.figures.footprints import footprints
+from napari_gcxgc.identify.rules import halogen_column, has_mass_spectra
 from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.method import Method
@@ -244,13 +245,19 @@ class Analysis:
         -------
         DataFrame
             A row for each peak, with the columns of peaks.csv, its names and its `origin`.
+            With mass spectra, the last column is `halogens`.
 
         Examples
         --------
         >>> list(work.to_frame())[:5]
         ['id', 'rt1_min', 'rt2_s', 'height', 'volume']
         """
-        return self.curated.table.copy()
+        table = self.curated.table.copy()
+        return table.assign(halogens=self._halogens) if has_mass_spectra(self.chrom.run) else table
+
+    @cached_property
+    def _halogens(self) -> list[str]:
+        return halogen_column(self.chrom, self.curated.peaks)
 
     def group_table(self) -> pd.DataFrame:
         """Return the sums of the groups that were drawn, or that a template brought.
