@@ -35,6 +35,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            heading_level: 3
             members: false
             separate_signature: true
             show_bases: false
@@ -45,53 +46,41 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorials:
-      - From a run to a named peak table: tutorial.md
-      - From a fuel to its mass percent: fuel-tutorial.md
-  - How to:
-      - One run:
-          - Use the viewer: viewer.md
-          - Fold a run: folding.md
-          - Detect peaks: peaks.md
-          - Find compounds: compounds.md
-          - Write rules for classes: rules.md
-          - Correct and name peaks: annotation.md
-          - Deconvolve: deconvolution.md
-          - Identify compounds: identification.md
-          - Make figures: figures.md
-          - Save and export: projects.md
-      - Groups and targets:
-          - Sum groups: groups.md
-          - Apply a template: templates.md
-          - Quantify targets: targets.md
-      - Many runs:
-          - Run a study: studies.md
-          - Use blanks and QCs: quality-control.md
-          - Deconvolve and calibrate: joint-deconvolution.md
-          - Screen a study: screening.md
-  - Theory:
-      - The baseline: baseline.md
-      - Detection and integration: detection.md
-      - Resolution: resolution.md
-      - Deconvolution: deconvolution-theory.md
-      - Alignment: alignment.md
-      - Benchmarks: benchmarks.md
-      - Literature: references.md
+  - Explore:
+      - tutorial-explore.md
+      - viewer.md
+      - folding.md
+      - peaks.md
+      - projects.md
+  - Identify:
+      - tutorial-compounds.md
+      - compounds.md
+      - identification.md
+  - Quantify:
+      - tutorial-quantify.md
+      - groups.md
+      - targets.md
+      - templates.md
+      - calibration.md
+  - Compare:
+      - tutorial-compare.md
+      - studies.md
+      - screening.md
+  - Methods:
+      - baseline.md
+      - detection.md
+      - resolution.md
+      - deconvolution.md
+      - alignment.md
+      - benchmarks.md
+      - references.md
   - Reference:
-      - The command line: command-line.md
-      - Python:
-          - Overview: python.md
-          - api-runs.md
-          - api-deconvolution.md
-          - api-projects.md
-          - api-studies.md
-          - api-settings.md
-      - Files:
-          - formats.md
-          - text-exports.md
-          - scan-functions.md
-          - tables.md
-          - Sample data: samples.md
+      - command-line.md
+      - python.md
+      - api-reference.md
+      - formats.md
+      - tables.md
+      - samples.md
   - Project:
       - changelog.md
       - contributing.md

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from napari_gcxgc.io import samples
 from napari_gcxgc.io.outputs import output_folder
@@ -56,6 +57,12 @@ _COELUTIONS = (
     ("alkylbenzene C14", "methyl ester", 11, 3.0, -0.05),
     ("alkylnaphthalene C12", "alkylbenzene", 13, 1.0, 0.12),
 )
+
+# The runs of a sequence last from 11.0 to 13.4 min, so that a tutorial's study is soon done.
+_SEQUENCE_SCANS, _SEQUENCE_RT1_S = slice(18_000, 25_200), (675.0, 790.0)
+_MARKERS = {"2-ketone C11 co-eluting isomer": 3.0, "1-alcohol C10": 2.0, "alkylbenzene C12": 0.4}
+_ANALYTE, _ANALYTE_VOLUME_PER_MG_L = "alkylbenzene C12", 1500.0
+_STANDARDS_MG_L, _UNKNOWNS_MG_L = (1.0, 2.0, 5.0, 10.0, 20.0), (3.0, 12.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +118,12 @@ def _compounds(rng: np.random.Generator) -> list[_Compound]:
     return sorted(compounds.values(), key=lambda compound: compound.elution.rt1_s)
 
 
-def _ms_run(compounds: list[_Compound], rng: np.random.Generator) -> Simulation:
+def _ms_run(
+    compounds: list[_Compound], rng: np.random.Generator, part: slice = slice(None)
+) -> Simulation:
     times_s = scan_times(_DURATION_MIN, 50.0, _START_S)
-    along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
+    along = ((times_s - times_s[0]) / (times_s[-1] - times_s[0]))[part]
+    times_s = times_s[part]
     bleed = (60 + 260 * along**2) * streak(times_s, _PERIOD_S, 0.5, 0.04) + 4 + 14 * along**3
     background = np.outer(bleed, on_channels(BLEED)) + 60 * on_channels(CARRIER_GAS)
     elutions = [compound.elution for compound in compounds]
@@ -168,3 +178,61 @@ def write_samples(folder: Path, seed: int = 0) -> list[Path]:
             written += [path, truth_path]
         written += _write_diesel(folder, seed)
     return written
+
+
+def write_sequences(folder: Path, seed: int = 0) -> list[Path]:
+    """Write two sequences of short GC×GC-MS runs, and their designs; return the paths.
+
+    In `comparison`, three compounds differ between two groups, and each scatters by 10 %.
+    In `calibration`, only the analyte changes.
+    """
+    rng = np.random.default_rng(seed)
+    first_s, last_s = _SEQUENCE_RT1_S
+    compounds = [c for c in _compounds(rng) if first_s < c.elution.rt1_s < last_s]
+    volumes = pd.Series({c.name: c.elution.volume for c in compounds})
+    effects = pd.Series(_MARKERS).reindex(volumes.index, fill_value=1.0)
+    samples_of = {
+        f"{group}{number}": volumes * effect * rng.lognormal(0, 0.1, volumes.size)
+        for group, effect in (("control", 1.0), ("treated", effects))
+        for number in range(1, 6)
+    }
+    groups = pd.DataFrame({"run": list(samples_of), "group": [name[:-1] for name in samples_of]})
+    levels = {f"standard{i}": level for i, level in enumerate(_STANDARDS_MG_L, 1)}
+    standards = pd.Series(levels, name=f"concentration {_ANALYTE} (mg/L)")
+    levels |= {f"unknown{i}": level for i, level in enumerate(_UNKNOWNS_MG_L, 1)}
+    solutions = {
+        name: volumes.mask(volumes.index == _ANALYTE, level * _ANALYTE_VOLUME_PER_MG_L)
+        for name, level in levels.items()
+    }
+    written = []
+    with output_folder(folder):
+        for title, runs, design in (
+            ("comparison", samples_of, groups),
+            ("calibration", solutions, standards.reindex(levels).rename_axis("run").reset_index()),
+        ):
+            (folder / title).mkdir(exist_ok=True)
+            for name, amounts in runs.items():
+                run = _ms_run(_injected(compounds, amounts, rng), rng, _SEQUENCE_SCANS).run
+                write_andi(run, folder / title / f"{name}.cdf", title="Simulated GCxGC run")
+            write_table(design, folder / f"{title}.csv")
+            written += [folder / title, folder / f"{title}.csv"]
+    return written
+
+
+def _injected(
+    compounds: list[_Compound], volumes: pd.Series, rng: np.random.Generator
+) -> list[_Compound]:
+    """The compounds in other amounts, with the small shift of one injection."""
+    shift1_s, shift2_s = rng.normal(0, [1.5, 0.02])
+    return [
+        replace(
+            c,
+            elution=replace(
+                c.elution,
+                rt1_s=c.elution.rt1_s + shift1_s,
+                rt2_s=c.elution.rt2_s + shift2_s,
+                volume=volumes[c.name],
+            ),
+        )
+        for c in compounds
+    ]

@@ -13,9 +13,15 @@ def simulate(
         "simulated"
     ),
     seed: Annotated[int, typer.Option(min=0, help="Seed 0 gives the bundled samples.")] = 0,
+    sequences: Annotated[
+        bool,
+        typer.Option("--sequences", help="Also write the tutorials' two sequences of short runs."),
+    ] = False,
 ) -> None:
     """Write the simulated samples: three runs, their true tables, a library and a template."""
-    from napari_gcxgc.simulate.samples import write_samples
+    from napari_gcxgc.simulate.samples import write_samples, write_sequences
 
     for path in write_samples(output, seed):
+        say(f"Wrote {path}")
+    for path in write_sequences(output, seed) if sequences else []:
         say(f"Wrote {path}")
