@@ -120,6 +120,7 @@ def resolution():
         line.annotate(name, (place_s, height), (5, 6), textcoords="offset points", size=11)
     line.set(title=f"Over the saddle: V = {path.valley_to_peak:.2f}", xlabel="Distance (s)")
     line.set(ylabel="Signal above the baseline", ylim=(0, 1.15 * path.height_a))
+    line.margins(x=0.08)
     return figure
 
 
@@ -135,7 +136,7 @@ def alignment():
             gc.analyse(path, method).to_frame()
             for path in (other, other.with_stem(study.reference))
         )
-    figure, axes = panels("ab", 3.6, sharey=True)
+    figure, axes = panels("ab", 3.6, sharex=True, sharey=True)
     before = own.rt1_interpolated_min, own.rt2_s
     for key, (rt1_min, rt2_s), title in (
         ("a", before, "As measured"),
@@ -143,7 +144,7 @@ def alignment():
     ):
         places = fixed.rt1_interpolated_min, fixed.rt2_s
         axes[key].plot(*places, "o", mfc="none", color=BLUE, ms=7, label="reference")
-        axes[key].plot(rt1_min, rt2_s % simulated.period_s, ".", color=ORANGE, label="other run")
+        axes[key].plot(rt1_min, rt2_s, ".", color=ORANGE, label="other run")
         axes[key].set(title=title, xlabel="First dimension (min)")
     axes["a"].set(ylabel="Second dimension (s)")
     axes["b"].legend(loc="upper left", bbox_to_anchor=(1, 1))
