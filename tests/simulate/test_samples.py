@@ -45,14 +45,16 @@ def test_the_sequences_hold_what_their_designs_say(tmp_path):
 
     def analyte(path):
         chrom = gc.fold(gc.read(path), 4.0)
-        near = np.ix_(np.abs(chrom.rt2_s - 2.55) < 0.2, np.abs(chrom.rt1_min - 11.72) < 0.2)
-        return np.nansum(chrom.ion(162)[near])
+        near = np.ix_(np.abs(chrom.rt2_s - 2.55) < 0.3, np.abs(chrom.rt1_min - 11.77) < 0.22)
+        return np.nansum(chrom.ion(91)[near])
 
     groups = pd.read_csv(tmp_path / "comparison.csv")
     groups["area"] = [analyte(tmp_path / "comparison" / f"{run}.cdf") for run in groups.run]
     means = groups.groupby("group").area.mean()
     assert means.treated / means.control == pytest.approx(0.4, rel=0.2)
     levels = pd.read_csv(tmp_path / "calibration.csv", index_col="run").iloc[:, 0]
-    areas = pd.Series({run: analyte(tmp_path / "calibration" / f"{run}.cdf") for run in levels.index})
+    areas = pd.Series(
+        {run: analyte(tmp_path / "calibration" / f"{run}.cdf") for run in levels.index}
+    )
     found = np.polyval(np.polyfit(areas[levels.notna()], levels.dropna(), 1), areas[levels.isna()])
     assert found == pytest.approx([3, 12], rel=0.05)
