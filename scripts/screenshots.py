@@ -1,4 +1,4 @@
-"""Make the pictures in docs/images by following the tutorial on the simulated sample.
+"""Make the pictures in docs/images by following the tutorials on their simulated runs.
 
 Run it in the project's environment, on a screen of at least 1366 × 768. Without a screen:
 
@@ -16,10 +16,11 @@ from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from napari_gcxgc import sample_path
+from napari_gcxgc import read_design, run_study, sample_path
 from napari_gcxgc.gui.docks.session import session_for
 from napari_gcxgc.gui.map.maps import Mode
 from napari_gcxgc.gui.map.peak_marks import APEXES
+from napari_gcxgc.simulate.samples import write_sequences
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -49,26 +50,31 @@ def save(session: Any, name: str, dialog: Any = None) -> None:
     print(f"{path.name}: {path.stat().st_size // 1000} kB")
 
 
-def follow_tutorial(session: Any) -> None:
-    def tab(title: str) -> Any:
-        dock = session.show_dock(title)
-        settle(session)
-        return dock
+def tab(session: Any, title: str, page: str = "") -> Any:
+    """Bring a tab to the front, and return it or one of its pages."""
+    dock = session.show_dock(title)
+    if page:
+        dock.tabs.current = getattr(dock, page)
+    settle(session)
+    return getattr(dock, page) if page else dock
 
-    def press(button: Any) -> None:
-        if not (button.visible and button.enabled):
-            raise SystemExit(f"{button.text} cannot be pressed.")
-        QTest.mouseClick(button.native, Qt.MouseButton.LeftButton)
-        settle(session)
 
+def press(session: Any, button: Any) -> None:
+    if not (button.visible and button.enabled):
+        raise SystemExit(f"{button.text} cannot be pressed.")
+    QTest.mouseClick(button.native, Qt.MouseButton.LeftButton)
+    settle(session)
+
+
+def explore(session: Any) -> None:
     session.open(sample_path())
     settle(session)
-    tab("Fold").phase.value = PHASE_S
+    tab(session, "Fold").phase.value = PHASE_S
     settle(session)
     click(session, 11.74, 2.22)
     save(session, "fold")
 
-    press(tab("Peaks").detect)
+    press(session, tab(session, "Peaks").detect)
     click(session, 10.8, 0.7)
     save(session, "peaks")
 
@@ -79,24 +85,10 @@ def follow_tutorial(session: Any) -> None:
     session.active.undo()
     session.say("")
 
-    tab("Resolution").table.selectRow(0)
+    tab(session, "Resolution").table.selectRow(0)
     save(session, "resolution")
 
-    session.view.fit()
-    deconvolve = tab("Deconvolve")
-    click(session, 14.8, 2.3)
-    press(deconvolve.start)
-    save(session, "deconvolve")
-    press(deconvolve.accept)
-
-    session.view.fit()
-    annotate = tab("Annotate")
-    annotate.tabs.current = annotate.library
-    settle(session)
-    click(session, 10.8, 0.7)
-    press(annotate.library.name_all)
-    save(session, "names")
-
+    tab(session, "Peaks")
     session.maps.show_ion(91)
     session.view.show((10.2, 14.2), (1.5, 2.85))
     settle(session)
@@ -105,24 +97,54 @@ def follow_tutorial(session: Any) -> None:
     session.menu.export.reject()
 
     session.maps.set_mode(Mode.TOTAL)
-    session.annotations.show_names(False)
     session.view.fit()
-    tab("Peaks")
     click(session, 11.74, 2.22)
     save(session, "viewer")
 
 
-def follow_fuel_tutorial(session: Any) -> None:
+def find_compounds(session: Any) -> None:
+    deconvolve = tab(session, "Deconvolve")
+    click(session, 14.8, 2.3)
+    press(session, deconvolve.start)
+    save(session, "deconvolve")
+
+    press(session, tab(session, "Peaks").compounds)
+    session.view.show((14.2, 15.6), (2.0, 2.7))
+    click(session, 14.73, 2.4)
+    save(session, "compounds")
+
+    session.view.fit()
+    library = tab(session, "Annotate", "library")
+    click(session, 10.8, 0.7)
+    press(session, library.name_all)
+    save(session, "names")
+
+
+def quantify(session: Any) -> None:
     session.open(sample_path("simulated_diesel.cdf")).request_peaks()
     session.marks.set_shown(APEXES, False)
-    dock = session.show_dock("Quantify")
-    dock.tabs.current = dock.template
-    settle(session)
-    dock.template.review.start(sample_path("simulated_diesel.toml"))
+    review = tab(session, "Quantify", "template").review
+    review.start(sample_path("simulated_diesel.toml"))
     save(session, "template")
-    dock.template.review.accept.native.click()
-    dock.tabs.current = dock.classes
+    press(session, review.accept)
+    tab(session, "Quantify", "classes")
     save(session, "classes")
+
+
+def compare(session: Any, folder: Path) -> None:
+    write_sequences(folder)
+    study = run_study(
+        sorted((folder / "comparison").iterdir()),
+        folder / "results",
+        design=read_design(folder / "comparison.csv"),
+        libraries=[sample_path("simulated_library.msp")],
+    )
+    tab(session, "Study").open(study.folder)
+    settle(session)
+    press(session, tab(session, "Study", "screening").start)
+    save(session, "screen")
+    tab(session, "Study", "features")
+    save(session, "features")
 
 
 def main() -> None:
@@ -134,8 +156,10 @@ def main() -> None:
         session.frame.bar.show_panels(False)
         viewer.show()
         viewer.window.resize(*SIZE_PX)
-        follow_tutorial(session)
-        follow_fuel_tutorial(session)
+        explore(session)
+        find_compounds(session)
+        quantify(session)
+        compare(session, Path(folder))
         session.close_guards.clear()
         viewer.close()
 
