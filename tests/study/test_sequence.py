@@ -190,7 +190,8 @@ def test_runs_of_different_mass_ranges_are_measured_on_the_common_one(gcxgc, tmp
 
 
 def test_a_study_and_a_target_choose_the_same_quantifier(tmp_path):
-    found = gc.run_study(gc.sample_path(), tmp_path)
+    method = gc.Method(study=gc.StudySettings(features="peaks"))
+    found = gc.run_study(gc.sample_path(), tmp_path, method)
     work, own = gc.analyse(gc.sample_path()), found.peaks("simulated_ms").dropna().iloc[::4]
     suggested = [work.suggest_target(peak).quantifier_mz for peak in own.id]
     assert suggested == list(found.details.quantifier_mz[own.feature])

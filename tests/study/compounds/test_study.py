@@ -121,3 +121,19 @@ def test_settings_that_contradict_each_other_are_refused(paths, tmp_path, peaks,
     method = METHOD.updated({"peaks": peaks, "study": {"features": features}})
     with pytest.raises(GcxgcError, match=cause):
         gc.run_study(paths, tmp_path, method)
+
+
+def test_a_blank_reads_near_zero_and_blanks_alone_give_no_row(paths, copy, gcxgc):
+    blank = write_run(copy.parent / "e.cdf", 5, dict.fromkeys(COMPOUNDS, 0.0))
+    with pytest.warns(UserWarning):
+        study = gc.run_study([*paths, blank], copy, METHOD, workers=1)
+    assert (study.volumes.e < 30).all()
+    assert set(study.marks.e) == {"filled"}
+    assert (
+        gcxgc(
+            "study", blank, "-o", copy.parent / "none", "--period", PERIOD_S, "--workers", 1
+        ).status
+        == 0
+    )
+    assert gc.open_study(copy.parent / "none").features.empty
+    assert gcxgc("export", copy.parent / "none", "-o", copy.parent / "none.mztab").status == 0
