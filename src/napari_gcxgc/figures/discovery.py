@@ -54,6 +54,7 @@ def _draw_groups(runs: pd.DataFrame, axes: Axes) -> None:
             Series(x[is_flagged], y[is_flagged], "dots", _FLAGGED),
         ]
     draw_series(axes, series, "", "Value", _AXES_CM)
-    axes.set_ylim(bottom=min(0, runs["value"].min()))
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
     slant = 30 * (len(groups) > _MOST_LEVEL_LABELS)
     axes.set_xticks(range(len(groups)), list(groups), parse_math=False, rotation=slant)
