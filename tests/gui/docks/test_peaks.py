@@ -42,6 +42,7 @@ def test_detect_select_sort_name_and_export(
     written = pd.read_csv(tmp_path / "out.csv")
     assert np.allclose(written["volume"], document.curated.table["volume"])
     assert written["name"].dropna().tolist() == ["'=toluene"]
+    assert written.columns[-1] == "halogens"
 
 
 def test_settings_overlays_and_threshold(session, detected, settle):

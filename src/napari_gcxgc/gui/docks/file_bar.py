@@ -23,9 +23,7 @@ class _Export(NamedTuple):
 
 
 # Like a menu bar, so that they are not taken for the dock's own tools.
-_FLAT_STYLE = (
-    "QPushButton { padding: 3px 20px 3px 10px; } QPushButton:!hover { background: transparent; }"
-)
+_FLAT_STYLE = "QPushButton { padding: 3px 10px; } QPushButton:!hover { background: transparent; }"
 _TABLE = "CSV (*.csv);;Excel (*.xlsx)"
 _EXPORTS = {
     "peaks": _Export("Peak table", "_peaks.csv", _TABLE),

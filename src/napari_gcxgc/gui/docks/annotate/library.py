@@ -113,7 +113,9 @@ class LibraryPanel(Panel):
             peak = curated.table.iloc[curated.peaks.ids.searchsorted(peak_id)]
             beyond = " (beyond the ladder)" if peak.get("ri_extrapolated") else ""
             index = f", RI {peak['ri']:.0f}{beyond}" if "ri" in peak else ""
-            about = f"Peak {peak_id}{index}: {peak['name'] or 'no name yet'}"
+            about = (
+                f"{curated.peaks.noun.title()} {peak_id}{index}: {peak['name'] or 'no name yet'}"
+            )
         self.about.say(about)
 
     def _search(self, document: Document, curated: CuratedPeaks, peak_id: int) -> None:

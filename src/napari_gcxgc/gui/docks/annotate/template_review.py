@@ -104,7 +104,9 @@ class TemplateReview(Box):
         self.problem.say(" ".join(_problems(fit)), is_problem=True)
         start, end = fit.anchors
         is_matched = np.isin(np.arange(len(start)), fit.matched)
-        for plot, shifts_s in zip(self.plots, ((end - start) * [60, 1]).T, strict=True):
+        # To the millisecond, or rounding errors would fill the plots of a run that has not moved.
+        moves_s = np.round((end - start) * [60, 1], 3)
+        for plot, shifts_s in zip(self.plots, moves_s.T, strict=True):
             plot.clear()
             for which, color in ((~is_matched, GREY), (is_matched, _MATCHED)):
                 plot.dots(start[which, 0], shifts_s[which], color, size_px=3)
@@ -164,7 +166,7 @@ def _summary(fit: Fit) -> str:
     if aligned in (Aligned.YES, Aligned.BY_HAND):
         sentences.append(f"{len(fit.matched)} of {len(template.anchors)} anchors meet a peak")
     if fit.placement.warps:
-        sentences.append("The median shift is {:+.1f} s and {:+.2f} s".format(*fit.shift_s))
+        sentences.append("The median shift is {:+z.1f} s and {:+z.2f} s".format(*fit.shift_s))
     if template.peaks:
         found = len(template.peaks) - len(fit.not_found)
         sentences.append(f"{found} of {len(template.peaks)} named peaks were found")
