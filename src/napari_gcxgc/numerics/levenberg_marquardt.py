@@ -19,18 +19,14 @@ def levenberg_marquardt(
     linearised: Callable[[State], tuple[float, Trial[State]]],
     most_steps: int,
     tolerance: float,
-    *,
-    patience: int = 1,
-    is_near: bool = False,
 ) -> State:
     """Minimise a sum of squares by steps δ that solve (JᵀJ + λ·diag JᵀJ)·δ = Jᵀr.
 
     `linearised(state)` returns the cost there, and a function from the damping λ to the state and
     the cost after that step. λ falls after a step that helps and rises after one that does not.
-    It stops after `patience` steps in a row that gain less than the share `tolerance` of the cost.
-    A start that `is_near` the minimum begins with bolder steps.
+    It stops after a step that gains less than the share `tolerance` of the cost.
     """
-    state, slow_steps, damping = start, 0, _FIRST_DAMPING ** (1 + is_near)
+    state, damping = start, _FIRST_DAMPING
     for _ in range(most_steps):
         cost, trial = linearised(state)
         moved, moved_cost = trial(damping)
@@ -40,8 +36,7 @@ def levenberg_marquardt(
                 return state
             moved, moved_cost = trial(damping)
         state, damping = moved, max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
-        slow_steps = slow_steps + 1 if cost - moved_cost <= tolerance * cost else 0
-        if slow_steps == patience:
+        if cost - moved_cost <= tolerance * cost:
             break
     return state
 
