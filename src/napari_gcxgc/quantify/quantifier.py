@@ -11,10 +11,10 @@ _NEIGHBOUR_WIDTHS = 4.0
 _LEAST_INTERFERENCE = 0.02
 
 
-def neighbours(
+def widths_apart(
     row: int, time_s: Floats, turn_s: Floats, sigma1_s: Floats, sigma2_s: Floats, period_s: float
-) -> tuple[Ints, Floats]:
-    """Return the compounds near one of them, and the share of each that disturbs it.
+) -> Floats:
+    """Return how far compounds lie from one of them, in summed σ, and infinity for that one.
 
     Places are given as in `registration.warp`.
     """
@@ -22,6 +22,14 @@ def neighbours(
     first_s = time_s - time_s[row] - second_s
     apart = np.hypot(first_s / (sigma1_s + sigma1_s[row]), second_s / (sigma2_s + sigma2_s[row]))
     apart[row] = np.inf
+    return apart
+
+
+def neighbours(
+    row: int, time_s: Floats, turn_s: Floats, sigma1_s: Floats, sigma2_s: Floats, period_s: float
+) -> tuple[Ints, Floats]:
+    """Return the compounds near one of them, and the share of each that disturbs it."""
+    apart = widths_apart(row, time_s, turn_s, sigma1_s, sigma2_s, period_s)
     near = np.flatnonzero(apart < _NEIGHBOUR_WIDTHS)
     return near, np.exp(-(apart[near] ** 2) / 2)
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.settings.study import StudySettings
+from napari_gcxgc.quantify.quantifier import widths_apart
 from napari_gcxgc.registration.peak_list import cosines
-from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.batch.measuring import PackedSpectra
 from napari_gcxgc.study.features.spectra import spectrum_roots
 from napari_gcxgc.study.features.table import FeatureTable
@@ -88,12 +88,6 @@ class Purity:
 
 def _neighbours(table: FeatureTable, row: int, period_s: float) -> tuple[Ints, Floats, Floats]:
     """Return the rows whose tails reach a row, their distances, and their shares at its place."""
-    second_s = wrapped(table.turn_s - table.turn_s[row], period_s)
-    first_s = table.time_s - table.time_s[row] - second_s
-    apart = np.hypot(
-        first_s / (table.sigma1_s + table.sigma1_s[row]),
-        second_s / (table.sigma2_s + table.sigma2_s[row]),
-    )
-    apart[row] = np.inf
+    apart = widths_apart(row, table.time_s, table.turn_s, table.sigma1_s, table.sigma2_s, period_s)
     near = np.flatnonzero(apart < _TAIL_REACH)
     return near, apart[near], np.exp(-(apart[near] ** 2) / 2) + _TAIL_SHARE
