@@ -83,7 +83,7 @@ def values_by_group(study: Study, feature_id: int) -> pd.DataFrame:
     return runs.loc[design.index].assign(group=design.get("group", ""))
 
 
-def doubts(study: Study, feature_id: int) -> str:
+def flag_summary(study: Study, feature_id: int) -> str:
     """Return a feature's flags and upper limits with their runs, and the filters that it fails."""
     runs = values_by_group(study, feature_id)
     words = runs["flags"].str.split("; ").explode()
@@ -181,7 +181,7 @@ def discovery_figures(study: Study, ranked: pd.DataFrame) -> Iterator["Figure"]:
         figure.set_label(
             f"{best.rank}. {feature_title(study, best.id)}: {best.fold_change_of} = "
             f"{best.fold_change:.3g}, FDR {best.fdr:.2g}. "
-            f"Flags: {doubts(study, best.id) or 'none'}."
+            f"Flags: {flag_summary(study, best.id) or 'none'}."
         )
         yield figure
 

@@ -242,9 +242,9 @@ class ScreeningPanel(AnalysisPanel):
         if study is None or feature_id is None:
             self.verdict.say("Click a feature to check it.")
             return
-        from napari_gcxgc.study.evidence import doubts, feature_title
+        from napari_gcxgc.study.evidence import feature_title, flag_summary
 
-        found = doubts(study, feature_id)
+        found = flag_summary(study, feature_id)
         text = f"{feature_title(study, feature_id)}: {found or 'no flags'}."
         self.verdict.say(text, is_problem=bool(found))
 
