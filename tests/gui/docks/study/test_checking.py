@@ -70,7 +70,6 @@ def test_a_hidden_marker_is_found_checked_edited_and_reported(
     assert view.isHidden()
     click_cell(panel.table, 0, 1)
     settle()
-    # shot 1
     assert host.feature_id == hidden
     assert [p.title for p in view.panels] == ["control: c1, m/z 101", "treated: t1, m/z 101"]
     low, high = (np.nansum(p.image) for p in view.panels)
@@ -85,7 +84,6 @@ def test_a_hidden_marker_is_found_checked_edited_and_reported(
     choose(panel.check.menu, "Split off")
     settle()
     click(*(host.study.positions.loc[hidden] + np.array([0, 0.07])))
-    # shot 2
     assert count + 1 in panel.table.shown_keys
     choose(panel.check.menu, "Undo")
     settle()
@@ -100,14 +98,12 @@ def test_a_hidden_marker_is_found_checked_edited_and_reported(
     settle()
     assert gc.open_study(tmp_path / "study").edits.removed == [hidden, large]
     click(*host.study.positions.iloc[-1])
-    # shot 3
     assert host.feature_id == count
 
     other = next(name for name in HIDDEN if name != host.study.reference)
     host.show_run(other)
     session.show_dock("Peaks")
     settle()
-    # shot 4
     assert session.active.run.path.stem == other
     session.show_dock("Study")
     settle()
