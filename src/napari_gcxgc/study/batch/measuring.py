@@ -11,6 +11,7 @@ import numpy as np
 from napari_gcxgc import __version__
 from napari_gcxgc.identify.naming import mass_range
 from napari_gcxgc.identify.peak_spectra import peak_spectra
+from napari_gcxgc.identify.rules import has_mass_spectra
 from napari_gcxgc.io.stored.schema import VERSIONS
 from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.flags import Fault
@@ -153,8 +154,7 @@ def deconvolving(method: Method, period_s: float | None) -> Method:
 
 def mz_range_of(run: Run) -> tuple[float, float] | None:
     """Return a run's lowest and highest m/z, if it has mass spectra."""
-    has_ions = run.channels is not None and run.channels.size and run.channel_unit == "m/z"
-    return mass_range(run)[:2] if has_ions else None
+    return mass_range(run)[:2] if has_mass_spectra(run) else None
 
 
 def measuring_settings(method: Method) -> list[Any]:
