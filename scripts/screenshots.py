@@ -25,7 +25,7 @@ from napari_gcxgc.simulate.samples import write_sequences
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from helpers.gui import choose_from_menu, click, lasso, settle  # noqa: E402
+from helpers.gui import choose_from_menu, click, lasso, settle, type_into  # noqa: E402
 
 SIZE_PX = (1366, 768)
 MOST_BYTES = 400_000
@@ -85,7 +85,10 @@ def explore(session: Any) -> None:
     session.active.undo()
     session.say("")
 
-    tab(session, "Resolution").table.selectRow(0)
+    resolution = tab(session, "Resolution")
+    session.view.fit()
+    click(session, 7.0, 3.3)
+    resolution.table.selectRow(0)
     save(session, "resolution")
 
     tab(session, "Peaks")
@@ -131,8 +134,17 @@ def quantify(session: Any) -> None:
     save(session, "classes")
 
 
+def make_target(session: Any, folder: Path) -> None:
+    session.open(folder / "calibration" / "standard4.cdf")
+    session.marks.set_shown(APEXES, True)
+    press(session, tab(session, "Peaks").detect)
+    click(session, 11.73, 2.5)
+    type_into(tab(session, "Annotate", "edit").entries["name"], "alkylbenzene C12")
+    press(session, tab(session, "Quantify", "targets").suggest)
+    save(session, "target")
+
+
 def compare(session: Any, folder: Path) -> None:
-    write_sequences(folder)
     study = run_study(
         sorted((folder / "comparison").iterdir()),
         folder / "results",
@@ -141,10 +153,13 @@ def compare(session: Any, folder: Path) -> None:
     )
     tab(session, "Study").open(study.folder)
     settle(session)
-    press(session, tab(session, "Study", "screening").start)
+    screening = tab(session, "Study", "screening")
+    press(session, screening.start)
     save(session, "screen")
-    tab(session, "Study", "features")
-    save(session, "features")
+    table = screening.table
+    third = table.visualRect(table.model().index(2, 0)).center()
+    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=third)
+    save(session, "check")
 
 
 def main() -> None:
@@ -159,6 +174,8 @@ def main() -> None:
         explore(session)
         find_compounds(session)
         quantify(session)
+        write_sequences(Path(folder))
+        make_target(session, Path(folder))
         compare(session, Path(folder))
         session.close_guards.clear()
         viewer.close()
