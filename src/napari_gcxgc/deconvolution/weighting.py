@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.noise import Noise, filtered_rows, measure_noise, storage_limit
-from napari_gcxgc.model.arrays import Bools, Floats, Ints
+from napari_gcxgc.model.arrays import Floats, Ints
 
 # A channel holds a peak if a mean of this many scans stands out by this many standard errors.
 _BLOCK_SCANS, _PEAK_SIGMAS = 6, 4.5
@@ -46,8 +46,6 @@ class Weighted:
         Of the active channels: their values, roughly their baseline, and their noise.
     ceiling
         The largest value of the whole run. Values far below it are not saturated.
-    focus
-        The scans in which the other channels are known to hold no peak.
     """
 
     x: Floats
@@ -58,7 +56,6 @@ class Weighted:
     quiet_level: Floats
     noise: Noise
     ceiling: float
-    focus: Bools
 
     @cached_property
     def _active_variance(self) -> Floats:
@@ -132,21 +129,12 @@ def is_signed(x: Floats, noise: Noise) -> bool:
     return bool((x < lowest).mean() > _NEGATIVE_SHARE)
 
 
-def weigh(
-    x: Floats, layout: Layout, limits: Limits | None = None, focus: Bools | None = None
-) -> Weighted:
-    """Find the channels of scans × channels that hold a peak, and measure their noise.
-
-    With a `focus`, only a peak in those scans makes a channel active.
-    """
-    focus = (
-        np.ones(len(x), dtype=bool) if focus is None or focus.sum() < 2 * _BLOCK_SCANS else focus
-    )
-    seen = x if focus.all() else x[focus]
-    steps = seen[1::2] - seen[:-1:2]
+def weigh(x: Floats, layout: Layout, limits: Limits | None = None) -> Weighted:
+    """Find the channels of scans × channels that hold a peak, and measure their noise."""
+    steps = x[1::2] - x[:-1:2]
     scatter = np.einsum("ij,ij->j", steps, steps) / (2 * len(steps))
-    half = min(_BLOCK_SCANS // 2, len(seen) // 4)
-    halves = seen[: len(seen) // half * half].reshape(-1, half, x.shape[1]).sum(axis=1)
+    half = min(_BLOCK_SCANS // 2, len(x) // 4)
+    halves = x[: len(x) // half * half].reshape(-1, half, x.shape[1]).sum(axis=1)
     mean = halves.mean(axis=0)
     # Both halves of a block must stand out, which a spike or a stray count does not.
     highest = np.minimum(halves[1:], halves[:-1]).max(axis=0)
@@ -160,7 +148,7 @@ def weigh(
     quiet = np.sort(halves[:, active], axis=0)[int(_QUIET_QUANTILE * len(halves))] / half
     limits = limits or Limits(storage_limit(signal), float(signal.max()))
     noise = measure_noise(signal, layout.stretch, limits.storage)
-    return Weighted(x, layout, scatter, active, signal, quiet, noise, limits.ceiling, focus)
+    return Weighted(x, layout, scatter, active, signal, quiet, noise, limits.ceiling)
 
 
 def balancing_weights(variance: Floats) -> tuple[Floats, Floats]:

@@ -37,8 +37,11 @@ def unchecked_kernel(function: _Function) -> _Function:
 
 
 def summing_kernel(function: _Function) -> _Function:
-    """Compile an `unchecked_kernel` that may also reorder sums, as dot products need for SIMD."""
-    return _compiled(function, error_model="numpy", fastmath={"contract", "reassoc"})
+    """Compile an `unchecked_kernel` that may also reorder sums, as dot products need for SIMD.
+
+    It counts no references to its arrays, which is slow in short loops, and so can make none.
+    """
+    return _compiled(function, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
 
 
 def inner(function: _Function) -> _Function:

@@ -42,6 +42,7 @@ def find_peaks(chrom: Chromatogram, method: Method, progress: Progress = no_prog
     if not method.peaks.compounds:
         return detect_peaks(chrom, method.peaks, method.baseline, progress=progress)
     from napari_gcxgc.deconvolution.accept import compound_table
+    from napari_gcxgc.deconvolution.sparse.survey import signal_peaks
     from napari_gcxgc.deconvolution.whole_run import deconvolve_run
     from napari_gcxgc.peaks.measuring import measured
 
@@ -50,7 +51,7 @@ def find_peaks(chrom: Chromatogram, method: Method, progress: Progress = no_prog
         raise GcxgcError(f"{run.name}: has no spectra, so it has peaks but no compounds to find.")
     if settings.ions:
         raise GcxgcError(f"{run.name}: compounds are found on all ions, so give no ions.")
-    peaks = detect_peaks(chrom, None, method.baseline, progress=part_of(progress, 0.0, 0.05))
+    peaks = signal_peaks(chrom, method.baseline, part_of(progress, 0.0, 0.05))
     fitting = part_of(progress, 0.05, 0.97)
     result = deconvolve_run(chrom, method.compound_settings, peaks=peaks, progress=fitting)
     # The fit's own test weighs all scans of a compound, so it passes some under the usual S/N.

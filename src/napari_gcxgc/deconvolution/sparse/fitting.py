@@ -31,6 +31,8 @@ _LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
 # Compounds whose profiles have the first cosine, or the second if their spectra are alike, get so
 # many more iterations.
 _TANGLED_COSINE, _TANGLED_ALIKE, _TANGLED_ITERATIONS = 0.15, 0.005, 6
+# A neighbour is iterated with them if it lies under them with this share of their profile.
+_LINKED_SHARE = 0.003
 # For showing progress: the share of the remaining work that is left after each round.
 _PACE = 0.7
 # A compound's core is where its shape has the first, or its profile the second, multiple of its
@@ -94,10 +96,12 @@ class Fitter:
 
     def _untangled(self, model: Model, progress: Progress) -> Model:
         """Iterate on the clusters in which compounds overlap, which are slow to settle."""
-        _, cluster = connected_components(model.pairs.index > 0, directed=False)
+        overlaps, norms = model.overlaps(), np.sqrt(model.total(model.p**2))
+        is_linked = overlaps * norms > _LINKED_SHARE * norms[:, None]
+        _, cluster = connected_components(is_linked, directed=False)
         is_alike = root_cosines(model.traits.spectra) > RELATED_COSINE
         least = np.where(is_alike, _TANGLED_ALIKE, _TANGLED_COSINE)
-        is_close = (model.overlaps() > least).sum(axis=1) > 1
+        is_close = (overlaps > least).sum(axis=1) > 1
         is_tangled = np.isin(cluster, cluster[is_close])
         if not is_tangled.any():
             return model

@@ -115,13 +115,13 @@ def _compare(values: _Values, entries: Entries, i: int) -> None:
     knot, below, cell = int(places[0, i]), int(places[1, i]), int(places[2, i])
     late, high = np.float32(places[0, i] - knot), np.float32(places[1, i] - below)
     on, following = np.float32(places[2, i] - cell), min(cell + 1, len(floor) - 1)
+    before, after = (_ONE - high) * (_ONE - late), (_ONE - high) * late
     for j in range(x.shape[1]):
-        work[3, j] = (_ONE - on) * floor[cell, j] + on * floor[following, j]
-    for up in range(2 if high else 1):
-        row, share = (below + up) % bands.shape[1], high if up else _ONE - high
-        before, after = share * (_ONE - late), share * late
-        for j in range(x.shape[1]):
-            work[3, j] += before * bands[knot, row, j] + after * bands[knot + 1, row, j]
+        level = (_ONE - on) * floor[cell, j] + on * floor[following, j]
+        work[3, j] = level + before * bands[knot, below, j] + after * bands[knot + 1, below, j]
+    above, before, after = (below + 1) % bands.shape[1], high * (_ONE - late), high * late
+    for j in range(x.shape[1] if high else 0):
+        work[3, j] += before * bands[knot, above, j] + after * bands[knot + 1, above, j]
     for j in range(x.shape[1]):
         work[0, j] = work[3, j]
     for a in range(entries.scan_start[i], entries.scan_start[i + 1]):
@@ -138,8 +138,8 @@ def _compare(values: _Values, entries: Entries, i: int) -> None:
     # E[x | x ≤ h] for counts with the mean μ and h = 2, scaled to the h that a zero hides.
     half = _HALF * hidden
     for j in range(x.shape[1] if hidden else 0):
-        u = max(work[0, j], _ZERO) / half
-        expected = half * u * (_ONE + u) / (_ONE + u * (_ONE + _HALF * u))
+        mean = max(work[0, j], _ZERO)
+        expected = half * mean * (half + mean) / (half * half + mean * (half + _HALF * mean))
         work[1, j] += expected if x[i, j] == _ZERO else _ZERO
 
 

@@ -1,6 +1,6 @@
 """What is measured once on a whole run, and the stretches of it that are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from napari_gcxgc.model.chromatogram import Chromatogram
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.settings.deconvolution import McrSettings
+from napari_gcxgc.model.settings.detection import BaselineSettings
 from napari_gcxgc.peaks.detection import detect_peaks
 
 # The noise is measured on so many even stretches of so many scans, and round so many tall peaks.
@@ -88,12 +89,20 @@ class Stretch:
     is_valid: Bools
 
 
+def signal_peaks(
+    chrom: Chromatogram, baseline: BaselineSettings | None, progress: Progress
+) -> Peaks:
+    """Detect peaks for their widths. Comparing their spectra would take most of the time."""
+    bare = replace(chrom, run=replace(chrom.run, source=None))
+    return detect_peaks(bare, None, baseline, progress=progress)
+
+
 def survey_run(
     chrom: Chromatogram, settings: McrSettings, peaks: Peaks | None, progress: Progress
 ) -> Survey:
     """Measure the noise and the limits of the stored values on a sample of the scans."""
     run, is_fitted = chrom.run, fitted_channels(chrom.run, settings)
-    peaks = detect_peaks(chrom, progress=progress) if peaks is None else peaks
+    peaks = signal_peaks(chrom, None, progress) if peaks is None else peaks
     sigma1, sigma2_s = typical_widths(peaks)
     scans = run.times.size
     signal = np.where(_excluded_scans(chrom), -np.inf, run.signal)
