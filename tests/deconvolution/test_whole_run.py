@@ -4,6 +4,7 @@ from helpers.mcr import CHANNELS, PERIOD_S, SIMULATION, assert_matches, run_of, 
 from scipy.ndimage import maximum_filter1d, shift
 
 import napari_gcxgc as gc
+from benchmarks.mcr_real import is_explained
 from benchmarks.scenarios import extract
 from napari_gcxgc.deconvolution.accept import replace_peaks
 from napari_gcxgc.deconvolution.whole_run import deconvolve_run
@@ -208,3 +209,15 @@ def test_real_traces_and_alkanes_come_once_and_bleed_does_not(shared_data):
         volumes = near((first_min, first_min + 1), (1.9, 2.7), [211, 225]).volume
         assert volumes.max() > 0.9 * volumes.sum()
     assert near((31, 50), (0.45, 0.8), []).empty
+
+
+@pytest.mark.parametrize("name", ["reference", "target"])
+def test_real_overloaded_siloxanes_come_once_and_clear_peaks_are_explained(shared_data, name):
+    chrom = gc.fold(gc.read(shared_data / "gcxgc" / f"hrtof_{name}.cdf"))
+    result, peaks = deconvolve_run(chrom), gc.detect_peaks(chrom)
+    table, detected = result.to_frame(), peaks.to_frame()
+    for rt1_min in (7.2, 7.8, 9.15):
+        ours, whole = (t.volume[(t.rt1_min - rt1_min).abs() < 0.1] for t in (table, detected))
+        assert ours.max() > 0.99 * ours.sum()
+        assert ours.max() == pytest.approx(whole.sum(), rel=0.15)
+    assert is_explained(chrom, result, peaks)[detected.snr >= 30].mean() > 0.94

@@ -59,9 +59,14 @@ def is_one_compound(first: Part, second: Part, layout: Layout) -> bool:
     is_piece = max(breadths) > _BROADER * min(breadths) or is_overloaded(whole, layout)
     if is_piece and likeness > _SAME_IONS_COSINE:
         return True
+    return differ_by_load(first, second)
+
+
+def differ_by_load(first: Part, second: Part) -> bool:
+    """A second compound differs between front and back, and load between foot and top."""
     if cosine(first.profile, second.profile) < _SAME_PLACE_COSINE:
         return False
-    # A second compound differs between front and back, and load between foot and top.
+    whole = first.profile + second.profile
     basis, _ = np.linalg.qr((whole / whole.max())[:, None] ** np.arange(1, 4))
     along = basis.T @ first.profile
     difference = first.profile @ first.profile - along[0] ** 2

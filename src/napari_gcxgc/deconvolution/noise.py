@@ -73,9 +73,10 @@ def lost_values(x: Floats, limit: float) -> Bools:
     is_lost = np.zeros(x.shape, dtype=bool)
     if not limit:
         return is_lost
-    is_zero, is_tall = x == 0, x > _DROPOUT_LIMITS * limit
-    for scan, channel in np.argwhere(is_tall[:-1] & is_zero[1:]):
-        gap = int(is_zero[scan + 1 : scan + 2 + _LONGEST_DROPOUT, channel].argmin())
+    is_tall = x > _DROPOUT_LIMITS * limit
+    scans, channels = np.divmod(np.flatnonzero(is_tall[:-1]), x.shape[1])
+    for scan, channel in np.column_stack([scans, channels])[x[scans + 1, channels] == 0]:
+        gap = int((x[scan + 1 : scan + 2 + _LONGEST_DROPOUT, channel] == 0).argmin())
         is_lost[scan + 1 : scan + 1 + gap, channel] = is_tall[scan + 1 + gap, channel]
     return is_lost
 

@@ -82,9 +82,11 @@ def deconvolve_run(
         results = Results(fitter.settled(model, part_of(report, 0.65, 1)))
         found = []
         for group, role in compounds_and_rest(results, settings.least_share_percent / 100):
-            component = results.component(group, role)
-            found.append(_Found(component, role, block, block.beyond_s(component.apex_s)))
-        return [entry for entry in found if entry.beyond_s < rim_s]
+            scans, whole = results.pooled(group)
+            apex_s = chrom.run.clock.grid_s[stretch.first + scans[whole.profile.argmax()]]
+            if (beyond_s := block.beyond_s(apex_s)) < rim_s:
+                found.append(_Found(results.component(group, role), role, block, beyond_s))
+        return found
 
     found = for_each_block(survey, blocks_of(survey), work, part_of(progress, 0.03, 0.95))
     compounds = _each_once([entry for entry in found if entry.role is Role.COMPOUND])

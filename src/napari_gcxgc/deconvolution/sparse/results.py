@@ -59,7 +59,7 @@ class Results:
     def pooled(self, group: Ints) -> tuple[Ints, Part]:
         """Return a group's scans, and there its sum, with a spectrum that sums to 1."""
         model = self.fit.model
-        entries = np.r_[tuple(map(model.span, group))]
+        entries = np.concatenate([np.arange(*model.start[k : k + 2]) for k in group])
         scans, place = np.unique(model.scan[entries], return_inverse=True)
         profile = np.bincount(place, model.p[entries] * self.totals[model.entries.owner[entries]])
         spectrum = self._areas[group] @ self.spectra[group]
@@ -87,7 +87,7 @@ class Results:
         main = int(group[self.amounts[group].argmax()])
         scans, whole = self.pooled(group)
         snr = float(self.snr[main])
-        loss = self._saturation_loss(scans, whole)
+        loss = self.saturation_loss(scans, whole)
         terms = [
             self.amount_sd(group) / self.amounts[group].sum(),
             min(_HIDDEN_TAIL / snr, _MOST_TAIL),
@@ -130,14 +130,11 @@ class Results:
         beside = np.add.outer(tall, [-period, -1, 1, period])
         return bool(beside.min() < 0 or beside.max() >= is_valid.size or not is_valid[beside].all())
 
-    def _saturation_loss(self, scans: Ints, part: Part) -> float:
+    def saturation_loss(self, scans: Ints, part: Part) -> float:
         """Return the share that a compound has lost: as gaps, and at its top to saturation."""
         survey, model, x = self.fit.survey, self.fit.model, self.fit.stretch.x
-        lost = (
-            float(part.profile @ np.isnan(x[scans]) @ part.spectrum / part.profile.sum())
-            if survey.smallest
-            else 0.0
-        )
+        gaps, ions = np.divmod(np.flatnonzero(np.isnan(x[scans])), x.shape[1])
+        lost = float(part.profile[gaps] @ part.spectrum[ions] / part.profile.sum())
         if part.profile.max() * part.spectrum.max() < TALL_SHARE * survey.top:
             return lost
         ion = [int(part.spectrum.argmax())]

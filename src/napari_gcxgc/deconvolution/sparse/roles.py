@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.load import RELATED_COSINE, is_one_compound, root_cosines
+from napari_gcxgc.deconvolution.detector import SATURATED_FROM
+from napari_gcxgc.deconvolution.load import (
+    RELATED_COSINE,
+    differ_by_load,
+    is_one_compound,
+    root_cosines,
+)
 from napari_gcxgc.deconvolution.parts import Part, Role
 from napari_gcxgc.deconvolution.sparse.results import TALL_SHARE, Results
 from napari_gcxgc.model.arrays import Floats, Ints
@@ -25,10 +31,16 @@ _OWN_SHARE = 0.5
 _BROAD_SIGMAS = 4.5
 # The humps' root spectra and first-dimension courses have these cosines, and a valley is less deep.
 _HUMP_SPECTRA, _HUMP_COURSES, _HUMP_VALLEY = 0.7, 0.85, 0.45
+# Where the base peak saturates, the other ions of a compound's pieces have this cosine.
+_UNSATURATED_SPECTRA = 0.85
+# What the modulator has not focused is fitted in pieces, whose root spectra have this cosine. Each
+# has a slice with the area of this many times σ2 scans like its tallest.
+_STREAK_SPECTRA, _STREAK_SIGMAS = 0.9, 7.5
 # The least height over the noise. Among millions of places, noise alone exceeds the usual 3.
 _LEAST_SNR = 4.0
-# A spike has this share of its sum of squares in one scan, and in one ion.
-_SPIKE_SHARE = 0.9
+# A spike has these shares of its sum of squares in one scan, and in one ion. Where small values
+# are not stored, a narrow peak may keep little more.
+_SPIKE_SHARES = (0.98, 0.9)
 # Profiles with a higher cosine overlap.
 _OVERLAP_COSINE = 0.05
 
@@ -53,42 +65,55 @@ def compounds_and_rest(results: Results, least_share: float) -> Iterator[tuple[I
 
 
 def _is_spike(part: Part) -> bool:
-    return all(v.max() ** 2 > _SPIKE_SHARE * (v @ v) for v in (part.profile, part.spectrum))
+    shares = [v.max() ** 2 / (v @ v) for v in (part.profile, part.spectrum)]
+    return bool(np.greater(shares, _SPIKE_SHARES).all())
 
 
 def _groups(results: Results) -> list[Ints]:
     """Group the components that are one compound. Each joins at most one larger one."""
-    fit, amounts, totals = results.fit, results.amounts, results.totals
+    fit, amounts = results.fit, results.amounts
     cosines = root_cosines(results.spectra)
-    is_pair = (fit.overlaps > 0) & (cosines > RELATED_COSINE) & (amounts[:, None] < amounts)
-
-    def are_one(small: int, large: int) -> bool:
-        scans, rows = fit.side_by_side(small, large)
-        first, second = (
-            Part(rows[row] * totals[k], results.spectra[k] / totals[k])
-            for row, k in enumerate((small, large))
-        )
-        layout = fit.layout(large, scans)
-        share, courses = (
-            totals[small] / totals[large],
-            [np.bincount(layout.modulation, row) for row in rows[:2]],
-        )
-        is_broad = all(c.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * c.max() for c in courses)
-        is_saturated = second.profile.max() * second.spectrum.max() > TALL_SHARE * fit.survey.top
-        if (
-            (is_broad or is_saturated)
-            and cosines[small, large] > _HUMP_SPECTRA
-            and cosine(*courses) > _HUMP_COURSES
-        ):
-            return not fit.has_valley(small, large, share, _HUMP_VALLEY)
-        return is_one_compound(first, second, layout) and not fit.has_valley(small, large, share)
-
+    heights = fit.model.greatest(fit.model.p) * results.spectra.max(axis=1)
+    seen = fit.stretch.x[fit.model.apexes(), results.spectra.argmax(axis=1)]
+    is_tall = np.fmax(heights, seen) > TALL_SHARE * fit.survey.top
+    is_pair = (fit.overlaps > 0) & ((cosines > RELATED_COSINE) | is_tall)
+    is_pair &= (amounts[:, None] > 0) & (amounts[:, None] < amounts)
     head = np.arange(amounts.size)
     for k in np.argsort(-amounts):
         larger = np.flatnonzero(is_pair[k])
-        by_likeness = larger[np.argsort(-cosines[k, larger])]
-        head[k] = next((head[other] for other in by_likeness if are_one(k, other)), k)
+        for other in larger[np.argsort(-cosines[k, larger])]:
+            if _are_one(results, k, other, cosines[k, other], is_tall[other]):
+                head[k] = head[other]
+                break
     return [np.flatnonzero(head == k) for k in np.unique(head[amounts > 0])]
+
+
+def _are_one(results: Results, small: int, large: int, likeness: float, is_tall: bool) -> bool:
+    """Judge two components by the cosine of their root spectra, and by their profiles."""
+    fit, totals, spectra = results.fit, results.totals, results.spectra[[small, large]]
+    scans, rows = fit.side_by_side(small, large)
+    first, second = (
+        Part(rows[row] * totals[k], spectra[row] / totals[k])
+        for row, k in enumerate((small, large))
+    )
+    if is_tall:
+        rest = root_cosines(np.delete(spectra, spectra[1].argmax(), axis=1))[0, 1]
+        likeness = max(likeness, rest * (rest > _UNSATURATED_SPECTRA))
+    if likeness <= RELATED_COSINE:
+        # At a saturated top, even the spectrum may be quite another.
+        is_saturated = results.saturation_loss(scans, second) > SATURATED_FROM
+        return is_saturated and differ_by_load(first, second)
+    layout, share = fit.layout(large, scans), totals[small] / totals[large]
+    courses = [np.bincount(layout.modulation, row) for row in rows[:2]]
+    is_broad = all(c.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * c.max() for c in courses)
+    if (is_broad or is_tall) and likeness > _HUMP_SPECTRA and cosine(*courses) > _HUMP_COURSES:
+        return not fit.has_valley(small, large, share, _HUMP_VALLEY)
+    is_streak = likeness > _STREAK_SPECTRA and all(
+        course.max() > _STREAK_SIGMAS * fit.survey.sigma2 * row.max()
+        for course, row in zip(courses, rows, strict=False)
+    )
+    is_one = is_streak or is_one_compound(first, second, layout)
+    return is_one and not fit.has_valley(small, large, share)
 
 
 class _Bands:

@@ -80,7 +80,9 @@ class Fit:
         """The noise of each ion, combined with the systematic error that no averaging lessens."""
         survey, typical = self.survey, self.typical[:, None]
         others = np.maximum(self.level - self.model.traits.spectra, 0)
-        systematic = NONLINEARITY * self.level + survey.terms[3] * typical * others**2
+        # An ion that saturates the detector also disturbs the mass before it.
+        tallest = np.maximum(others, np.roll(others, -1, axis=1))
+        systematic = NONLINEARITY * self.level + survey.terms[3] * typical * tallest**2
         systematic += np.minimum(others, survey.limit / typical)
         return np.sqrt(self.variance * self.excess * self.quietness + systematic**2)
 

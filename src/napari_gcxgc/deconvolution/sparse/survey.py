@@ -22,6 +22,9 @@ _SAMPLES, _SAMPLE_SCANS, _TALL_PEAKS, _TALL_SCANS = 12, 160, 24, 40
 _SMALL_QUANTILE = 0.05
 # The spikes that this share of all values exceed count as at most so many times the noise.
 _SPIKE_RATE, _SPIKE_SIGMAS = 1e-4, 3.5
+# They are measured in the quiet stretches. Elsewhere, narrow peaks and a background that is only
+# just stored look like them.
+_QUIET_QUANTILE = 0.25
 # The tallest value of a whole run may be this many times the least noise.
 _DYNAMIC_RANGE = 1e7
 # No value is trusted to a smaller share, whatever its noise.
@@ -141,9 +144,9 @@ def survey_run(
 
 def _spike_height(pieces: list[Floats]) -> float:
     """Return the height that rare values reach between two zeros. Single ions make such spikes."""
-    x = np.concatenate(pieces)
-    spikes = x[1:-1] * ((x[:-2] == 0) & (x[2:] == 0))
-    return float(np.quantile(spikes, 1 - _SPIKE_RATE)) if spikes.size else 0.0
+    spikes = [x[1:-1] * ((x[:-2] == 0) & (x[2:] == 0)) for x in pieces if len(x) > 2]
+    heights = [np.quantile(each, 1 - _SPIKE_RATE) for each in spikes]
+    return float(np.quantile(heights, _QUIET_QUANTILE)) if heights else 0.0
 
 
 def _along_range(channels: Floats) -> Floats:
