@@ -66,7 +66,7 @@ def doubt_about(part: Part, solution: Solution) -> Doubt:
     twin = peaks[int(np.argmax(overlaps))] if peaks else None
     is_named = twin is not None and twin.is_compound
     name = f"compound {solution.parts.index(twin) + 1}" if twin and is_named else "a neighbour"
-    return doubt_of(part, layout, flags, beneath / (own or np.inf), overlap, name)
+    return doubt_of(part, layout, flags, float(beneath / (own or np.inf)), overlap, name)
 
 
 def doubt_of(

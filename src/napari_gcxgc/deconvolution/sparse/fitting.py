@@ -116,7 +116,8 @@ class Fitter:
         self, model: Model, count: int, progress: Progress, *, resizes: bool = True
     ) -> Fit:
         """Fit profiles and spectra in turn, and between the turns move signal among neighbours."""
-        stretch, survey, share_variances = self.stretch, self.stretch.survey, np.empty(0)
+        stretch, survey = self.stretch, self.stretch.survey
+        share_variances: Floats = np.empty(0)
         for done in range(count):
             progress(done / count, "Fitting the compounds")
             equations = profile_sums(stretch, self.background, model)
@@ -153,7 +154,7 @@ class Fitter:
             is_core = values > np.repeat(levels, np.diff(model.start))
             np.copyto(model.p, np.where(is_core, values, _OUTSIDE - values), where=model.p == 0)
         np.abs(model.p, out=model.p)
-        return model.take(model.traits.spectra.any(axis=1))
+        return model.take(np.flatnonzero(model.traits.spectra.any(axis=1)))
 
     def _selected(self, fit: Fit) -> Model:
         """Give each peak of a profile a compound of its own, and drop those that are not needed."""
@@ -161,7 +162,7 @@ class Fitter:
         owners, tops, is_parted = second_peaks(fit)
         spectra = model.traits.spectra[owners] * model.p[tops, None]
         has_ions = spectra.any(axis=1)
-        parted = self.started(model.scan[tops][has_ions], spectra[has_ions])
+        parted = self.started(model.scan[tops][has_ions].astype(float), spectra[has_ions])
         model.p[is_parted] = np.minimum(model.p, fit.profiles.shape)[is_parted]
         model = without_redundant(fit)
         normalise(model)

@@ -32,7 +32,7 @@ class Pairs(NamedTuple):
     The neighbours of k are `neighbour[start[k]:start[k + 1]]`. Pair k + 1 is k with itself.
     """
 
-    index: Ints
+    index: Ints  # type: ignore[assignment]
     start: Ints
     neighbour: Ints
 
@@ -68,7 +68,7 @@ class Traits:
 
     @property
     def is_known(self) -> Bools:
-        return self.given.any(axis=1)
+        return np.asarray(self.given.any(axis=1))
 
     def take(self, which: Ints | Bools) -> "Traits":
         return Traits(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -95,7 +95,7 @@ class Model:
         """Return which entries are a compound's."""
         return slice(self.start[compound], self.start[compound + 1])
 
-    def profiles(self, values: Floats | None = None) -> csr_array:
+    def profiles(self, values: Floats | Ints | None = None) -> csr_array:
         """Return compounds × scans, of the profiles or of other values on their entries."""
         data = self.p if values is None else values
         return csr_array((data, self.scan, self.start), (len(self), self.n_scans))

@@ -131,7 +131,9 @@ def _compare(values: _Values, entries: Entries, i: int) -> None:
             work[0, j] += p * spectra[k, j]
     for j in range(x.shape[1]):
         size = abs(work[0, j])
-        bent = d * size * size
+        # By the model's size alone, a model that is too tall would lose the weight that holds it.
+        seen = size if size < abs(x[i, j]) else abs(x[i, j])
+        bent = d * seen * seen
         is_lost = math.isnan(x[i, j])
         work[1, j] = _ZERO if is_lost else x[i, j] - work[0, j]
         work[2, j] = _LOST_VARIANCE if is_lost else _ONE + size * (b + c * size) + bent * bent

@@ -1,5 +1,7 @@
 """From a fitted stretch to components with significant ions, errors and flags."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_gcxgc.deconvolution.components import members_of, selective_ion
@@ -29,6 +31,9 @@ _LEAST_RELATIVE_SD, _HIDDEN_TAIL, _ROTATION_DOUBT, _LOSS_DOUBT = 0.012, 2.5, 2.0
 _MOST_TAIL = 0.25
 # Saturation is looked for in ions of this share of the run's tallest value.
 TALL_SHARE = 0.5
+# Such a compound is at most this many times what its other ions hold. That is checked where it has
+# the share below of its height, and they have that share of its spectrum.
+_MOST_OVERSHOOT, _TOP_SHARE = 1.15, 0.03
 # A compound keeps the scans in which it has this share of its height: a run has thousands.
 _KEPT_SHARE = 1e-4
 
@@ -63,7 +68,7 @@ class Results:
         scans, place = np.unique(model.scan[entries], return_inverse=True)
         profile = np.bincount(place, model.p[entries] * self.totals[model.entries.owner[entries]])
         spectrum = self._areas[group] @ self.spectra[group]
-        return scans, Part(profile, spectrum / (spectrum.sum() or 1.0))
+        return scans, Part(profile.astype(float), spectrum / (spectrum.sum() or 1.0))
 
     def amount_sd(self, group: Ints) -> float:
         """Return the deviation of a group's amount, from noise and rotational ambiguity."""
@@ -86,6 +91,7 @@ class Results:
         fit, survey, clock = self.fit, self.fit.survey, self.fit.survey.chrom.run.clock
         main = int(group[self.amounts[group].argmax()])
         scans, whole = self.pooled(group)
+        whole = self._as_seen(scans, whole)
         snr = float(self.snr[main])
         loss = self.saturation_loss(scans, whole)
         terms = [
@@ -102,7 +108,7 @@ class Results:
             beneath = fit.background.bands_at(scans[part.profile.argmax()]) @ part.spectrum
             beneath /= whole.profile.max() * part.spectrum @ part.spectrum
             overlap = np.delete(fit.overlaps[main] * (self.amounts > 0), group).max(initial=0)
-            doubt = doubt_of(part, layout, flags, beneath, overlap, "a neighbour")
+            doubt = doubt_of(part, layout, flags, float(beneath), overlap, "a neighbour")
         # What the group has in each ion under its main component, in the units of that spectrum.
         grams = fit.sums.gram[fit.model.pairs.index[main, group]] * fit.variance[main]
         own = (grams * fit.model.traits.spectra[group]).sum(axis=0)
@@ -123,6 +129,22 @@ class Results:
             relative_sd if part.is_compound else None,
             int(doubt.flags),
         )
+
+    def _as_seen(self, scans: Ints, part: Part) -> Part:
+        """Lower a tall compound's top where its unsaturated ions hold clearly less than that.
+
+        Where small values are not stored, its many minor ions can suggest a far steeper peak.
+        """
+        tall = TALL_SHARE * self.fit.survey.top
+        if part.profile.max() * part.spectrum.max() < tall:
+            return part
+        x = self.fit.stretch.x[scans]
+        is_linear = (x < tall) & (part.spectrum > 0)
+        seen, share = np.where(is_linear, x, 0).sum(axis=1), is_linear @ part.spectrum
+        is_high = part.profile * share > _MOST_OVERSHOOT * seen
+        is_high &= (part.profile > _TOP_SHARE * part.profile.max()) & (share > _TOP_SHARE)
+        lowered = np.divide(seen.clip(0), share, out=part.profile.copy(), where=is_high)
+        return replace(part, profile=lowered)
 
     def _is_cut(self, scans: Ints, part: Part) -> bool:
         is_valid, period = self.fit.stretch.is_valid, round(self.fit.survey.period)

@@ -30,7 +30,7 @@ _OWN_SHARE = 0.5
 # tallest. Its slices can have two humps, as can those that saturate the detector.
 _BROAD_SIGMAS = 4.5
 # The humps' root spectra and first-dimension courses have these cosines, and a valley is less deep.
-_HUMP_SPECTRA, _HUMP_COURSES, _HUMP_VALLEY = 0.7, 0.85, 0.45
+_HUMP_SPECTRA, _HUMP_COURSES, _HUMP_VALLEY = 0.7, 0.7, 0.45
 # Where the base peak saturates, the other ions of a compound's pieces have this cosine.
 _UNSATURATED_SPECTRA = 0.85
 # What the modulator has not focused is fitted in pieces, whose root spectra have this cosine. Each
@@ -104,7 +104,7 @@ def _are_one(results: Results, small: int, large: int, likeness: float, is_tall:
         is_saturated = results.saturation_loss(scans, second) > SATURATED_FROM
         return is_saturated and differ_by_load(first, second)
     layout, share = fit.layout(large, scans), totals[small] / totals[large]
-    courses = [np.bincount(layout.modulation, row) for row in rows[:2]]
+    courses = [np.bincount(layout.modulation, row).astype(float) for row in rows[:2]]
     is_broad = all(c.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * c.max() for c in courses)
     if (is_broad or is_tall) and likeness > _HUMP_SPECTRA and cosine(*courses) > _HUMP_COURSES:
         return not fit.has_valley(small, large, share, _HUMP_VALLEY)

@@ -68,7 +68,9 @@ class Search:
 
 
 @unchecked_kernel
-def _standardise(sums: Floats, counts: Floats, terms: Floats, limit: float, work: Floats) -> None:
+def _standardise(
+    sums: Floats, counts: Floats, terms: Floats, limit: np.float32, work: Floats
+) -> None:
     """Replace the two sums by the mean residual of three cells, and that in standard errors."""
     one, share, last = np.float32(1), np.float32(NONLINEARITY), counts.size - 1
     b, c, d = terms[1], terms[2], terms[3]

@@ -206,7 +206,7 @@ def second_peaks(fit: Fit) -> tuple[Ints, Ints, Bools]:
     model, shape = fit.model, fit.profiles.shape
     excess = model.p - 1.5 * shape - _SECOND_PEAK_SIGMAS * fit.doubt
     owners, tops, is_parted = [], [], np.zeros(model.p.size, dtype=bool)
-    for k in np.flatnonzero(model.greatest(excess) > 0):
+    for k in np.flatnonzero(model.greatest(excess) > 0).tolist():
         span = model.span(k)
         labels = fit.labels(k, model.scan[span], model.p[span], fit.doubt[span])
         own = labels[shape[span].argmax()]

@@ -143,7 +143,7 @@ def _rotate(
                 variance = 1 / (precision + bound_precision)
                 share = (by_shape * precision + most * bound_precision) * variance
             variances[taker, k] = min(variance, _LONGEST_STEP**2)
-            share = np.float32(_STEP * min(max(share, -_LONGEST_STEP), _LONGEST_STEP))
+            share = np.float32(_STEP * min(max(float(share), -_LONGEST_STEP), _LONGEST_STEP))
             for j in range(channels):
                 work[0, j] -= share * spectra[taker, j]
             e = entries.start[taker]
