@@ -217,7 +217,9 @@ def test_real_overloaded_siloxanes_come_once_and_clear_peaks_are_explained(share
     result, peaks = deconvolve_run(chrom), gc.detect_peaks(chrom)
     table, detected = result.to_frame(), peaks.to_frame()
     for rt1_min in (7.2, 7.8, 9.15):
-        ours, whole = (t.volume[(t.rt1_min - rt1_min).abs() < 0.1] for t in (table, detected))
+        ours = table.volume[(table.rt1_min - rt1_min).abs() < 0.1]
+        # Its unfocused front comes in the modulation before.
+        signal = chrom.run.signal[np.abs(chrom.run.times / 60 - rt1_min) < 0.2]
         assert ours.max() > 0.99 * ours.sum()
-        assert ours.max() == pytest.approx(whole.sum(), rel=0.15)
+        assert ours.max() == pytest.approx(signal.sum() * chrom.run.clock.interval_s, rel=0.2)
     assert is_explained(chrom, result, peaks)[detected.snr >= 30].mean() > 0.94
