@@ -102,6 +102,19 @@ def test_the_peak_that_takes_its_neighbours_slices_is_flagged_too():
     assert table["flags"].str.contains("overlapped").tolist() == [True, True]
 
 
+@pytest.mark.parametrize("name", ["crowded_1.csv", "09GB.cdf", "hrtof_reference.cdf"])
+def test_most_real_peaks_have_no_flag(shared_data, name):
+    assert (detect(*real_run(name))["flags"] != "").mean() < 1 / 3
+
+
+def test_the_noise_of_counting_is_in_the_deviation_and_makes_no_shoulders():
+    compounds = [peak(k, 0.5 + 0.37 * k % 3, 300) for k in range(32, 80, 3)]
+    counts = np.random.default_rng(0).poisson(2 + total_signal(compounds, TIMES_S, PERIOD_S))
+    table = table_of(gc.fold(gc.Run(TIMES_S, counts), PERIOD_S)).nlargest(len(compounds), "volume")
+    assert (table["flags"] == "").all()
+    assert (table.volume_sd > np.sqrt(table.volume / 100)).all()
+
+
 def test_only_flags_that_put_much_at_stake_are_ranked():
     specks = peak(40, 1, 40), peak(40, 1.15, 40)
     table = table_of(folded(*specks, peak(55, 2, 9000), peak(55, 2.14, 9000), peak(84.5, 3, 9000)))

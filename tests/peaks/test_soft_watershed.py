@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.surfaces import PERIOD_S, TIMES_S, folded, peak
+from scipy.ndimage import gaussian_filter1d
 
 import napari_gcxgc as gc
 from benchmarks import repeatability
@@ -76,6 +77,16 @@ def test_a_peak_does_not_take_the_short_streak_that_it_stands_on():
     assert "on background" in row["flags"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_peak_on_a_broad_curved_uneven_ridge_is_near_or_flagged(seed):
+    compound, after = peak(55, 2, 1000), (TIMES_S // PERIOD_S).astype(int) - 55
+    uneven = gaussian_filter1d(np.random.default_rng(seed).normal(0, 0.3, 100), 1.5)[after]
+    ridge = streak(TIMES_S, PERIOD_S, 2.05 + 0.005 * after - 1e-4 * after**2, 0.15)
+    chrom = folded(compound, background=500 * np.exp(uneven) * ridge)
+    row = gc.detect_peaks(chrom).to_frame().nlargest(1, "height").iloc[0]
+    assert row.volume == pytest.approx(compound.volume, rel=0.2) or "on background" in row["flags"]
+
+
 def test_a_real_peak_takes_no_pieces_of_the_bleed_band(shared_data):
     table = detect(*real_run("hrtof_reference.cdf"))
     found = table[table.rt1_min.between(29.95, 30.05) & table.rt2_s.between(0.8, 1.2)]
@@ -90,6 +101,17 @@ def test_an_abrupt_start_or_end_is_no_peak(dead_scans, way):
     signal[::way][:dead_scans] = np.random.default_rng(0).normal(0, 0.2, dead_scans)
     peaks = gc.detect_peaks(gc.fold(gc.Run(TIMES_S, signal), PERIOD_S))
     assert peaks.volumes == pytest.approx([compound.volume], rel=0.02)
+
+
+@pytest.mark.parametrize(("share", "dead_scans"), [(0.7, 527), (0.83, 3200)])
+def test_a_real_run_on_a_baseline_of_zero_may_stop(shared_data, share, dead_scans):
+    run, period_s = real_run("hrtof_target.cdf")
+    end = int(share * run.times.size)
+    signal = np.pad(run.signal[:end], (0, dead_scans))
+    stopped = detect(gc.Run(run.times[: signal.size], signal), period_s)
+    shorter = detect(gc.Run(run.times[:end], signal[:end]), period_s)
+    assert stopped.volume.sum() == pytest.approx(shorter.volume.sum(), rel=0.01)
+    assert stopped.rt1_min.max() <= shorter.rt1_min.max()
 
 
 def test_a_burst_of_noise_is_no_crowd_of_peaks():

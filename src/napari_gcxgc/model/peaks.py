@@ -52,9 +52,11 @@ class DetectionTrace:
     jitter
         The standard deviation that the streaks in the baseline add to the noise.
     baseline_sd
-        How far the baseline would move, were steadiness judged more or less strictly.
+        How uncertain the baseline is where its streaks are uneven, or only in part steady.
     faults
         Where the modulator failed.
+    variance_per_signal
+        How much each unit of signal adds to the noise's variance, as in ion counting.
     """
 
     times_s: Floats
@@ -68,6 +70,7 @@ class DetectionTrace:
     jitter: Floats | None = None
     baseline_sd: Floats | None = None
     faults: tuple[Fault, ...] = ()
+    variance_per_signal: float = 0.0
 
     @property
     def interval_s(self) -> float:

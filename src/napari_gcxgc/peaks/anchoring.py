@@ -13,6 +13,8 @@ _ANCHOR_IONS = 10
 _SAME_SPECTRUM_COSINE = 0.85
 # Two modulations of nearly equal height can swap the apex; a lower one is another peak's flank.
 _LEAST_SHARE_OF_APEX = 0.6
+# Beyond the tolerance, a top is the same only if its height differs by at most this share.
+_SAME_HEIGHT_SHARE = 0.3
 
 
 def tallest_member(peaks: Peaks, peak_id: int) -> int:
@@ -72,8 +74,7 @@ def _near(peaks: Peaks, anchor: Anchor) -> Ints:
     )
     distance_s = np.abs(members.apex_s[near] - anchor.apex_s)
     rise = np.abs(members.height[near] - anchor.height)
-    # Further away, only a top of about the same height is the same top.
-    is_candidate = (distance_s <= tolerance_s) | (rise <= 0.3 * anchor.height)
+    is_candidate = (distance_s <= tolerance_s) | (rise <= _SAME_HEIGHT_SHARE * anchor.height)
     order = np.lexsort((rise, distance_s))
     return near[order[is_candidate[order]]]
 

@@ -139,6 +139,7 @@ def _unmeasured(
         excluded=excluded,
         jitter=signal.jitter,
         baseline_sd=signal.baseline_sd,
+        variance_per_signal=signal.noise.variance_per_signal,
     )
     peaks = Peaks(_members(slices, trace), trace, chrom.period_s, chrom.phase_s)
     faults, notes = modulator_faults(chrom, peaks, signal, sampling)

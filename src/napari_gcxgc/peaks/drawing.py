@@ -14,6 +14,8 @@ from napari_gcxgc.peaks.outlines import outlines_of
 
 # What a peak whose apex was drawn round has outside stays a peak only from this share on.
 _LEAST_REMAINING_SHARE = 0.1
+# A piece without the apex stays under this share of its height, so that it never takes the marker.
+_BELOW_APEX_SHARE = 0.999
 _SLACK_S = 1e-6
 _POINTS_ON_LINE = 400
 
@@ -166,7 +168,9 @@ def _cut_at(trace: DetectionTrace, slices: Peaks1D, cuts_s: Floats) -> Peaks1D:
     pieces = replace(
         pieces,
         apex_s=np.where(has_apex, whole.apex_s, pieces.apex_s),
-        height=np.where(has_apex, whole.height, pieces.height.clip(0, 0.999 * whole.height)),
+        height=np.where(
+            has_apex, whole.height, pieces.height.clip(0, _BELOW_APEX_SHARE * whole.height)
+        ),
         area=whole.area * weight / np.maximum(np.bincount(which, weight)[which], 1e-300),
         peak_id=whole.peak_id,
     )

@@ -18,6 +18,12 @@ _Member = tuple[float, float, float, float, float]
 _APEX_SEARCH_SIGMAS = 2.5
 _LONGEST_SIDE_SIGMAS = 25
 _MAX_MODULATIONS_A_SIDE = 30
+# An added peak is followed from one modulation to the next down to this S/N.
+_LEAST_FLANK_SNR = 2.0
+# A slice reaches at most this share of the period to each side, so that it never meets the next.
+_LONGEST_SIDE_SHARE = 0.4
+# Smoothing explains at most this share of a slice's σ, which bounds the height given back.
+_MOST_SMOOTHED_SHARE = 0.7
 
 
 def delete_peaks(peaks: Peaks, ids: Sequence[int]) -> Peaks:
@@ -89,7 +95,7 @@ def add_peak(peaks: Peaks, at_s: float, new_id: int) -> Peaks:
     for step_s in (-peaks.period_s, peaks.period_s):
         last, has_fallen = clicked, found[-1][3] > clicked[3]
         for _ in range(_MAX_MODULATIONS_A_SIDE):
-            following = _free_member(peaks, last[0] + step_s, least_snr=2.0)
+            following = _free_member(peaks, last[0] + step_s, least_snr=_LEAST_FLANK_SNR)
             if following is None or (has_fallen and following[3] > last[3]):
                 break
             has_fallen = following[3] < last[3]
@@ -137,7 +143,7 @@ def _free_member(peaks: Peaks, near_s: float, least_snr: float) -> _Member | Non
     trace, members = peaks.trace, peaks.members
     if ((members.start_s < near_s) & (near_s < members.end_s)).any():
         return None
-    reach_s = min(_LONGEST_SIDE_SIGMAS * trace.sigma2_s, 0.4 * peaks.period_s)
+    reach_s = min(_LONGEST_SIDE_SIGMAS * trace.sigma2_s, _LONGEST_SIDE_SHARE * peaks.period_s)
     low_s = members.end_s[members.end_s <= near_s].max(initial=near_s - reach_s)
     high_s = members.start_s[members.start_s >= near_s].min(initial=near_s + reach_s)
     free = slice(
@@ -170,9 +176,9 @@ def _top(smooth: Floats, area_scans: float, width_scans: float) -> tuple[float, 
     """Return the vertex of three smoothed points, at the height that it had before smoothing."""
     before, middle, after = smooth
     shift = 0.5 * (before - after) / (before - 2 * middle + after)
-    height = middle - 0.25 * (before - after) * shift
+    height = middle - (before - after) * shift / 4
     sigma_scans = area_scans / (height * np.sqrt(2 * np.pi))
-    return shift, height / np.sqrt(1 - min(width_scans / sigma_scans, 0.7) ** 2)
+    return shift, height / np.sqrt(1 - min(width_scans / sigma_scans, _MOST_SMOOTHED_SHARE) ** 2)
 
 
 def _side_length(outward: Floats, noise: float) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.compiling import kernel
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks
+from napari_gcxgc.peaks.prominence import tallest_of
 from napari_gcxgc.peaks.soft_watershed import Memberships
 from napari_gcxgc.processing.baseline.correction import CorrectedSignal
 
@@ -30,10 +31,7 @@ class Slices(NamedTuple):
     @property
     def tops(self) -> Ints:
         """For each 2D peak, its tallest slice."""
-        rising = np.argsort(self.height, kind="stable")
-        top = np.zeros(self.peak.max(initial=-1) + 1, dtype=np.int64)
-        top[self.peak[rising]] = rising
-        return top
+        return tallest_of(self.peak, self.height)
 
     def take(self, which: Bools | Ints) -> "Slices":
         return Slices._make(column[which] for column in self)

@@ -11,16 +11,18 @@ from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
 from napari_gcxgc.peaks import saturation
 from napari_gcxgc.peaks.shape import first_dimension, half_widths, has_shoulder
-from napari_gcxgc.peaks.uncertainty import volume_deviations
+from napari_gcxgc.peaks.uncertainty import Deviations, volume_deviations
 from napari_gcxgc.processing.smoothing import between_scans, gentle_half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
-# A volume is overlapped if its neighbours alone make it this uncertain.
-_OVERLAPPED_SD = 0.1
-# Peaks that release 0.2 or an earlier one detected keep their flags.
-_STORED_OVERLAPPED_SD = 0.07
+# A volume is overlapped if its neighbours alone make it this uncertain. So much of that must come
+# from scans that they share, since in a crowded run most peaks face another.
+_OVERLAPPED_SD, _SHARING_SD = 0.07, 0.04
 # It is on background if a hump at its foot, or the judgement of what is baseline, does so.
 _HUMP_SD, _JUDGED_SD = 0.04, 0.15
+# Under this S/N, the usual limit of quantitation, a peak's surroundings earn it no flag.
+# The judgement of the baseline does so only from the second, or a crowded run would be all flags.
+_QUANTIFIED_SNR, _JUDGED_SNR = 10, 40
 # The tallest slice of an overloaded peak is this many times as wide as its low ones.
 _OVERLOADED_WIDTH = 1.25
 # Low slices lie between these shares of the height, and have this S/N.
@@ -53,14 +55,8 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
     flags[clipped_area > 0] |= Flag.SATURATED
     volume_sd = np.hypot(volume_sd, _SATURATED_SD_SHARE * clipped_area)
     flags[_is_overloaded(peaks)] |= Flag.OVERLOADED
-    is_unsure = (deviations.hump > _HUMP_SD * volume) | (deviations.judgement > _JUDGED_SD * volume)
-    flags[_is_on_background(peaks) | is_unsure] |= Flag.ON_BACKGROUND
     flags[_is_cut(peaks, surface)] |= Flag.CUT
-    if trace.baseline_sd is None:
-        flags[deviations.neighbours > _STORED_OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
-    else:
-        flags[deviations.neighbours > _OVERLAPPED_SD * volume] |= Flag.OVERLAPPED
-        flags[has_shoulder(peaks, surface) & (clipped_area == 0)] |= Flag.OVERLAPPED
+    flags |= _flags_of_surroundings(peaks, surface, deviations, clipped_area > 0)
     ions = None if run.source is None else _apex_ions(peaks, run, progress)
     if ions is not None:
         flags[saturation.has_saturated_ion(ions[:, 1], ions[:, 2] > 0)] |= Flag.SATURATED
@@ -83,6 +79,35 @@ def measured(peaks: Peaks, run: Run, progress: Progress = no_progress) -> Peaks:
             tallest.apex_s, volume, volume_sd, flags, centre_s, width1_s, width2_s, tailing, ions
         ),
     )
+
+
+def _flags_of_surroundings(
+    peaks: Peaks, surface: Floats, deviations: Deviations, is_clipped: Bools
+) -> Ints:
+    """Return `on background` and `overlapped`. What they spare is still in `volume_sd`."""
+    trace, volume = peaks.trace, peaks.volumes
+    on_background = _is_on_background(peaks) | (deviations.hump > _HUMP_SD * volume)
+    boundary = np.hypot(deviations.neighbours, deviations.facing)
+    overlapped = boundary > _OVERLAPPED_SD * volume
+    # Peaks that release 0.2 or an earlier one detected keep their flags.
+    if trace.baseline_sd is not None and trace.jitter is not None:
+        apex = _scans_at(peaks, peaks.apex_s)
+        noise, height = (
+            between_scans(trace.noise, apex),
+            peaks.members.height[peaks.tallest_members],
+        )
+        scatter = np.hypot(noise, between_scans(trace.jitter, apex))
+        top_sd = np.sqrt(scatter**2 + trace.variance_per_signal * height.clip(0))
+        on_background &= height > _QUANTIFIED_SNR * noise
+        on_background |= (deviations.judgement > _JUDGED_SD * volume) & (
+            height > _JUDGED_SNR * top_sd
+        )
+        # The boundary must also be more than half of the variance, or it is not what is wrong.
+        overlapped &= 2 * boundary**2 > deviations.total**2
+        overlapped &= deviations.neighbours > _SHARING_SD * volume
+        overlapped |= has_shoulder(peaks, surface, scatter) & ~is_clipped
+        overlapped &= height > _QUANTIFIED_SNR * top_sd
+    return overlapped * int(Flag.OVERLAPPED) | on_background * int(Flag.ON_BACKGROUND)
 
 
 def _apex_ions(peaks: Peaks, run: Run, progress: Progress) -> Floats:

@@ -84,7 +84,7 @@ def merge(
             )
             results.append(links.take(usable[taken]))
     if len(results) == 1:
-        return _components(count, *results)
+        return _first_of_chain(count, *results)
     return _straighter(count, *results)
 
 
@@ -181,6 +181,15 @@ def _has_closer(source: Ints, target: Ints, distance: Floats) -> Bools:
     return found
 
 
+def _first_of_chain(count: int, links: Links) -> Ints:
+    """Return for each 1D peak the first of its chain. At most one link leads to each."""
+    first = np.arange(count)
+    first[links.later] = links.earlier
+    while not np.array_equal(first, further := first[first]):
+        first = further
+    return first
+
+
 def _components(count: int, *link_sets: Links) -> Ints:
     earlier = np.concatenate([links.earlier for links in link_sets])
     later = np.concatenate([links.later for links in link_sets])
@@ -193,7 +202,7 @@ def _straighter(count: int, forward: Links, backward: Links) -> Ints:
     region = _components(count, forward, backward)
     clusters, scores = [], []
     for links in (forward, backward):
-        cluster = _components(count, links)
+        cluster = _first_of_chain(count, links)
         _, first, member = np.unique(cluster[links.earlier], return_index=True, return_inverse=True)
         mean_step = np.bincount(member, np.abs(links.step)) / np.bincount(member)
         home = region[links.earlier[first]]

@@ -59,8 +59,9 @@ def modulator_faults(
             f"The signal repeats every {parts[0].period_s:.6g} s, but was folded with a period of "
             f"{chrom.period_s:.6g} s. Check the period: a wrong one cuts peaks into pieces."
         ]
+    corrected = sampling.means(signal.corrected)
     missed, passed = (
-        find(peaks, signal, sampling) for find in (_missed_modulations, _breakthrough)
+        find(peaks, signal, corrected, sampling) for find in (_missed_modulations, _breakthrough)
     )
     notes = []
     if missed:
@@ -79,7 +80,9 @@ def modulator_faults(
     return missed + passed, notes
 
 
-def _missed_modulations(peaks: Peaks, signal: CorrectedSignal, sampling: Sampling) -> list[Fault]:
+def _missed_modulations(
+    peaks: Peaks, signal: CorrectedSignal, corrected: Floats, sampling: Sampling
+) -> list[Fault]:
     """Return the modulations in which nothing was released, each with the two beside it.
 
     Such a window is empty between two that are alike. If bleed is missing from it, that is proof.
@@ -87,7 +90,7 @@ def _missed_modulations(peaks: Peaks, signal: CorrectedSignal, sampling: Samplin
     more abruptly than those of the run's other peaks.
     """
     trace, parts = peaks.trace, sampling.parts
-    corrected, scatter = sampling.means(signal.corrected), sampling.means(signal.scatter)
+    scatter = sampling.means(signal.scatter)
     streaks = sampling.means(trace.baseline) - signal.envelope
     without_bleed = _empty_windows((corrected + streaks) / scatter, streaks / scatter, parts)
     empty = _empty_windows(corrected / scatter, np.inf, parts)
@@ -153,14 +156,16 @@ def _are_abrupt(peaks: Peaks, signal: CorrectedSignal, starts_s: Floats) -> Bool
     return (chance < _WINDOW_CHANCE) & (of_run < _RUN_CHANCE)
 
 
-def _breakthrough(peaks: Peaks, signal: CorrectedSignal, sampling: Sampling) -> list[Fault]:
+def _breakthrough(
+    peaks: Peaks, signal: CorrectedSignal, corrected: Floats, sampling: Sampling
+) -> list[Fault]:
     """Return the stretches in which compounds pass the modulator in part.
 
     That part is a smooth hump, as in one-dimensional GC, under the compound's sharp slices. Drift
     and peaks that wrap around make humps too, so most of a run's humps must have such a compound.
     """
     parts, noise = sampling.parts, sampling.means(signal.noise.level)
-    means = np.nan_to_num(sampling.means(signal.corrected)) + signal.envelope
+    means = np.nan_to_num(corrected) + signal.envelope
     level = ndimage.median_filter(means, parts | 1, mode="nearest")
     hump = level - ndimage.grey_opening(level, _LONGEST_HUMP_MODULATIONS * parts)
     is_top = (hump == ndimage.maximum_filter1d(hump, 2 * parts)) & (hump > _TALL_DEVIATIONS * noise)

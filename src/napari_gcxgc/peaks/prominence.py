@@ -118,7 +118,7 @@ def prominent_tops(
     from above as in Edelsbrunner et al. (2002). Any other cluster joins the peak beyond that pass.
     The 1D peak of the highest `rank` then holds the apex.
     """
-    owner = _tallest_of(cluster, peaks.smoothed_height)
+    owner = tallest_of(cluster, peaks.smoothed_height)[cluster]
     falling = saddles.take(np.argsort(-saddles.height, kind="stable"))
     swing = np.where(is_tall, swing, np.inf)
     _flood(
@@ -131,16 +131,16 @@ def prominent_tops(
         owner.copy(),
         owner,
     )
-    return np.where(is_tall[owner], _tallest_of(owner, rank), -1)
+    return np.where(is_tall[owner], tallest_of(owner, rank)[owner], -1)
 
 
-def _tallest_of(group: Ints, height: Floats) -> Ints:
-    """Return for each 1D peak the tallest of its group."""
-    highest = np.full(group.max(initial=0) + 1, -np.inf)
+def tallest_of(group: Ints, height: Floats) -> Ints:
+    """Return for each group its tallest member."""
+    highest = np.full(group.max(initial=-1) + 1, -np.inf)
     np.maximum.at(highest, group, height)
     tallest, candidates = np.zeros(highest.size, np.int64), np.flatnonzero(height == highest[group])
     tallest[group[candidates]] = candidates
-    return tallest[group]
+    return tallest
 
 
 @inner

@@ -15,9 +15,10 @@ _REACH_MODULATIONS = 24
 _EMPTY_SHARE = 1e-3
 # A shoulder is sought within this many modulations or σ, and above this share of the height. What
 # lies under this many deviations of the noise counts as level.
-_SHOULDER_STEPS, _SHOULDER_SHARE, _SHOULDER_DEVIATIONS = 8, 0.1, 10.0
-# On both its sides, the second difference of the logarithm is larger by this much.
-_LEAST_BEND = 0.3
+_SHOULDER_STEPS, _SHOULDER_SHARE, _SHOULDER_DEVIATIONS = 8, 0.1, 20.0
+# On both its sides, the second difference of the logarithm is larger by this much, after each has
+# been doubted by this many deviations.
+_LEAST_BEND, _BEND_DEVIATIONS = 0.15, 4.0
 
 
 class HalfWidths(NamedTuple):
@@ -67,18 +68,16 @@ def _area_profiles(peaks: Peaks, reach: int) -> Floats:
     return areas.astype(np.float64).reshape(-1, columns)
 
 
-def has_shoulder(peaks: Peaks, surface: Floats) -> Bools:
+def has_shoulder(peaks: Peaks, surface: Floats, scatter: Floats) -> Bools:
     """Tell which peaks have a shoulder or a flat top, along either dimension.
 
     The logarithm of a Gaussian bends alike everywhere, and that of a tailing peak less and less.
-    That of two fused peaks bends, straightens and bends again.
+    That of two fused peaks bends, straightens and bends again. `scatter` is the noise at each apex.
     """
     trace, tallest = peaks.trace, peaks.members.take(peaks.tallest_members)
     apex = (tallest.apex_s - trace.times_s[0]) / trace.interval_s
-    scatter = between_scans(trace.noise, apex)
-    if trace.jitter is not None:
-        scatter = np.hypot(scatter, between_scans(trace.jitter, apex))
-    least = (_SHOULDER_DEVIATIONS * scatter / np.maximum(tallest.height, 1e-300))[:, None]
+    height = np.maximum(tallest.height, scatter)[:, None]
+    noise, growth = scatter[:, None] / height, trace.variance_per_signal / height
     steps_s = np.arange(-_SHOULDER_STEPS, _SHOULDER_STEPS + 1) * max(
         trace.sigma2_s, trace.interval_s
     )
@@ -88,12 +87,15 @@ def has_shoulder(peaks: Peaks, surface: Floats) -> Bools:
     found = np.zeros(len(peaks), dtype=bool)
     for profile, counts in ((in_slice, is_own), (_area_profiles(peaks, _SHOULDER_STEPS), True)):
         profile = profile / np.maximum((profile * counts).max(axis=1, keepdims=True), 1e-300)
-        bend = -np.diff(np.log(np.maximum(profile, least.clip(_EMPTY_SHARE))), 2)
         is_high = (counts & (profile > _SHOULDER_SHARE))[:, 1:-1]
-        before, after = (
-            np.maximum.accumulate((bend * is_high)[:, ::way], axis=1)[:, ::way] for way in (1, -1)
+        profile = np.maximum(profile, (_SHOULDER_DEVIATIONS * noise).clip(_EMPTY_SHARE))
+        bend, variance = -np.diff(np.log(profile), 2), (noise**2 + growth * profile) / profile**2
+        doubt = _BEND_DEVIATIONS * np.sqrt(
+            variance[:, :-2] + 4 * variance[:, 1:-1] + variance[:, 2:]
         )
-        straighter = np.minimum(before, after) - bend.clip(0)
+        sure = (bend - doubt) * is_high
+        before, after = (np.maximum.accumulate(sure[:, ::way], axis=1)[:, ::way] for way in (1, -1))
+        straighter = np.minimum(before, after) - (bend + doubt).clip(0)
         found |= (is_high & (straighter > _LEAST_BEND)).any(axis=1)
     return found
 

@@ -37,6 +37,7 @@ class Deviations(NamedTuple):
     hump: Floats
     judgement: Floats
     neighbours: Floats
+    facing: Floats
 
     @property
     def total(self) -> Floats:
@@ -46,7 +47,7 @@ class Deviations(NamedTuple):
 def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     """Estimate the parts for each peak. `surface` is the smoothed trace without its baseline.
 
-    - Noise adds up as √n over the n scans of the footprint.
+    - Noise adds up as √n over the n scans of the footprint, and grows with the signal.
     - An error of the baseline is the same in all of them, so it adds up as n. Its size follows
       from the noise and from the jitter of streaks.
     - What lies at the foot may be the peak's or another compound's, and a tail goes on unseen.
@@ -89,15 +90,17 @@ def volume_deviations(peaks: Peaks, surface: Floats) -> Deviations:
     # Peaks that release 0.2 or an earlier one detected keep their deviations.
     if trace.baseline_sd is not None:
         contested = _contested(peaks, own)
-        running = np.concatenate([[0], np.cumsum(trace.baseline_sd, dtype=np.float64)])
-        judged = (running[stop] - running[first]) * step_s
+        edges = np.column_stack([np.minimum(first, last), last]).ravel()
+        judged = np.add.reduceat(trace.baseline_sd, edges)[::2] * step_s
+    variance = _NOISE_FACTOR**2 * summed(own**2 * noise**2 * length_s)
     return Deviations(
-        _NOISE_FACTOR * np.sqrt(summed(own**2 * noise**2 * length_s * step_s)),
+        np.sqrt((variance + trace.variance_per_signal * peaks.volumes.clip(0)) * step_s),
         summed(own * baseline_sd * length_s),
         _FOOT_SD_SHARE * summed(own * at_foot),
         hump,
         summed(own * judged),
-        _BOUNDARY_SD_SHARE * np.hypot(at_boundary, summed(contested)),
+        _BOUNDARY_SD_SHARE * at_boundary,
+        _BOUNDARY_SD_SHARE * summed(contested),
     )
 
 

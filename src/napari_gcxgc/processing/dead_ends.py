@@ -12,6 +12,9 @@ _FALL_SHARE = 1 / 16
 # The spread of that level is from its least to this percentile. The fall is this many spreads deep,
 # and what follows it keeps within this many.
 _SPREAD_PERCENT, _DEPTH_SPREADS, _FLAT_SPREADS = 10, 4, 8
+# A signal has stopped if it stays exactly the same this many times as long as it ever did in so
+# many periods before, each of which held some signal.
+_STOPPED_RATIO, _BUSY_PERIODS = 2, 20
 
 
 def dead_ends(signal: Floats, period_scans: float) -> Bools:
@@ -23,8 +26,20 @@ def dead_ends(signal: Floats, period_scans: float) -> Bools:
     middle = float(np.median(signal[:: signal.size // 1000 + 1]))
     is_dead = np.zeros(signal.size, dtype=bool)
     for way in (1, -1):
-        is_dead[::way][: _dead_scans(signal[::way], middle, window)] = True
+        dead = (count(signal[::way], middle, window) for count in (_dead_scans, _stopped_scans))
+        is_dead[::way][: max(dead)] = True
     return is_dead
+
+
+def _stopped_scans(signal: Floats, middle: float, window: int) -> int:
+    """Return how many scans at the start hold one low value. On a baseline of 0 nothing falls."""
+    if signal[0] > middle or signal[0] != signal[_STOPPED_RATIO]:
+        return 0
+    stopped = int(np.argmax(signal != signal[0]))
+    live = signal[stopped : stopped + _BUSY_PERIODS * window]
+    longest = np.diff(np.flatnonzero(np.diff(live, prepend=np.nan, append=np.nan))).max()
+    is_busy = longest < window and live.size == _BUSY_PERIODS * window
+    return stopped if is_busy and stopped > _STOPPED_RATIO * longest else 0
 
 
 def _dead_scans(signal: Floats, middle: float, window: int) -> int:

@@ -11,6 +11,9 @@ from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.zones import covering_error, parse_zones
 from napari_gcxgc.processing.period import MIN_SCANS_PER_PERIOD, estimate_period
 
+# A period may pass its limits by this share, since a typed one is rounded.
+_ROUNDING_SHARE = 0.001
+
 
 def fold(
     run: Run, period: float | None = None, phase: float = 0.0, exclude: Sequence[str] = ()
@@ -47,7 +50,7 @@ def fold(
     longest_s = (run.times[-1] - run.times[0] + interval_s) / 2
     if shortest_s > longest_s:
         raise GcxgcError(f"{run.name}: has only {run.times.size} scans, too few to fold.")
-    if not shortest_s * 0.999 <= period_s <= longest_s * 1.001:
+    if not shortest_s * (1 - _ROUNDING_SHARE) <= period_s <= longest_s * (1 + _ROUNDING_SHARE):
         raise GcxgcError(
             f"{run.name}: a period of {period_s:g} s is impossible. It must lie between "
             f"{shortest_s:.3g} s ({MIN_SCANS_PER_PERIOD} scans) and {longest_s:.5g} s "

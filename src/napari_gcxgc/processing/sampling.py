@@ -114,7 +114,8 @@ def bridged(values: Floats) -> Floats:
 def _average(values: Floats, missing: Bools, edges: Ints, means: Floats) -> None:
     for part in range(means.size):
         total = count = 0.0
-        for scan in range(edges[part], edges[part + 1]):
+        # Unsigned indices spare numba the check for negative ones.
+        for scan in range(np.uint64(edges[part]), np.uint64(edges[part + 1])):
             if not missing[scan]:
                 total += values[scan]
                 count += 1

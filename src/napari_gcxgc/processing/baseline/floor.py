@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.processing.blocks import least_of_three
 from napari_gcxgc.processing.noise import least_noise, rough_noise
 from napari_gcxgc.processing.sampling import Sampling, bridged
 
@@ -54,7 +55,7 @@ def lower_envelope(signal: Floats, noise: Floats, sampling: Sampling) -> Floats:
         weight = np.exp(-0.5 * ((above - shift).clip(-9 * width, 9 * width) / width) ** 2)
         if turn == 2:
             # The parts beside a peak hold its faint flanks.
-            weight = ndimage.minimum_filter1d(weight, 3)
+            weight = least_of_three(weight)
         total, count = (ndimage.uniform_filter1d(v, 2 * size + 1) for v in (weight * above, weight))
         shift = total / (count + _SHIFT_PRIOR)
     envelope = np.full(means.size, np.nan)

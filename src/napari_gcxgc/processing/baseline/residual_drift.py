@@ -1,10 +1,10 @@
 """The baseline's residual drift within a modulation, measured between the peaks."""
 
 import numpy as np
-from scipy import ndimage
 
 from napari_gcxgc.model.arrays import Floats
 from napari_gcxgc.numerics.compiling import kernel
+from napari_gcxgc.processing.blocks import least_of_three
 from napari_gcxgc.processing.noise import scatter_below
 from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.processing.smoothing import blur_pair
@@ -40,7 +40,7 @@ def residual_drift(
     for share, slack in _PASSES:
         z = np.minimum(np.abs(means - level) / (slack * limit), 1)
         # The parts beside a peak hold its faint flanks.
-        weight = ndimage.minimum_filter1d((1 - z * z) ** 2, 3) * clear
+        weight = least_of_three((1 - z * z) ** 2) * clear
         total = weight * means
         blur_pair(total, weight, max(share * window / part_scans, 1.0))
         level = (total + _PRIOR * level) / (weight + _PRIOR)

@@ -54,7 +54,7 @@ def steady_streaks(
     """Return for each scan the steady part of a signal above its envelope, its jitter and error.
 
     `noise` has one value a modulation. The jitter is a standard deviation, without the noise. So is
-    the error, which comes from the judgement of what is steady.
+    the error, which comes from the judgement of what is steady, and from how uneven that is.
     """
     unit, rows = float(np.mean(noise)), round(sampling.period)
     before = sampling.first_scan % (KNOT_MODULATIONS * rows)
@@ -83,7 +83,10 @@ def steady_streaks(
     unexplained = np.sqrt(np.maximum(variance - _shift_scatter(level) ** 2, 0))
     unsteadiness = _unsteadiness(np.abs(level) + 2 * common, unexplained, widths.sigma2_scans)
     steady, strict, lenient = (_weight(unsteadiness / limit) for limit in _STEADY_SHARE * _LIMITS)
-    error = (np.abs(level) * np.maximum(steady - strict, lenient - steady)).astype(np.float32)
+    judged = level * np.maximum(steady - strict, lenient - steady)
+    # A streak that is subtracted may be more uneven than any jitter, as a gradient's ridge is.
+    uneven = np.maximum(unexplained - _HEIGHT_JITTER * np.abs(level), 0)
+    error = np.sqrt(judged**2 + (steady * uneven) ** 2, dtype=np.float32)
     level *= steady
     # At an end of the run the line is extrapolated, and misses a solvent's bending tail.
     jitter = _jitter(level, np.sqrt(variance)) + _END_SD_SHARE * absent**2 * np.abs(level)
@@ -110,8 +113,10 @@ def _on_threads(work: Callable[[int], None]) -> None:
 
 def _shift_scatter(level: Floats) -> Floats:
     """Return by how much a level changes when its streak moves by the most that it jitters."""
-    steepness = np.abs(np.roll(level, 1, axis=1) - np.roll(level, -1, axis=1)) / 2
-    return _PLACE_JITTER_SCANS * ndimage.maximum_filter1d(steepness, 3, mode="wrap")
+    wrapped = np.pad(level, ((0, 0), (2, 2)), mode="wrap")
+    steepness = np.abs(wrapped[:, 2:] - wrapped[:, :-2]) / 2
+    steepest = np.maximum(np.maximum(steepness[:, :-2], steepness[:, 2:]), steepness[:, 1:-1])
+    return _PLACE_JITTER_SCANS * steepest
 
 
 def _unsteadiness(level: Floats, scatter: Floats, sigma2_rows: float) -> Floats:
