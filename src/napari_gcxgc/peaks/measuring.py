@@ -20,8 +20,10 @@ from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 _OVERLAPPED_SD, _SHARING_SD = 0.07, 0.04
 # It is on background if a hump at its foot, or the judgement of what is baseline, does so.
 _HUMP_SD, _JUDGED_SD = 0.04, 0.15
+# A ridge of this share of the height may swell under the peak, where no baseline can see it.
+_RIDGE_SHARE = 1 / 3
 # Under this S/N, the usual limit of quantitation, a peak's surroundings earn it no flag.
-# The judgement of the baseline does so only from the second, or a crowded run would be all flags.
+# Judgement and ridge do so only from the second, or a crowded run would be all flags.
 _QUANTIFIED_SNR, _JUDGED_SNR = 10, 40
 # The tallest slice of an overloaded peak is this many times as wide as its low ones.
 _OVERLOADED_WIDTH = 1.25
@@ -99,9 +101,9 @@ def _flags_of_surroundings(
         scatter = np.hypot(noise, between_scans(trace.jitter, apex))
         top_sd = np.sqrt(scatter**2 + trace.variance_per_signal * height.clip(0))
         on_background &= height > _QUANTIFIED_SNR * noise
-        on_background |= (deviations.judgement > _JUDGED_SD * volume) & (
-            height > _JUDGED_SNR * top_sd
-        )
+        is_unsure = deviations.judgement > _JUDGED_SD * volume
+        is_unsure |= _is_on_background(peaks, _RIDGE_SHARE)
+        on_background |= is_unsure & (height > _JUDGED_SNR * top_sd)
         # The boundary must also be more than half of the variance, or it is not what is wrong.
         overlapped &= 2 * boundary**2 > deviations.total**2
         overlapped &= deviations.neighbours > _SHARING_SD * volume
@@ -165,13 +167,13 @@ def _is_overloaded(peaks: Peaks) -> Bools:
     return is_known & (width[tallest] > _OVERLOADED_WIDTH * widest_low)
 
 
-def _is_on_background(peaks: Peaks) -> Bools:
-    """Tell which peaks are lower than the unresolved signal that they stand on."""
+def _is_on_background(peaks: Peaks, share: float = 1.0) -> Bools:
+    """Tell which peaks stand on unresolved signal of more than a share of their height."""
     trace, apex = peaks.trace, _scans_at(peaks, peaks.apex_s)
     if trace.floor is None:
         return np.zeros(len(peaks), dtype=bool)
     beneath = between_scans(trace.baseline, apex) - between_scans(trace.floor, apex)
-    return beneath > peaks.members.height[peaks.tallest_members]
+    return beneath > share * peaks.members.height[peaks.tallest_members]
 
 
 def _is_cut(peaks: Peaks, surface: Floats) -> Bools:
