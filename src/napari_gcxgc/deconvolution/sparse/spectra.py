@@ -135,7 +135,7 @@ def _rotate(
                 is_empty = own - most * size < _EMPTY_SIGMAS
                 empty += min(size * size * _PER_TELLING, np.float32(1)) if is_empty else zero
                 shared += min(spectra[taker, j], spectra[k, j])
-            doubt = shared * max(math.exp(-empty / _EMPTY_IONS), min(most, 1.0))
+            doubt = shared * max(math.exp(-empty / _EMPTY_IONS), min(float(most), 1.0))
             bound_precision = 1 / (1 / weight + doubt**2)
             by_shape, precision = fit.share[taker, k], fit.precision[taker, k]
             share, variance = by_shape, 1 / (precision + 1e-300)
@@ -143,7 +143,7 @@ def _rotate(
                 variance = 1 / (precision + bound_precision)
                 share = (by_shape * precision + most * bound_precision) * variance
             variances[taker, k] = min(variance, _LONGEST_STEP**2)
-            share = np.float32(_STEP * min(max(float(share), -_LONGEST_STEP), _LONGEST_STEP))
+            share = np.float32(_STEP * min(max(share, -_LONGEST_STEP), _LONGEST_STEP))
             for j in range(channels):
                 work[0, j] -= share * spectra[taker, j]
             e = entries.start[taker]
