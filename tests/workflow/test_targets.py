@@ -51,6 +51,17 @@ def test_an_absent_target_is_near_zero_and_below_lod():
     assert abs(native.response) < 0.01
 
 
+def test_a_peak_just_beyond_the_reach_in_time_or_mass_flags_the_absent_target():
+    assert rows(pair(0)).loc["native", "flags"] == ""
+    with pytest.warns(gc.GcxgcWarning, match="Perhaps missed.*'native'"):
+        native = rows([*pair(0), pair(800, second_s=0.15)[0]]).loc["native"]
+    assert (native.status, native["flags"]) == ("not found", "peak nearby")
+    channels = np.where(sim.CHANNELS == 256, 256.0613, sim.CHANNELS)
+    narrow = only(gc.Target(255.963, mz_tolerance_ppm=20))
+    native = rows([compound({256.0613: 2000})], narrow, channels=channels).loc["native"]
+    assert (native.status, native["flags"]) == ("not found", "peak nearby")
+
+
 def test_another_compound_of_the_quantifier_is_not_taken_but_flagged():
     native = rows([*pair(0), compound({256: 900})]).loc["native"]
     assert (native.status, native["flags"]) == ("not found: another spectrum", "failed ratio")

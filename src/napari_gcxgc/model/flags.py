@@ -28,6 +28,7 @@ class Flag(IntFlag):
     UNCORRECTED_DRIFT = 512
     UNUSUAL_INTERNAL_STANDARD = 1024
     WRONG_PERIOD = 2048
+    PEAK_NEARBY = 4096
 
 
 # What these flags cost is in `volume_sd`. Under the others, the whole volume is at stake.

@@ -172,8 +172,10 @@ class _Search:
         if found.status is not Found.YES:
             found = next((other for other in results if other.status is Found.YES), found)
         notes = [*found.notes, *refused.values()]
-        if found.status is Found.NO and found.traces and target.tolerance_text:
-            notes += self._at_unit_mass(own, ions, like)
+        is_narrow = found.status is Found.NO and found.traces and target.tolerance_text
+        if is_narrow and self._is_at_unit_mass(own, ions, like):
+            notes.append("Its unit masses have a peak there, so check the mass tolerance.")
+            found = replace(found, flags=found.flags | int(Flag.PEAK_NEARBY))
         volumes = dict(zip(ions.mz, found.volumes, strict=True))
         given = np.array([volumes.get(mz, np.nan) for mz in target.ions])
         rivals = self._rivals_s(own, own.places_s[0]) / self._reach_s(own)
@@ -181,12 +183,11 @@ class _Search:
         flags = found.flags | int(Flag.OVERLAPPED) * bool(is_shared)
         return replace(found, volumes=given, flags=flags, notes=tuple(notes))
 
-    def _at_unit_mass(self, own: Sought, ions: _Ions, like: Floats | None) -> list[str]:
-        """Tell of a peak that the tolerance shuts out, as masses drift."""
+    def _is_at_unit_mass(self, own: Sought, ions: _Ions, like: Floats | None) -> bool:
+        """Tell whether the tolerance shuts out a peak, as masses drift."""
         unit = replace(own.target, mz_tolerance=None, mz_tolerance_ppm=None)
         own = replace(own, peak=replace(own.peak, target=unit))
-        is_there = self._at(own, ions, own.places_s[0], 1.0, like).status is Found.YES
-        return ["Its unit masses have a peak there, so check the mass tolerance."] * is_there
+        return self._at(own, ions, own.places_s[0], 1.0, like).status is Found.YES
 
     def _ions(self, own: Sought, refused: set[float]) -> _Ions:
         """Without qualifiers, the spectrum's strongest ions stand in, with twice the tolerance."""
@@ -225,7 +226,7 @@ class _Search:
             along_s / near_s[0], (maps.second_s - usual.mean[DRIFT] * along_s) / near_s[1]
         )
         if like is not None:
-            usual = replace(usual, mean=like)
+            usual = replace(usual, mean=like).at(np.zeros(2))  # Its form, without its place.
         fit = fit_peaks(maps, usual, 1 / (1 + away**8))
         distances = np.hypot(*((fit.shapes[:, :2] - expected_s) / reach).T)
         rivals = self._rivals_s(own, place_s) / reach
@@ -242,9 +243,8 @@ class _Search:
             further, _ = _chosen(fit, owners, ions, np.where(is_beyond, distances, np.inf), False)
             if further is None:
                 return absent
-            return replace(
-                absent, notes=(*absent.notes, "A peak of its ions lies a little further.")
-            )
+            notes = (*absent.notes, "A peak of its ions lies a little further.")
+            return replace(absent, flags=absent.flags | int(Flag.PEAK_NEARBY), notes=notes)
         closer = 1.0 if like is None else _LIKE_ITS_STANDARD
         sd = np.r_[usual.sd[:2], usual.sd[2:] / closer]
         fit = fit.with_prior(peak, replace(usual.at(fit.shapes[peak, :2]), sd=sd))

@@ -102,6 +102,7 @@ def target_notes(table: pd.DataFrame) -> list[str]:
         "No response": (table["status"] == Found.YES.value) & table["response"].isna(),
         "Saturated": flags & Flag.SATURATED > 0,
         "Cut": flags & Flag.CUT > 0,
+        "Perhaps missed, as a peak of its ions is nearby": flags & Flag.PEAK_NEARBY > 0,
     }
     return [
         *(f"{row.name!r} is not measured: {row.note}" for row in table[is_refused].itertuples()),

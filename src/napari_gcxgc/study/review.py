@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # A column of plain concentrations calibrates every feature, and there may be thousands.
 MOST_LINES = 200
 # Limits that the user has set settle these doubts, and none of the others.
-_SETTLED = Flag.OVERLAPPED | Flag.ON_BACKGROUND | Flag.FAILED_RATIO
+_SETTLED = Flag.OVERLAPPED | Flag.ON_BACKGROUND | Flag.FAILED_RATIO | Flag.PEAK_NEARBY
 
 
 def rows_of(study: Study, run: str) -> TemplateRows:
