@@ -50,6 +50,19 @@ def test_only_the_run_that_is_saturated_is_flagged():
     assert (flags & Flag.SATURATED > 0).tolist() == [[False, False, True]]
 
 
+@pytest.mark.filterwarnings("ignore::napari_gcxgc.GcxgcWarning")
+def test_a_flag_leaves_a_standard_out_of_the_line_and_stays_on_a_concentration(tmp_path):
+    volumes = [[1000, 2000, 5000, 60_000, 4000, 70_000]]
+    runs = folded(volumes, [NATIVE], np.array([21.0]), ceiling=50_000)
+    rows = "run,concentration\nrun0,1\nrun1,2\nrun2,5\nrun3,60\nrun4,\nrun5,\n"
+    (tmp_path / "design.csv").write_text(rows, "utf-8")
+    found = gc.quantify(runs, REGION, gc.read_design(tmp_path / "design.csv")).calibration
+    assert list(found.lines.left_out) == ["run3"]
+    clear, clipped = found.concentrations.iloc[4:].itertuples()
+    assert (clear.concentration, clear.flags) == (pytest.approx(4, 0.03), "")
+    assert "saturated" in clipped.flags
+
+
 def test_isomers_with_one_spectrum_are_parted_at_their_valley():
     volumes = np.array([[9000, 3000, 6000], [4000, 8000, 6000]])
     fit = deconvolve_runs(folded(volumes, [NATIVE] * 2, np.array([15.0, 30.0])), REGION)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +124,9 @@ def test_a_drawn_region_is_deconvolved_and_calibrated(session, settle, drag, tmp
     assert panel.summary.value.startswith("2 compounds in 9 runs")
     assert len(gui.marked(session, COMPOUNDS)) == 2
     assert panel.equation.value.startswith("A: y = ")
+    for result in (panel.result, replace(panel.result, calibration=None)):
+        shown = panel._by_run(result, 1)[1]
+        assert list(shown.volume_sd) == list(result.fit.volume_sd.loc[1]) and "flags" in shown
     _, _, (stated, areas), _ = plotted(panel.plot)
     np.testing.assert_allclose(areas, mixtures.volume_per_unit * stated, rtol=0.08)
     for index in range(1, len(panel.view) - 1):

@@ -28,6 +28,7 @@ from napari_gcxgc.gui.widgets.table import Column, Table
 from napari_gcxgc.gui.widgets.target_views import draw_line
 from napari_gcxgc.model.progress import Progress
 from napari_gcxgc.model.settings.joint import JointSettings
+from napari_gcxgc.quantify.areas import words_of_flags
 
 if TYPE_CHECKING:
     from napari_gcxgc.study.quantitation.joint import Quantitation
@@ -46,6 +47,7 @@ _VIEWS = {
 _COLUMNS = {
     "run": Column("Run", "Click a run to see it on the map."),
     "area": Column("Area", "The resolved volume, in signal × seconds.", amount_text),
+    "volume_sd": Column("SD", "The standard deviation of the area.", amount_text),
     "nominal": Column("Stated", "The concentration that the design gives.", ".4g"),
     "concentration": Column("Found", "The concentration read from the line.", ".4g"),
     "unit": Column("Unit", "After the dilution and the amount of the sample."),
@@ -207,13 +209,14 @@ class JointPanel(AnalysisPanel):
     @staticmethod
     def _by_run(result: "Quantitation", number: int) -> tuple[Any, pd.DataFrame]:
         """Return a compound's best line, if it has one, and its figures in each run."""
-        runs = result.fit.areas.loc[number].rename_axis("run").reset_index(name="area")
-        calibration = result.calibration
+        fit, calibration = result.fit, result.calibration
+        runs = fit.areas.loc[number].rename_axis("run").reset_index(name="area")
+        runs["volume_sd"] = fit.volume_sd.loc[number].to_numpy()
         if (
             calibration is None
             or (own := calibration.lines[calibration.lines["id"] == number]).empty
         ):
-            return None, runs
+            return None, runs.assign(flags=words_of_flags(fit.flags.loc[number].to_numpy()))
         line, read = own.sort_values("r2", ascending=False).iloc[0], calibration.concentrations
         return line, runs.merge(read[(read["id"] == number) & (read["analyte"] == line["analyte"])])
 
