@@ -53,6 +53,19 @@ def test_a_standard_declared_absent_takes_its_analytes_along(study):
     assert any("(not found): 'std5 for native'" in note for note in found.cautions)
 
 
+def test_a_plain_concentration_calibrates_the_ion_targets_and_no_feature(study):
+    found = study.treatment.calibration
+    assert list(found.lines.analyte) == ["native"]
+    assert (found.concentrations.run == "fish").sum() == 1
+
+
+def test_the_cautions_follow_a_correction(study):
+    assert "'water': Not found: 'native'." in study.cautions
+    review = Review((Integration("water", "native", WHOLE), Integration("fish", "native", None)))
+    missed = [note for note in with_review(study, review).cautions if "Not found" in note]
+    assert missed == ["'fish': Not found: 'native'."]
+
+
 def test_a_review_is_stored_replayed_and_reported(study, folder):
     assert native(study, "fish").concentration < 7.8
     assert native(study, "water").range == "below LOD"

@@ -28,7 +28,9 @@ from napari_gcxgc.quantify.areas import words_of_flags
 from napari_gcxgc.quantify.drift import check_drift_design
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.warp import Warp
+from napari_gcxgc.study.batch.applying import target_faults
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
+from napari_gcxgc.study.batch.naming import notes_by_run
 from napari_gcxgc.study.batch.store import Failure, RawFile, load_peaks
 from napari_gcxgc.study.features.edits import Edits
 from napari_gcxgc.study.features.footprints import is_doubtful
@@ -231,7 +233,15 @@ class Study:
                 f"The study keeps its numbers of format {self.measured_in_format}, from an earlier "
                 "release. Recompute it for today's detection and flags."
             )
-        return [*cautions, *self.treatment.cautions, *self.template_notes]
+        return [*cautions, *self.treatment.cautions, *self.template_notes, *self._target_faults]
+
+    @cached_property
+    def _target_faults(self) -> list[str]:
+        """What is wrong with the targets after the review."""
+        if self.measured_targets is None:
+            return []
+        by_run = self.measured_targets.to_frame().groupby("run", sort=False)
+        return notes_by_run({run: target_faults(own) for run, own in by_run})
 
     @property
     def stray_runs(self) -> list[str]:

@@ -32,6 +32,7 @@ class TemplateRows:
     """All that is kept of a template on one run, so that memory does not grow with the batch.
 
     The `traces` of the targets, by name, are for the review, and stay in the measurement's file.
+    `notes` leaves out the faults of the targets, which a review can mend: see `target_faults`.
     """
 
     groups: StoredTable
@@ -76,18 +77,19 @@ def template_rows(fit: Fit) -> TemplateRows:
     """Accept a fit, and tabulate its groups and targets."""
     done = accepted(fit)
     groups, (targets, traces) = done.group_table(), measure_targets(done.chrom, done.curated)
-    notes = (
-        *fit.notes,
-        *group_notes(groups, done.project, done.chrom),
-        *target_notes(with_responses(targets)),
-    )
+    notes = (*fit.notes, *group_notes(groups, done.project, done.chrom))
     # The rows keep the template's order, whichever peaks were found.
     place = {peak.name: number for number, peak in enumerate(fit.template.peaks)}
     targets = targets.sort_values("name", key=lambda names: names.map(place), kind="stable")
     every_note = (*done.chrom.run.notes, *done.curated.detected.notes, *notes)
-    groups = groups.assign(note=" ".join(every_note))
+    groups = groups.assign(note=" ".join([*every_note, *target_faults(targets)]))
     targets = targets.assign(alignment=fit.placement.aligned.value)
     return TemplateRows(StoredTable.of(groups), StoredTable.of(targets), notes, traces)
+
+
+def target_faults(targets: pd.DataFrame) -> list[str]:
+    """Return what is wrong with one run's targets as they were measured."""
+    return target_notes(with_responses(targets))
 
 
 def stacked(tables: Mapping[str, StoredTable]) -> pd.DataFrame:

@@ -201,6 +201,10 @@ class Responses:
         if self.design is None or self.measured_targets.empty:
             return self.design
         taken = set(self.measured_targets["name"].str.casefold())
+        # A target that is measured by its ions may lie under any feature, so a plain
+        # `concentration` that also went to the features would give it a second, wrong one.
+        if self.measured_targets["quantifier_mz"].notna().any():
+            taken.add("")
         rest = [title for title in self.design.concentrations if title.casefold() not in taken]
         return self.design.with_concentrations(self.design.concentrations[rest], {})
 

@@ -16,7 +16,7 @@ from napari_gcxgc.quantify.calibration import Weighting, check_standards, has_st
 from napari_gcxgc.quantify.drift import check_drift_design
 from napari_gcxgc.quantify.targets import quantify_targets
 from napari_gcxgc.study.batch.acquisition import Acquisition, mismatches
-from napari_gcxgc.study.batch.applying import TemplateRows, stacked, template_rows
+from napari_gcxgc.study.batch.applying import TemplateRows, stacked, target_faults, template_rows
 from napari_gcxgc.study.batch.measuring import mz_range_of
 from napari_gcxgc.study.batch.naming import notes_by_run, run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
@@ -163,6 +163,7 @@ def _apply(path: str, template: Template, method: Method, blank: Blank | None) -
     fit = fit_template(replace(analysis, project=replace(analysis.project, blank=blank)), template)
     rows, run = replace(template_rows(fit), traces={}), analysis.chrom.run
     notes = [*run.notes, *(analysis.detected.notes if analysis.detected else ()), *rows.notes]
+    notes += target_faults(rows.targets.to_frame())
     facts: dict[str, object] = {
         "alignment": fit.placement.aligned.value,
         "matched_anchors": len(fit.matched),
