@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-VARIANTS = ["viewer --cold", "large --ten-times", "extract --full-size"]
+VARIANTS = ["viewer --cold", "large --ten-times", "extract --full-size", "study_growth --compounds"]
 
 if __name__ == "__main__":
     print("| What | Measured | Peer | Target | |\n|---|---|---|---|---|", flush=True)

@@ -1,6 +1,6 @@
 """The public interface as plain data: names, parameters, flags and table columns.
 
-tests/stored/version_1/interface.json is what `describe` gave with release 0.1 on the path.
+Each tests/stored/version_N/interface.json is what `describe` gave with that release on the path.
 """
 
 import inspect

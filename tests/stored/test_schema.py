@@ -12,6 +12,11 @@ def test_the_code_stores_what_the_schema_says():
     assert declared_records() == schema.RECORDS
 
 
+def test_every_migration_fills_in_keys_that_exist():
+    for step in schema._SCHEMA["migration"]:
+        assert set(step["lacking"]) <= set(schema.RECORDS[step["record"]])
+
+
 @dataclass(frozen=True)
 class Insertion:
     """The record `Add` after a change of every name, and of a default."""

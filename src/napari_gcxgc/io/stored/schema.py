@@ -2,7 +2,6 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -42,10 +41,7 @@ def keys(record: str) -> dict[str, str]:
 def migrated(kind: type, values: Mapping[str, Any], what: str, version: int) -> dict[str, Any]:
     """Return the values of a record in a file of that format and version, as they are today."""
     record, result = record_name(kind), dict(values)
-    names = {declared.name for declared in fields(kind)}
     for step in _SCHEMA["migration"]:
         if what in step["formats"] and version < step["version"] and step["record"] == record:
-            result = {
-                k: v for k, v in step["lacking"].items() if attribute(record, k) in names
-            } | result
+            result = step["lacking"] | result
     return result
