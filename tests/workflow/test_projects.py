@@ -57,7 +57,9 @@ def test_a_moved_folder_gives_the_same_tables_without_detecting(afternoon, saved
     monkeypatch.delattr(projects, "find_peaks")
     moved = saved.parents[1].rename(saved.parents[2] / "new")
     opened = open_project(moved / "work" / "p.gcxgc")
-    before, after = Results(afternoon).tables(), Results(opened).tables()
+    before, after = (
+        {"Groups": work.group_table(), **Results(work).tables()} for work in (afternoon, opened)
+    )
     assert list(after) == ["Groups", "Peaks", "Pairs", "Comparison", "Ladder", "Without a peak"]
     for title, table in before.items():
         pd.testing.assert_frame_equal(after[title], table, check_exact=True)
