@@ -134,8 +134,8 @@ def redrawn(name):
 def main():
     spectra = gc.read_library(SHARED_DATA / "spectra" / "massbank_ei_CC-BY.msp")
     library = overlap.binned_spectra(spectra)
-    regions("Rough region", library, SEEDS, 0.9)
-    regions("Rough region, saturated", library, SEEDS, 0.85, saturated=True)
+    regions("Rough region", library, SEEDS, 0.95)
+    regions("Rough region, saturated", library, SEEDS, 0.95, saturated=True)
     regions("Bi-Gaussian region", library, SEEDS[:40], 0.9, shape=bi_gaussian)
     regions("Pseudo-Voigt region", library, SEEDS[:40], 0.9, shape=pseudo_voigt)
     for name in ("hrtof_target", "hrtof_reference"):
