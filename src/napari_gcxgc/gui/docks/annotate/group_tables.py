@@ -50,7 +50,8 @@ _TITLES = {
     "signal_percent": "Percent of the signal. Give formulas or factors for mass percent.",
 }
 _BAR_SIDES = np.array([-0.4, -0.4, 0.4, 0.4])
-_ROOM_PER_LEGEND_LINE = 0.11
+# As a share of the tallest bar. It keeps the legend clear of the bars on a screen 768 pixels high.
+_ROOM_PER_LEGEND_LINE = 0.16
 
 
 class GroupTable(Table):
