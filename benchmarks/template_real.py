@@ -12,8 +12,9 @@ import numpy as np
 
 import napari_gcxgc as gc
 from benchmarks.report import NO_SHARED_DATA, row
-from benchmarks.study_real import FOLDER, pair
+from benchmarks.study_real import FOLDER
 from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.study.batch.store import load_peaks
 from napari_gcxgc.workflow.templates import fit_template
 
 NAMES = ("hrtof_reference", "hrtof_target")
@@ -43,17 +44,37 @@ COMPOUNDS = np.array([
 _PIECE_S, _ION_SHARE = np.array([30.0, 1.0]), 0.3
 
 
-def compound_of(analysis, side):
+def compound_of(ids, apex_s, spectra, period_s, side):
     """Return the number of the listed compound that each peak is a piece of, by id."""
-    chrom, peaks = analysis.chrom, analysis.curated.peaks
-    spectra, table = gc.peak_spectra(chrom, peaks), peaks.to_frame()
     rt1_min, rt2_s = COMPOUNDS[:, 1 + 2 * side : 3 + 2 * side].T
-    second_s = wrapped(table.rt2_s.to_numpy()[:, None] - rt2_s, chrom.period_s)
-    first_s = peaks.apex_s[:, None] - (60 * rt1_min + rt2_s) - second_s
+    second_s = wrapped(apex_s[:, None] - rt2_s, period_s)
+    first_s = apex_s[:, None] - (60 * rt1_min + rt2_s) - second_s
     distance = np.hypot(first_s / _PIECE_S[0], second_s / _PIECE_S[1])
-    ions = spectra.values[:, np.abs(spectra.channels[:, None] - COMPOUNDS[:, 0]).argmin(axis=0)]
-    distance[ions <= _ION_SHARE * spectra.values.max(axis=1, keepdims=True)] = np.inf
-    return {i: d.argmin() for i, d in zip(peaks.ids.tolist(), distance, strict=True) if d.min() < 1}
+    for number in range(len(ids)):
+        own = spectra[number]
+        ions = (np.abs(own.mz - COMPOUNDS[:, :1]) < 0.5) @ own.intensity
+        distance[number, ions <= _ION_SHARE * own.intensity.max(initial=0)] = np.inf
+    return {i: d.argmin() for i, d in zip(ids.tolist(), distance, strict=True) if d.min() < 1}
+
+
+def labels_of(analysis, side):
+    chrom, peaks = analysis.chrom, analysis.curated.peaks
+    spectra = list(gc.peak_spectra(chrom, peaks))
+    return compound_of(peaks.ids, peaks.apex_s, spectra, chrom.period_s, side)
+
+
+def study_rows(paths, kind):
+    with tempfile.TemporaryDirectory() as scratch:
+        settings = gc.StudySettings(reference=NAMES[0], features=kind)
+        study = gc.run_study(paths, scratch, gc.Method(study=settings))
+        measured = [load_peaks(study.folder, run.measurement) for run in study.runs]
+    labels = [
+        compound_of(peaks.ids, peaks.apex_s, spectra, study.period_s, side)
+        for side, (peaks, _, spectra) in enumerate(measured)
+    ]
+    in_one_row, own = dict(study.table.peak_ids.tolist()), measured[0][0]
+    ids = own.ids[np.argsort(-own.volume)[:40]].tolist()
+    report(f"HRTOF study of {kind}", {i: in_one_row.get(i) for i in ids}, *labels)
 
 
 def report(what, partners, ours, theirs):
@@ -78,8 +99,9 @@ def largest(analysis):
 def main():
     if not FOLDER.is_dir():
         raise SystemExit(NO_SHARED_DATA)
-    runs = [gc.analyse(FOLDER / f"{name}.cdf") for name in NAMES]
-    labels = [compound_of(run, side) for side, run in enumerate(runs)]
+    paths = [FOLDER / f"{name}.cdf" for name in NAMES]
+    runs = [gc.analyse(path) for path in paths]
+    labels = [labels_of(run, side) for side, run in enumerate(runs)]
     for way, order in (
         ("HRTOF template", slice(None)),
         ("The same backwards", slice(None, None, -1)),
@@ -99,11 +121,8 @@ def main():
     fewest = min(len(fit.pinned(pin[None]).matched) for pin in pins)
     row("Anchors matched after the worst of five drags", fewest, peer=f"before {len(fit.matched)}")
 
-    with tempfile.TemporaryDirectory() as scratch:
-        study = pair(*NAMES, scratch)
-        columns = [[run.name for run in study.runs].index(name) for name in NAMES]
-        in_one_row = dict(study.table.peak_ids[:, columns].tolist())
-    report("HRTOF study", {i: in_one_row.get(i) for i in largest(runs[0])}, *labels)
+    for kind in ("peaks", "compounds"):
+        study_rows(paths, kind)
 
 
 if __name__ == "__main__":
