@@ -162,7 +162,8 @@ def profiles(shapes: Floats, maps: IonMaps) -> Floats:
 def fit_peaks(maps: IonMaps, usual: ShapePrior, nearness: Floats) -> IonFit:
     """Find the peaks on some maps. `nearness` falls from 1 to 0 where they no longer matter."""
     noise, weights = _weights(maps, usual)
-    background = _background(maps.values, maps, noise)
+    # Until they are fitted, isomers at one second-dimension time may fill most modulations.
+    background = _background(maps.values, maps, noise, quantile=0.2)
     none = np.empty((0, usual.mean.size)), np.empty((0, len(noise)))
     fit = IonFit(maps, noise, weights * nearness, background, (), *none)
     kernel = profiles(usual.mean, maps)
@@ -192,10 +193,10 @@ def _tailed(z: Floats, tail: Floats, log_length: Floats) -> Floats:
     return core + tail * (1 - core) * (z > 0) * np.exp(-np.abs(z) / np.exp(log_length))
 
 
-def _background(values: Floats, maps: IonMaps, noise: Floats) -> Floats:
+def _background(values: Floats, maps: IonMaps, noise: Floats, quantile: float = 0.5) -> Floats:
     """Return for each ion and point the line through the levels of the early and late halves.
 
-    A level is the mean of the values, clipped round their median. The median alone would be 0
+    A level is the mean of the values, clipped round their quantile. The median alone would be 0
     where values under a threshold are not stored.
     """
     rows, limit = np.flatnonzero(maps.is_valid.any(axis=1)), _CLIPPED_SDS * noise[:, None, None]
@@ -203,9 +204,9 @@ def _background(values: Floats, maps: IonMaps, noise: Floats) -> Floats:
     for half in np.array_split(rows, 2) if rows.size > 1 else (rows, rows):
         own, is_valid = values[:, half], maps.is_valid[half]
         ordered, count = np.sort(np.where(is_valid, own, own.max()), axis=1), is_valid.sum(axis=0)
-        median = np.take_along_axis(ordered, (count - 1)[None, None] // 2, 1)
-        excess = np.sum((own - median).clip(-limit, limit) * is_valid, axis=1, keepdims=True)
-        ends.append(median + excess / np.where(count > 0, count, np.nan))
+        level = np.take_along_axis(ordered, (quantile * (count - 1)).astype(int)[None, None], 1)
+        excess = np.sum((own - level).clip(-limit, limit) * is_valid, axis=1, keepdims=True)
+        ends.append(level + excess / np.where(count > 0, count, np.nan))
         places_s.append(maps.first_s[half].mean())
     early, late = (np.nan_to_num(np.where(np.isnan(a), b, a)) for a, b in (ends, ends[::-1]))
     along = (maps.first_s - places_s[0]) / (places_s[1] - places_s[0] or 1.0)
