@@ -57,7 +57,8 @@ def volumes(work):
 def test_the_table_has_every_compound_and_every_column(work, plain):
     table, of_peaks = work.to_frame(), plain.to_frame()
     assert (len(of_peaks), len(table)) == (3, 4)
-    assert list(table)[: of_peaks.shape[1]] == list(of_peaks)
+    *first, last = of_peaks
+    assert list(table) == [*first, "selective_ion", "selectivity", "warning", last]
     assert not table.drop(columns="flag_rank").isna().to_numpy().any()
     for name, (_, _, volume, _) in COMPOUNDS.items():
         assert row_of(table, name).volume == pytest.approx(volume, rel=0.06)

@@ -22,7 +22,7 @@ def test_a_dropped_file_brings_map_axes_and_all_docks(viewer, session, settle, r
     assert session.maps.layer is layer and session.active.chrom.period_s == pytest.approx(4, 1e-3)
     assert all(ruler.isVisible() for ruler in session.frame.rulers)
     fold = viewer.window.dock_widgets["Fold (GCxGC)"]
-    assert fold.is_in_front and len(session.window.tabifiedDockWidgets(fold.native.parent())) == 5
+    assert fold.is_in_front and len(session.window.tabifiedDockWidgets(fold.native.parent())) == 6
     assert (session.window.width(), session.window.height()) == (1366, 768)
     assert np.allclose(session.view.visible(), [(4.967, 7.967), (0, 4)], atol=0.04)
 
