@@ -4,6 +4,8 @@ Such a streak has no top of its own beside a taller peak, so the soft watershed 
 peak. A compound has nothing far before its apex, and behind it only a tail that falls.
 """
 
+import math
+
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, expand_ranges
@@ -64,7 +66,7 @@ def _shares(areas: Floats, heights: Floats) -> Floats:
     before = np.interp(start - np.arange(_FRONT_MODULATIONS + 1), places, areas)
     at_end, behind = np.interp([end, end + _TAIL_MODULATIONS], places, areas)
     # With A = level + tail·e^(−k/τ), two areas τ apart give the level. One in front goes on too.
-    level = max((np.e * behind - at_end) / (np.e - 1), before.min())
+    level = max((math.e * behind - at_end) / (math.e - 1), before.min())
     levels, edges = np.array([before.min(), min(level, at_end)]), np.array([before[0], at_end])
     # Outside the core, the peak keeps what it has above the level at the edge, as that dies away.
     in_front, in_back = np.minimum(places - start, 0), np.minimum(end - places, 0)
