@@ -157,8 +157,8 @@ def test_real_bleed_streaks_are_not_strings_of_peaks(shared_data, name):
     # Four streaks and no compounds lie between 0.9 and 1.35 s, over 122 modulations.
     on_streaks = table[table.rt2_s.between(0.9, 1.35)]
     assert len(on_streaks) <= 4
-    # One swells under the overloaded peak at the run's end.
-    assert (on_streaks.snr[on_streaks["flags"] == ""] < 10).all()
+    # At the run's ends a streak looks like a peak that is cut off. One swells under a large peak.
+    assert (on_streaks.snr[~on_streaks["flags"].str.contains("cut|on background")] < 10).all()
 
 
 @given(st.integers(0, 10_000), st.integers(24, 600), st.sampled_from([4, 5, 12]))

@@ -102,6 +102,11 @@ def test_the_peak_that_takes_its_neighbours_slices_is_flagged_too():
     assert table["flags"].str.contains("overlapped").tolist() == [True, True]
 
 
+def test_both_sides_of_a_high_valley_are_overlapped():
+    table = table_of(folded(peak(55, 2, 3000), peak(55, 1.82, 1000)))
+    assert table["flags"].tolist() == ["overlapped"] * 2
+
+
 @pytest.mark.parametrize("name", ["crowded_1.csv", "09GB.cdf", "hrtof_reference.cdf"])
 def test_most_real_peaks_have_no_flag(shared_data, name):
     assert (detect(*real_run(name))["flags"] != "").mean() < 1 / 3

@@ -1,12 +1,14 @@
 """Volumes that a small change in the run changes little."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.surfaces import PERIOD_S, TIMES_S, folded, peak
 from scipy.ndimage import gaussian_filter1d
 
 import napari_gcxgc as gc
 from benchmarks import repeatability
+from benchmarks.flags import peak_on_ridge
 from benchmarks.real_runs import real_run
 from benchmarks.scenarios.rough import RoughElution
 from benchmarks.trace import detect
@@ -85,6 +87,21 @@ def test_a_peak_on_a_broad_curved_uneven_ridge_is_near_or_flagged(seed):
     chrom = folded(compound, background=500 * np.exp(uneven) * ridge)
     row = gc.detect_peaks(chrom).to_frame().nlargest(1, "height").iloc[0]
     assert row.volume == pytest.approx(compound.volume, rel=0.2) or "on background" in row["flags"]
+
+
+def test_a_peak_is_skimmed_off_a_swelling_ridge():
+    found = pd.concat(map(peak_on_ridge, range(12)))
+    assert found.error.abs().median() < 0.15
+    assert (found.has_flag | (found.error.abs() < 0.2)).all()
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_long_wing_on_one_side_is_no_ridge(way):
+    compound = RoughElution(220, 2, 5000, 3.0, 0.05, tail1_share=0.5, tail1_sigmas=8)
+    signal = folded(compound).run.signal.reshape(-1, round(100 * PERIOD_S))[::way].ravel()
+    peaks = gc.detect_peaks(gc.fold(gc.Run(TIMES_S, signal), PERIOD_S))
+    # The wing is half of the volume. Its far end sinks into the peak's foot.
+    assert peaks.volumes.max() == pytest.approx(compound.volume, rel=0.1)
 
 
 def test_a_real_peak_takes_no_pieces_of_the_bleed_band(shared_data):

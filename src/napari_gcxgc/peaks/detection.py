@@ -124,7 +124,7 @@ def _unmeasured(
             found, tops, signal, soft_watershed(found, tops, signal, sampling)
         )
         slices = skim_tails(slices, signal.smoothed, sampling.period)
-        slices = without_pedestals(slices, signal.corrected, signal.baseline_sd, sampling.period)
+        slices = without_pedestals(slices, signal, sampling.period)
     else:
         slices = whole_slices(found, top, signal, valley_to_valley=settings.integration == "valley")
     # The trace is made last, since a long run's arrays take hundreds of megabytes together.

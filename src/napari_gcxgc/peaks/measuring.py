@@ -15,9 +15,11 @@ from napari_gcxgc.peaks.uncertainty import Deviations, volume_deviations
 from napari_gcxgc.processing.smoothing import between_scans, gentle_half_window, savitzky_golay
 from napari_gcxgc.processing.widths import FWHM_PER_SIGMA
 
-# A volume is overlapped if its neighbours alone make it this uncertain. So much of that must come
-# from scans that they share, since in a crowded run most peaks face another.
-_OVERLAPPED_SD, _SHARING_SD = 0.07, 0.04
+# A volume is overlapped if its neighbours alone make it this uncertain (the second in release 0.2),
+# or if its tallest slice ends in a valley above this share of the height.
+_OVERLAPPED_SD, _OVERLAPPED_SD_BEFORE, _VALLEY_SHARE = 0.05, 0.07, 1 / 8
+# The boundary must also be this share of the variance, or it is not what is wrong.
+_BOUNDARY_SHARE = 0.6
 # It is on background if a hump at its foot, or the judgement of what is baseline, does so.
 _HUMP_SD, _JUDGED_SD = 0.04, 0.15
 # A ridge of this share of the height may swell under the peak, where no baseline can see it.
@@ -90,23 +92,22 @@ def _flags_of_surroundings(
     trace, volume = peaks.trace, peaks.volumes
     on_background = _is_on_background(peaks) | (deviations.hump > _HUMP_SD * volume)
     boundary = np.hypot(deviations.neighbours, deviations.facing)
-    overlapped = boundary > _OVERLAPPED_SD * volume
-    # Peaks that release 0.2 or an earlier one detected keep their flags.
-    if trace.baseline_sd is not None and trace.jitter is not None:
-        apex = _scans_at(peaks, peaks.apex_s)
-        noise, height = (
-            between_scans(trace.noise, apex),
-            peaks.members.height[peaks.tallest_members],
-        )
+    if trace.baseline_sd is None or trace.jitter is None:
+        # Peaks that release 0.2 or an earlier one detected keep their flags.
+        overlapped = boundary > _OVERLAPPED_SD_BEFORE * volume
+    else:
+        apex, height = _scans_at(peaks, peaks.apex_s), peaks.members.height[peaks.tallest_members]
+        noise = between_scans(trace.noise, apex)
         scatter = np.hypot(noise, between_scans(trace.jitter, apex))
         top_sd = np.sqrt(scatter**2 + trace.variance_per_signal * height.clip(0))
         on_background &= height > _QUANTIFIED_SNR * noise
         is_unsure = deviations.judgement > _JUDGED_SD * volume
         is_unsure |= _is_on_background(peaks, _RIDGE_SHARE)
         on_background |= is_unsure & (height > _JUDGED_SNR * top_sd)
-        # The boundary must also be more than half of the variance, or it is not what is wrong.
-        overlapped &= 2 * boundary**2 > deviations.total**2
-        overlapped &= deviations.neighbours > _SHARING_SD * volume
+        ends = np.array(peaks.member_scans)[:, peaks.tallest_members]
+        overlapped = boundary > _OVERLAPPED_SD * volume
+        overlapped |= surface.take(ends, mode="clip").max(axis=0) > _VALLEY_SHARE * height
+        overlapped &= boundary**2 > _BOUNDARY_SHARE * deviations.total**2
         overlapped |= has_shoulder(peaks, surface, scatter) & ~is_clipped
         overlapped &= height > _QUANTIFIED_SNR * top_sd
     return overlapped * int(Flag.OVERLAPPED) | on_background * int(Flag.ON_BACKGROUND)

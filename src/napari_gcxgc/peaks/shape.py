@@ -17,7 +17,7 @@ _EMPTY_SHARE = 1e-3
 # lies under this many deviations of the noise counts as level.
 _SHOULDER_STEPS, _SHOULDER_SHARE, _SHOULDER_DEVIATIONS = 8, 0.1, 20.0
 # On both its sides, the second difference of the logarithm is larger by this much, after each has
-# been doubted by this many deviations.
+# been given a margin of this many deviations.
 _LEAST_BEND, _BEND_DEVIATIONS = 0.15, 4.0
 
 
@@ -88,14 +88,14 @@ def has_shoulder(peaks: Peaks, surface: Floats, scatter: Floats) -> Bools:
     for profile, counts in ((in_slice, is_own), (_area_profiles(peaks, _SHOULDER_STEPS), True)):
         profile = profile / np.maximum((profile * counts).max(axis=1, keepdims=True), 1e-300)
         is_high = (counts & (profile > _SHOULDER_SHARE))[:, 1:-1]
-        profile = np.maximum(profile, (_SHOULDER_DEVIATIONS * noise).clip(_EMPTY_SHARE))
+        profile = profile.clip((_SHOULDER_DEVIATIONS * noise).clip(_EMPTY_SHARE), 1 / _EMPTY_SHARE)
         bend, variance = -np.diff(np.log(profile), 2), (noise**2 + growth * profile) / profile**2
-        doubt = _BEND_DEVIATIONS * np.sqrt(
+        margin = _BEND_DEVIATIONS * np.sqrt(
             variance[:, :-2] + 4 * variance[:, 1:-1] + variance[:, 2:]
         )
-        sure = (bend - doubt) * is_high
+        sure = (bend - margin) * is_high
         before, after = (np.maximum.accumulate(sure[:, ::way], axis=1)[:, ::way] for way in (1, -1))
-        straighter = np.minimum(before, after) - (bend + doubt).clip(0)
+        straighter = np.minimum(before, after) - (bend + margin).clip(0)
         found |= (is_high & (straighter > _LEAST_BEND)).any(axis=1)
     return found
 
