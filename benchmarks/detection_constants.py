@@ -20,7 +20,7 @@ PACKAGES = ("napari_gcxgc.peaks.", "napari_gcxgc.processing.")
 RUNS = ("crowded_1.csv", "08GB.cdf", "hrtof_reference.cdf")
 # These follow from mathematics or from the layout of memory, or bear on no volume.
 NOT_CHOICES = {"FWHM_PER_SIGMA", "ABSENT", "_LEVEL_SHIFT", "_THREADS", "_CHUNK_SCANS", "_LIMITS"}
-NOT_CHOICES |= {"_QUARTILE_OF_MAGNITUDE", "_MEDIAN_OF_SQUARE", "_LOW_TO_HIGH_DEVIATIONS"}
+NOT_CHOICES |= {"_QUARTILE_OF_MAGNITUDE", "_MEDIAN_OF_SQUARE"}
 NO_VOLUMES = ("period", "folding", "modulator", "saturation", "shape", "measuring", "uncertainty")
 REPORTED_FROM = 0.1
 

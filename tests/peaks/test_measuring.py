@@ -51,6 +51,13 @@ def test_clipped_peaks_are_flagged_and_their_deviation_covers_the_loss():
     assert table.rt1_min.tolist() == pytest.approx([c.rt1_s / 60 for c in compounds])
 
 
+def test_a_real_compound_may_top_out_lower_and_a_streak_saturates_no_neighbour(shared_data):
+    table = detect(*real_run("08GB.cdf"))
+    is_saturated = table["flags"].str.contains("saturated")
+    assert is_saturated[table.rt1_min.between(17.8, 17.9)].tolist() == [True]
+    assert is_saturated[table.rt1_min.between(8.55, 8.6)].tolist() == [False]
+
+
 def test_an_ion_that_tops_out_is_flagged_though_the_total_is_not_flat():
     shapes = [total_signal([c], TIMES_S, PERIOD_S) for c in (peak(40, 1, 9e3), peak(60, 2, 2e3))]
     values = np.outer(shapes[0], [10, 3, 3, 3]) + np.outer(shapes[1], [1, 2, 10, 3])

@@ -76,6 +76,11 @@ class DetectionTrace:
     def interval_s(self) -> float:
         return float((self.times_s[-1] - self.times_s[0]) / (self.times_s.size - 1))
 
+    @property
+    def is_of_release_0_2(self) -> bool:
+        """Whether release 0.2 or an earlier one made it. Its peaks keep that release's flags."""
+        return self.baseline_sd is None
+
 
 @dataclass(frozen=True, eq=False)
 class Peaks1D:

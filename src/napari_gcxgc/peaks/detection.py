@@ -21,7 +21,7 @@ from napari_gcxgc.peaks.modulator import modulator_faults
 from napari_gcxgc.peaks.one_dimensional import ScanPeaks, find_1d_peaks
 from napari_gcxgc.peaks.pedestals import without_pedestals
 from napari_gcxgc.peaks.prominence import prominent_tops, saddles_of
-from napari_gcxgc.peaks.saturation import scans_at_ceiling
+from napari_gcxgc.peaks.saturation import SATURATING_SHARE, scans_at_ceiling
 from napari_gcxgc.peaks.skimming import skim_tails
 from napari_gcxgc.peaks.soft_watershed import soft_watershed
 from napari_gcxgc.peaks.spectral_links import compare_spectra
@@ -37,8 +37,6 @@ _FEWEST_SCANS = 24
 _SWING_DEVIATIONS = 4.0
 # On a flat top, the modulation with the most beside it holds the apex. That counts this much.
 _TIE_SHARE = 0.05
-# A total ion current tops out at another level for each compound, from this share of the highest.
-_SATURATING_SHARE = 0.6
 
 
 def detect_peaks(
@@ -114,7 +112,7 @@ def _unmeasured(
     found = find_1d_peaks(signal, settings, clock.interval_s)
     floor = floor_under(signal.envelope, sampling)
     excluded = sampling.missing if sampling.missing.any() else None
-    is_saturated = found.height > _SATURATING_SHARE * found.height.max(initial=0)
+    is_saturated = found.height > SATURATING_SHARE * found.height.max(initial=0)
     is_saturated &= scans_at_ceiling(values, floor, signal.noise.level, excluded).size > 0
     top = _tops(chrom, found, is_saturated, signal, settings, part_of(progress, 0.55, 0.85))
     progress(0.85, "Integrating")

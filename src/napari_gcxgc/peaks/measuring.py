@@ -92,8 +92,7 @@ def _flags_of_surroundings(
     trace, volume = peaks.trace, peaks.volumes
     on_background = _is_on_background(peaks) | (deviations.hump > _HUMP_SD * volume)
     boundary = np.hypot(deviations.neighbours, deviations.facing)
-    if trace.baseline_sd is None or trace.jitter is None:
-        # Peaks that release 0.2 or an earlier one detected keep their flags.
+    if trace.is_of_release_0_2 or trace.jitter is None:
         overlapped = boundary > _OVERLAPPED_SD_BEFORE * volume
     else:
         apex, height = _scans_at(peaks, peaks.apex_s), peaks.members.height[peaks.tallest_members]
@@ -148,7 +147,12 @@ def _area_at_ceiling(peaks: Peaks) -> Floats:
     trace, (first, stop) = peaks.trace, peaks.member_scans
     signal, floor = trace.corrected + trace.baseline, trace.floor
     floor = trace.baseline if floor is None else floor
-    clipped = saturation.scans_at_ceiling(signal, floor, trace.noise, trace.excluded)
+    is_old = trace.is_of_release_0_2
+    clipped = saturation.scans_at_ceiling(signal, floor, trace.noise, trace.excluded, is_old)
+    if not is_old:
+        # A slice's flank may cross a streak that tops out, so only the scans at its apex count.
+        first = _scans_at(peaks, peaks.members.apex_s).astype(np.int64)
+        stop = first + 2
     touches = peaks.is_ridge & (np.searchsorted(clipped, first) < np.searchsorted(clipped, stop))
     return np.bincount(peaks.member_rows, touches * peaks.members.area, len(peaks)).astype(float)
 

@@ -32,8 +32,11 @@ def without_pedestals(slices: Slices, signal: CorrectedSignal, period_scans: flo
     """Return the slices without their pedestals, and add the error of those to `baseline_sd`."""
     top, shares = slices.tops, np.zeros(slices.peak.size)
     apex, undecided = slices.apex[top], np.ones(top.size)
+    noise = between_scans(signal.noise.level, apex)
     for reach in _REACHES_MODULATIONS:
-        weight = undecided * _levelness(signal.smoothed, apex, reach, period_scans)
+        # Most peaks have only noise before them, which is never level.
+        weight = undecided * (between_scans(signal.smoothed, apex - reach * period_scans) > noise)
+        weight[weight > 0] *= _levelness(signal.smoothed, apex[weight > 0], reach, period_scans)
         undecided -= weight
         own = np.flatnonzero(weight[slices.peak])
         peak = slices.peak[own]

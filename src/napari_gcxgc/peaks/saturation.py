@@ -5,6 +5,9 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.run import Run
 
+SATURATING_SHARE = 0.6
+"""A total ion current tops out at another level for each compound, from this share of the top."""
+
 # A top is flat if, above a share of the height, it has this share of its width and these scans.
 # A Gaussian has 0.16 and 0.49.
 _FLAT_TOPS, _WIDTH_LEVEL = ((0.97, 0.42, 3), (0.75, 0.72, 8)), 0.3
@@ -18,11 +21,14 @@ _WEAKER_SHARE, _FLANK_SHARES = 0.6, (0.05, 0.5)
 _BENT_SHARE = 0.85
 
 
-def scans_at_ceiling(signal: Floats, floor: Floats, noise: Floats, excluded: Bools | None) -> Ints:
+def scans_at_ceiling(
+    signal: Floats, floor: Floats, noise: Floats, excluded: Bools | None, one_level: bool = False
+) -> Ints:
     """Return the scans at which the signal has topped out, if it does anywhere.
 
-    A detector tops out at one level, the run's highest. It has done so if some slice stays near
-    that level for much of its width: clipped, or flat and ragged as a total ion current is.
+    It has done so if some slice stays near the run's highest level for much of its width: clipped,
+    or flat and ragged as a total ion current is. Then other compounds may top out lower, unless
+    `one_level` is assumed, as release 0.2 did.
     """
     raw = signal if excluded is None else np.where(excluded, -np.inf, signal)
     top = int(raw.argmax())
@@ -34,7 +40,9 @@ def scans_at_ceiling(signal: Floats, floor: Floats, noise: Floats, excluded: Boo
             is_high = raw[wide] > base + level * room
             high = np.bincount(slice_of, is_high)
             if ((high >= fewest_scans) & (high > least_share * np.bincount(slice_of))).any():
-                return wide[is_high]
+                if one_level or level == _FLAT_TOPS[0][0]:
+                    return wide[is_high]
+                return wide[raw[wide] > base + SATURATING_SHARE * room]
     return np.empty(0, dtype=np.int64)
 
 

@@ -85,16 +85,17 @@ def _without_zones(run: Run, zones: Sequence[Zone]) -> tuple[Floats, float]:
     A range in the second dimension means nothing before the period is known. Such a zone is
     left out at full height, unless that would take half of what remains.
     """
-    signal, minutes = run.clock.on_grid(run.signal), run.clock.grid_s / 60
+    signal, times_s = run.clock.on_grid(run.signal), run.clock.grid_s
     kept = np.ones(signal.size, dtype=bool)
     for zone in sorted(zones, key=lambda zone: zone.rt2_s is not None):
+        minutes = times_s / 60
         rest = kept & ((minutes < zone.rt1_min[0]) | (minutes > zone.rt1_min[1]))
         if zone.rt2_s is None or rest.sum() > kept.sum() / 2:
             kept = rest
     if kept.all():
-        return signal, float(run.clock.grid_s[0])
+        return signal, float(times_s[0])
     scans = np.flatnonzero(kept)
     if scans.size < SHORTEST_SEARCHED_SCANS:
         raise covering_error(run.name, zones)
     bridged = np.interp(np.arange(scans[0], scans[-1] + 1), scans, signal[scans])
-    return bridged, float(run.clock.grid_s[scans[0]])
+    return bridged, float(times_s[scans[0]])

@@ -9,8 +9,7 @@ from napari_gcxgc.processing.baseline.streak_slopes import ABSENT
 
 _ITERATIONS = 3
 # The fit starts at the middle one of these quantiles. The others give the scatter.
-_LOW, _START, _HIGH = 0.1, 0.25, 0.35
-_LOW_TO_HIGH_DEVIATIONS = float(ndtri(_HIGH) - ndtri(_LOW))
+_QUANTILES = (0.1, 0.25, 0.35)
 # Tukey's biweight reaches 0 this many deviations above and below the line.
 _DEVIATIONS_ABOVE, _DEVIATIONS_BELOW = 3.0, 3.9
 # The weighted mean square of the negative errors is this share of a normal variance.
@@ -33,19 +32,31 @@ def fit_steady_lines(samples: Floats, noise: float) -> tuple[Floats, Floats]:
     what lies below the line. Samples of the value `ABSENT` do not count.
     """
     level, scatter = np.empty((2, samples.shape[1]), dtype=np.float32)
-    work = np.empty((max(int(_HIGH * len(samples)) + 3, 9), level.size), dtype=np.float32)
+    work = np.empty((max(int(_QUANTILES[-1] * len(samples)) + 3, 9), level.size), dtype=np.float32)
     least = np.float32(_LEAST_SCATTER * noise)
-    _start(samples, least, work, level, scatter)
+    deviations = float(ndtri(_QUANTILES[-1]) - ndtri(_QUANTILES[0]))
+    _start(samples, *_QUANTILES, deviations, least, work, level, scatter)
     _refine(samples, least, work, level, scatter)
     return level, scatter
 
 
 @unchecked_kernel
 def _start(
-    samples: Floats, least: np.float32, work: Floats, level: Floats, scatter: Floats
+    samples: Floats,
+    low: float,
+    middle: float,
+    high: float,
+    deviations: float,
+    least: np.float32,
+    work: Floats,
+    level: Floats,
+    scatter: Floats,
 ) -> None:
-    """Sort the lowest samples of all columns at once, and read quantiles from them."""
-    rows, kept = level.size, int(_HIGH * len(samples)) + 1
+    """Sort the lowest samples of all columns at once, and read quantiles from them.
+
+    In normal noise, the quantiles `low` and `high` are so many `deviations` apart.
+    """
+    rows, kept = level.size, int(high * len(samples)) + 1
     count, carried = work[kept], work[kept + 1]
     for rank in range(kept + 1):
         for r in range(rows):
@@ -63,9 +74,9 @@ def _start(
     for r in range(rows):
         level[r], scatter[r] = 0, least
         if count[r] > 0:
-            level[r] = work[int(_START * count[r]), r]
-            spread = work[int(_HIGH * count[r]), r] - work[int(_LOW * count[r]), r]
-            scatter[r] = max(spread / _LOW_TO_HIGH_DEVIATIONS, least)
+            level[r] = work[int(middle * count[r]), r]
+            spread = work[int(high * count[r]), r] - work[int(low * count[r]), r]
+            scatter[r] = max(spread / deviations, least)
 
 
 @unchecked_kernel
