@@ -119,6 +119,13 @@ def test_most_real_peaks_have_no_flag(shared_data, name):
     assert (detect(*real_run(name))["flags"] != "").mean() < 1 / 3
 
 
+def test_a_large_real_volume_that_hangs_on_the_background_is_flagged(shared_data):
+    table = detect(*real_run("crowded_2.csv")).nlargest(25, "volume")
+    unsure = table[table.volume_sd > table.volume / 3]
+    assert len(unsure) >= 3
+    assert unsure.flag_rank.notna().all()
+
+
 def test_the_noise_of_counting_is_in_the_deviation_and_makes_no_shoulders():
     compounds = [peak(k, 0.5 + 0.37 * k % 3, 300) for k in range(32, 80, 3)]
     counts = np.random.default_rng(0).poisson(2 + total_signal(compounds, TIMES_S, PERIOD_S))

@@ -6,7 +6,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.arrays import Bools, Floats, Ints
 
 # A flag matters if it puts this share of the run's summed volume at stake. In that sum no peak
 # counts for more than this quantile of the volumes, or a solvent would make specks of all others.
@@ -40,14 +40,19 @@ def flag_words(flags: int) -> str:
     return "; ".join(str(flag.name).lower().replace("_", " ") for flag in Flag(int(flags)))
 
 
+def matters(at_stake: Floats, volume: Floats) -> Bools:
+    """Tell which parts of a run's volumes are a notable share of their sum."""
+    largest = np.quantile(volume, _LARGEST_COUNTED) if volume.size else 0.0
+    return at_stake > _MATTERING_SHARE * max(np.minimum(volume, largest).sum(), 0)
+
+
 def flag_ranks(flags: Ints, volume: Floats, volume_sd: Floats) -> Floats:
     """Number the flagged peaks that matter from 1, by the volume at stake. The others get NaN."""
     ranks = np.full(flags.size, np.nan)
     if flags.any():
         is_whole = (flags & ~int(_IN_VOLUME_SD)) > 0
         at_stake = np.where(is_whole, volume, np.fmin(2 * volume_sd, volume)) * (flags > 0)
-        total = np.minimum(volume, np.quantile(volume, _LARGEST_COUNTED)).sum()
-        count = np.count_nonzero(at_stake > _MATTERING_SHARE * max(total, 0))
+        count = np.count_nonzero(matters(at_stake, volume))
         ranks[np.argsort(-at_stake, kind="stable")[:count]] = np.arange(1, count + 1)
     return ranks
 

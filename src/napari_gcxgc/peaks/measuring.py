@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.flags import Flag, fault_flags
+from napari_gcxgc.model.flags import Flag, fault_flags, matters
 from napari_gcxgc.model.peaks import Measures, Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.run import Run
@@ -25,7 +25,8 @@ _HUMP_SD, _JUDGED_SD = 0.04, 0.15
 # A ridge of this share of the height may swell under the peak, where no baseline can see it.
 _RIDGE_SHARE = 1 / 3
 # Under this S/N, the usual limit of quantitation, a peak's surroundings earn it no flag.
-# Judgement and ridge do so only from the second, or a crowded run would be all flags.
+# Judgement and ridge do so from the second, or where much is at stake. Otherwise a crowded run
+# would be all flags.
 _QUANTIFIED_SNR, _JUDGED_SNR = 10, 40
 # The tallest slice of an overloaded peak is this many times as wide as its low ones.
 _OVERLOADED_WIDTH = 1.25
@@ -102,7 +103,8 @@ def _flags_of_surroundings(
         on_background &= height > _QUANTIFIED_SNR * noise
         is_unsure = deviations.judgement > _JUDGED_SD * volume
         is_unsure |= _is_on_background(peaks, _RIDGE_SHARE)
-        on_background |= is_unsure & (height > _JUDGED_SNR * top_sd)
+        at_stake = np.minimum(2 * deviations.total, volume)
+        on_background |= is_unsure & ((height > _JUDGED_SNR * top_sd) | matters(at_stake, volume))
         ends = np.array(peaks.member_scans)[:, peaks.tallest_members]
         overlapped = boundary > _OVERLAPPED_SD * volume
         overlapped |= surface.take(ends, mode="clip").max(axis=0) > _VALLEY_SHARE * height
