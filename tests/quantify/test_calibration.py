@@ -60,6 +60,20 @@ def test_a_missing_standard_narrows_the_range_and_a_falling_line_gives_nothing()
     assert read.loc[2, "concentration"].isna().all()
 
 
+@pytest.mark.parametrize("signals", [1000 + LEVELS, [5.0, 60, 2, 10, 70]], ids=["matrix", "noise"])
+def test_only_a_named_analyte_is_read_from_a_line_that_is_none(signals):
+    responses = responses_of(signals, SIGNALS)
+    plain = calibrate(responses, design_of({"": LEVELS}))
+    read = plain.concentrations.set_index("id")
+    assert read.loc[1, ["concentration", "standard_error", "lod"]].isna().all(axis=None)
+    assert set(read.loc[1, "calibration_note"]) == {"does not follow the standards"}
+    assert read.loc[2, "concentration"].notna().all()
+    named = calibrate(responses, design_of({"1": LEVELS}))
+    assert named.concentrations["concentration"].notna().all()
+    with pytest.warns(GcxgcWarning, match="no compound follows the standards"):
+        calibrate(responses[:1], design_of({"": LEVELS}))
+
+
 def test_a_qc_is_compared_with_the_line_but_does_not_shape_it():
     design = design_of({"": LEVELS}, ["standard", "standard", "qc", "standard", "standard"])
     result = calibrate(responses_of([10, 20, 70, 100, 200]), design)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.tables.writing import write_table
@@ -24,7 +25,12 @@ LeftOut = Mapping[Any, Collection[str]]
 CALIBRATION_FILES = ("calibration.csv", "concentrations.csv")
 
 _POWERS = {"none": 0, "1/x": 1, "1/x2": 2}
-_FOLLOWS_STANDARDS_R2 = 0.98
+# A fit is poor under the first R². Under the second, no row is taken for an unknown analyte.
+_GOOD_R2, _LEAST_R2 = 0.98, 0.5
+# The one-sided confidence at which a slope is above zero.
+_SLOPE_CONFIDENCE = 0.95
+# The limits of detection and quantitation, in residual standard deviations.
+_LOD_SDS, _LOQ_SDS = 3.3, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +48,8 @@ class Calibration:
         A row for each line and run: id, analyte, run, is_standard, response, nominal,
         concentration, standard_error, residual (of the response, where the nominal
         concentration is known), extrapolated, unit, factor (dilution / amount, by which all
-        concentrations of the row are multiplied), lod, loq, range, in_line and flags.
+        concentrations of the row are multiplied), lod, loq, range, in_line, flags and
+        calibration_note, which is the line's note.
     notes : tuple of str
         What you were warned of.
 
@@ -101,8 +108,9 @@ def calibrate(
         Volumes, heights or resolved areas: a row a compound, indexed by id, and a column a run.
         Runs that the design does not list are unknowns.
     design : Design
-        A plain `concentration` column calibrates every row. `concentration X` calibrates the
-        row whose id or name is X or, if there is none, the rows that follow its standards.
+        A plain `concentration` column gives every row a line, and concentrations to the rows that
+        follow the standards. `concentration X` calibrates the row whose id or name is X or, if
+        there is none, the rows that follow its standards closely.
     names : mapping of id to str, optional
         The name of each row by its id, for a design that names its analytes. None by default.
     weighting : {"none", "1/x", "1/x2"}, default "none"
@@ -138,8 +146,13 @@ def calibrate_areas(
     names: Mapping[Any, str],
     weighting: Weighting,
     left_out: LeftOut,
+    *,
+    reads_any_line: bool = False,
 ) -> Calibration:
-    """Do as `calibrate` does, without flagged standards. The notes are returned and not warned."""
+    """Do as `calibrate` does, without flagged standards. The notes are returned and not warned.
+
+    `reads_any_line` is the rule of format 2, by which every rising line gives concentrations.
+    """
     check_weighting(weighting)
     runs, design = responses.runs, design.matched(responses.runs, warn=False)
     dilution, amount = design.preparation(runs)
@@ -154,11 +167,16 @@ def calibrate_areas(
         factor = dilution / np.where(is_weighed, amount, 1.0)
         is_offered = is_standard & np.isfinite(responses.values)
         in_line = _unflagged(is_offered & ~is_unwanted, responses.flags, nominal / factor)
-        line, read = _fit(responses.values, nominal / factor, in_line, _POWERS[weighting])
-        rows, doubt = _rows_of(analyte, responses.ids, names, line)
-        if doubt:
+        must_follow = not (analyte or reads_any_line)
+        line, read = _fit(responses, nominal / factor, in_line, _POWERS[weighting], must_follow)
+        if must_follow and np.isnan(read["concentration"]).all():
+            notes.append(
+                f"{design.name}: no compound follows the standards, so none is calibrated."
+            )
+        rows, guess = _rows_of(analyte, responses.ids, names, line)
+        if guess:
             advice = "Name it, or put its id in the column's title, as in 'concentration 2'."
-            notes.append(f"{design.name}: no compound is named {analyte!r}, {doubt}. {advice}")
+            notes.append(f"{design.name}: no compound is named {analyte!r}, {guess}. {advice}")
         own, in_line, is_left = (
             responses.take(np.flatnonzero(rows)),
             in_line[rows],
@@ -200,6 +218,7 @@ def calibrate_areas(
             "range": np.select(verdicts, ["below LOD", "below LOQ", "outside the standards"], ""),
             "in_line": in_line,
             "flags": words_of_flags(own.flags | of_line),
+            "calibration_note": line["note"][rows, None],
         }
         cells = {title: np.broadcast_to(v, found.shape).ravel() for title, v in per_run.items()}
         concentrations.append(pd.DataFrame(cells))
@@ -270,10 +289,15 @@ def _notes_on_flags(own: Areas, labels: list[str], in_line: Bools, is_left: Bool
 
 
 def _fit(
-    responses: Floats, nominal: Floats, in_line: Bools, power: int
+    areas: Areas, nominal: Floats, in_line: Bools, power: int, must_follow: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Weighted least squares for all rows at once, each on the standards that it has."""
-    is_standard = in_line.any(axis=0)
+    """Weighted least squares for all rows at once, each on the standards that it has.
+
+    Rows that nobody has called an analyte `must_follow` the standards to be read from their line.
+    Such a row is detected in the highest standard, which adds more than the intercept, and its
+    slope passes a t-test. The matrix is the same in all standards, or only noise in them.
+    """
+    responses, is_standard = areas.values, in_line.any(axis=0)
     x, y, has = nominal[is_standard], responses[:, is_standard], in_line[:, is_standard]
     # A standard at zero is weighted like the lowest one above.
     least = np.where(has & (x > 0), x, np.inf).min(axis=1, keepdims=True, initial=1e300)
@@ -294,9 +318,15 @@ def _fit(
         r2 = 1 - misfit / total((y - mean_y) ** 2)
         residual_sd = np.where(count > 2, np.sqrt(misfit / (count - 2)), np.nan)
         rises = slope * (highest - lowest) > 1e-9 * np.abs(mean_y)
-        found = np.where(rises, (responses - intercept) / slope, np.nan)
+        follows = rises.copy()
+        if must_follow:
+            at_highest = areas.is_detected[:, is_standard] & has & (x == highest)
+            follows &= at_highest.any(axis=1, keepdims=True) & (slope * highest > intercept)
+            least_slope = stdtrit(count - 2, _SLOPE_CONFIDENCE) * residual_sd / np.sqrt(spread)
+            follows &= (count == 2) | (slope > least_slope)
+        found = np.where(follows, (responses - intercept) / slope, np.nan)
         leverage = np.maximum(found, least) ** power + 1 / total(1) + (found - mean_x) ** 2 / spread
-        least_sd = np.where(rises, residual_sd * least ** (power / 2) / slope, np.nan)
+        least_sd = np.where(follows, residual_sd * least ** (power / 2) / slope, np.nan)
         slack = 1e-9 * highest
         read = {
             "concentration": found,
@@ -305,10 +335,11 @@ def _fit(
             "extrapolated": ((found < lowest - slack) | (found > highest + slack)) & ~in_line,
         }
     note = np.select(
-        [~has_line, ~rises, count == 2, r2 < _FOLLOWS_STANDARDS_R2],
+        [~has_line, ~rises, ~follows, count == 2, r2 < _GOOD_R2],
         [
             "found at fewer than two levels",
             "the response does not rise",
+            "does not follow the standards",
             "only two standards",
             "poor fit",
         ],
@@ -317,14 +348,14 @@ def _fit(
     line = {"slope": slope, "intercept": intercept, "r2": r2, "residual_sd": residual_sd}
     line |= {"n_standards": count, "lowest": np.where(count > 0, lowest, np.nan)}
     line |= {"highest": np.where(count > 0, highest, np.nan), "note": note}
-    line |= {"lod": 3.3 * least_sd, "loq": 10 * least_sd}
+    line |= {"lod": _LOD_SDS * least_sd, "loq": _LOQ_SDS * least_sd}
     return {key: value[:, 0] for key, value in line.items()}, read
 
 
 def _rows_of(
     analyte: str, ids: Sequence[Any], names: Mapping[Any, str], line: dict[str, Any]
 ) -> tuple[Bools, str]:
-    """Return the rows that an analyte stands for, and what makes that doubtful."""
+    """Return the rows that an analyte stands for, and in words any guess that chose them."""
     if not analyte:
         return np.ones(len(ids), dtype=bool), ""
     wanted = analyte.casefold()
@@ -335,7 +366,7 @@ def _rows_of(
     rows = line["note"] == ""
     if not rows.any():
         r2 = np.where(line["note"] == "poor fit", line["r2"], 0.0)
-        if r2.max(initial=0) < 0.5:
+        if r2.max(initial=0) < _LEAST_R2:
             return rows, "and none follows three or more of its standards"
         rows = r2 == r2.max()
     taken = [f"{ids[row]} (R² {line['r2'][row]:.3f})" for row in np.flatnonzero(rows).tolist()]

@@ -54,6 +54,8 @@ class Chain:
         The internal standard of each row of `areas`, or one row for all. Its ids name it.
     names, weighting, left_out
         For `calibration`, as in `calibrate`.
+    reads_any_line
+        As in `calibrate_areas`.
     """
 
     areas: Areas
@@ -63,6 +65,7 @@ class Chain:
     names: Mapping[Any, str] = field(default_factory=dict)
     weighting: Weighting = "none"
     left_out: LeftOut = field(default_factory=dict)
+    reads_any_line: bool = False
 
     @cached_property
     def ratios(self) -> Areas:
@@ -106,7 +109,8 @@ class Chain:
         design = self.design
         if design is None or not has_standards(design) or design.concentrations.columns.empty:
             return None
-        return calibrate_areas(self.responses, design, self.names, self.weighting, self.left_out)
+        given = self.responses, design, self.names, self.weighting, self.left_out
+        return calibrate_areas(*given, reads_any_line=self.reads_any_line)
 
     @cached_property
     def blank_ratios(self) -> Floats | None:

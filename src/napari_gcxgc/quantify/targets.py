@@ -36,7 +36,16 @@ LAST_COLUMNS = ("flags", "mz_tolerance", "quantifier_sd")
 """These follow the columns of a batch and a calibration, which programs find by position."""
 BELOW_LOD = "below LOD"
 
-_READ = ["concentration", "unit", "standard_error", "lod", "loq", "range", "nominal"]
+_READ = [
+    "concentration",
+    "unit",
+    "standard_error",
+    "lod",
+    "loq",
+    "range",
+    "nominal",
+    "calibration_note",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +144,7 @@ def quantify_targets(
     unwanted = {n: [*missed.get(n, ()), *(left_out or {}).get(n, ())] for n in measured["name"]}
     chain = replace(chain, left_out=unwanted)
     cells = rows, pd.Index(chain.areas.runs).get_indexer(measured["run"])
-    table = measured.drop(columns=[*_READ, "calibration_note", "flags"], errors="ignore")
+    table = measured.drop(columns=[*_READ, "flags"], errors="ignore")
     if "flags" in measured:
         table["note"] = pd.concat([_notes(own) for _, own in measured.groupby("run")])
     table["response"] = chain.responses.values[cells]
@@ -148,10 +157,8 @@ def quantify_targets(
         )
         ranges = read["range"].mask(is_absent & read["response"].notna(), BELOW_LOD)
         found = replace(found, concentrations=read.assign(range=ranges))
-        lines = found.lines[["id", "note"]].rename(columns={"note": "calibration_note"})
-        read = found.concentrations.merge(lines, on="id").rename(columns={"id": "name"})
-        added = ["run", "name", *_READ, "calibration_note", "flags"]
-        table = table.merge(read[added], "left", ["run", "name"])
+        read = found.concentrations.rename(columns={"id": "name"})
+        table = table.merge(read[["run", "name", *_READ, "flags"]], "left", ["run", "name"])
         flags = table.pop("flags").fillna(flags)
     table = table.assign(flags=flags)
     table = table[[*table.columns.drop([*LAST_COLUMNS], "ignore"), *table.filter(LAST_COLUMNS)]]

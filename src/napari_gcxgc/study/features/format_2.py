@@ -45,8 +45,11 @@ class Format2Responses(Responses):
 
     @cached_property
     def calibration(self) -> Calibration | None:
-        responses = self.of(self.calibrate_on)
-        return Chain(responses, self.design, names=self.names, weighting=self.weighting).calibration
+        areas, names = self.of(self.calibrate_on), self.names
+        chain = Chain(
+            areas, self.design, names=names, weighting=self.weighting, reads_any_line=True
+        )
+        return chain.calibration
 
     @cached_property
     def cautions(self) -> list[str]:
