@@ -1,3 +1,6 @@
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -66,3 +69,21 @@ def test_methyl_esters_keep_their_own_scale(tmp_path):
     assert (ladder.indices, ladder.scale) == ((800, 1000, 1200, 1400, 1600), "FAME")
     with pytest.raises(gc.GcxgcError, match="line 7: 'methyl oleate' is no methyl ester of a sat"):
         gc.read_ladder(written(tmp_path, text + "methyl oleate,11\n"))
+
+
+@pytest.mark.parametrize("scale", ["FAME", "alkanes"])
+def test_every_export_with_an_index_states_the_fame_scale(tmp_path, scale):
+    stored, ladder = (
+        Path(__file__).parents[1] / "stored",
+        Ladder((800, 1000), (0.5, 9), scale=scale),
+    )
+    study = gc.open_study(stored / "version_3" / "compound_study")
+    study = replace(study, naming=replace(study.naming, ladder=ladder))
+    work = gc.analyse(stored / "version_1" / "simulated.cdf")
+    work = work.with_project(replace(work.project, ladder=ladder))
+    for name in ("run.csv", "run.msp"):
+        gc.export(work, tmp_path / name)
+    for name in ("study.mztab", "study.msp"):
+        gc.export_study(study, tmp_path / name)
+    texts = [file.read_text("utf-8") for file in tmp_path.iterdir()] + [study.details.to_csv()]
+    assert ["FAME" in text for text in texts] == [scale == "FAME"] * 5

@@ -120,6 +120,7 @@ def test_the_maps_show_the_ion_at_one_place_or_else_the_signal(study):
     maps = feature_maps(study, feature, run_opener(study))
     for panel in maps.panels:
         assert panel.title.endswith("m/z 77")
+        assert panel.marks[-1].text in [f"id {other}" for other in study.positions.index]
         row, column = np.unravel_index(np.nanargmax(panel.image), panel.image.shape)
         apex = panel.chrom.rt1_min[column], panel.chrom.rt2_s[row]
         assert apex == pytest.approx(tuple(study.positions.loc[feature]), abs=0.03)

@@ -122,7 +122,7 @@ def test_a_whole_sequence_gives_what_was_planted(gcxgc, sequence, monkeypatch):
     assert list(ranked.mean_treated / ranked.mean_control) == pytest.approx(
         list(ranked.fold_change)
     )
-    assert "1 of them rest on flagged values" in result.err
+    assert "1 of them rests on flagged values" in result.err
 
     groups = table(sequence, "groups").set_index(["group", "run"])
     book = pd.read_excel(sequence / "out/study.xlsx", sheet_name=None)
@@ -248,3 +248,22 @@ def test_a_stored_study_keeps_its_rules_and_says_that_today_s_differ(gcxgc, tmp_
     study(gcxgc, tmp_path, *flags, "--recompute")
     assert table(tmp_path, "concentrations").concentration[3] == pytest.approx(30, rel=0.01)
     assert table(tmp_path, "concentrations_version_2").concentration[3] == old
+
+
+def test_a_plain_concentration_gives_none_to_the_matrix(gcxgc, tmp_path):
+    levels, rng = (1, 2, 4, 8, 3), np.random.default_rng(3)
+    for seed, level in enumerate(levels):
+        amounts = rng.normal(1, 0.03, 10)
+        amounts[ANALYTE], amounts[MARKER] = level, level == 3
+        write(tmp_path / "runs" / f"r{seed}.cdf", amounts, seed=seed)
+    (tmp_path / "d.csv").write_text("run,concentration\nr0,1\nr1,2\nr2,4\nr3,8\nr4,\n", "utf-8")
+    study(gcxgc, tmp_path, "--design", tmp_path / "d.csv")
+    found = table(tmp_path, "concentrations").query("run == 'r4'").set_index("id")
+    assert found.concentration.dropna().to_dict() == pytest.approx({ANALYTE + 1: 3}, rel=0.02)
+    assert found.calibration_note.isna().tolist() == found.concentration.notna().tolist()
+
+    stored = replace(gc.open_study(tmp_path / "out"), computed_in_format=2)
+    assert (
+        stored.treatment.calibration.concentrations.query("run == 'r4'").concentration.count() > 1
+    )
+    assert "today's give others" in " ".join(stored.cautions)

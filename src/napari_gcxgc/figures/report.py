@@ -73,6 +73,7 @@ _HEADINGS = {
     "cas": "CAS",
     "ri": "RI",
     "ri_extrapolated": "RI beyond ladder",
+    "ri_scale": "RI scale",
     "share_percent": "share (%)",
     "signal_percent": "signal (%)",
     "mass_percent": "mass (%)",

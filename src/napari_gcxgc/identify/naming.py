@@ -10,7 +10,7 @@ from napari_gcxgc.identify.halogens import halogens
 from napari_gcxgc.identify.hits import FEW_IONS, Hit, MassRange, least_lead
 from napari_gcxgc.identify.libraries import LibrarySource, open_libraries
 from napari_gcxgc.identify.peak_spectra import peak_spectra
-from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
+from napari_gcxgc.identify.retention_index import index_columns, peak_indices, require_ladder_in
 from napari_gcxgc.identify.rules import has_mass_spectra
 from napari_gcxgc.identify.search import LibraryIndex
 from napari_gcxgc.io.spectra.fields import stated_retention_index
@@ -200,7 +200,7 @@ def library_columns(
     lists = search_peaks(chrom, peaks, index, ladder, progress=part_of(progress, 0.5, 1.0)).values()
     columns = hit_columns(list(lists), settings)
     if ladder and ladder.is_usable:
-        columns["ri"], columns["ri_extrapolated"] = peak_indices(peaks, ladder)
+        columns = columns.assign(**index_columns(peak_indices(peaks, ladder), ladder))
         columns.attrs["summary"] = index.index_summary
     columns["few_ions"] = [bool(hits) and hits[0].has_few_ions for hits in lists]
     return measures_last(columns)

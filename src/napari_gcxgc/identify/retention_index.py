@@ -1,6 +1,7 @@
 """Retention indices from a ladder of standards."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from napari_gcxgc.model.run import Run
 
 # Between the ends of a ladder and a run. Seconds that are taken for minutes make it about 60.
 _MOST_TIME_RATIO = 20
+# A table gives the standards' own times rounded to a few digits.
+_ROUNDING_MIN = 0.005
 
 
 def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
@@ -26,15 +29,21 @@ def retention_indices(rt1_min: Floats, ladder: Ladder) -> tuple[Floats, Bools]:
     rungs_min, indices = np.array(ladder.rt1_min), np.array(ladder.indices)
     low = np.clip(np.searchsorted(rungs_min, times_min) - 1, 0, rungs_min.size - 2)
     slope = (np.diff(indices) / np.diff(rungs_min))[low]
-    # A table gives the standards' own times rounded to a few digits.
-    slack_min = 0.005
-    outside = (times_min < rungs_min[0] - slack_min) | (times_min > rungs_min[-1] + slack_min)
+    outside = (times_min < rungs_min[0] - _ROUNDING_MIN) | (
+        times_min > rungs_min[-1] + _ROUNDING_MIN
+    )
     return indices[low] + slope * (times_min - rungs_min[low]), outside
 
 
 def peak_indices(peaks: Peaks, ladder: Ladder) -> tuple[Floats, Bools]:
     """Return `retention_indices` for each peak, whatever the phase of the map."""
     return retention_indices(_times_min(peaks, ladder), ladder)
+
+
+def index_columns(indices: tuple[Floats, Bools], ladder: Ladder) -> dict[str, Any]:
+    """Return the columns of a table for `retention_indices`, with the scale if it is unusual."""
+    columns: dict[str, Any] = {"ri": indices[0], "ri_extrapolated": indices[1]}
+    return columns if ladder.scale == "alkanes" else columns | {"ri_scale": ladder.scale}
 
 
 def require_ladder_in(run: Run, ladder: Ladder | None) -> None:

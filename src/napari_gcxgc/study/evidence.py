@@ -224,7 +224,7 @@ def _marks(study: Study, feature_id: int, shift_s: float) -> list[Marks]:
     return [
         Lines(outline, SELECTED_COLOUR, has_rim=True),
         Markers(points, size_px=6.0),
-        *(Label(str(other), *point) for other, point in zip(ids, points.tolist(), strict=True)),
+        *(Label(f"id {other}", *point) for other, point in zip(ids, points.tolist(), strict=True)),
     ]
 
 

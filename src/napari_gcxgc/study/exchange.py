@@ -37,7 +37,8 @@ def named_spectra(study: Study) -> list[Spectrum]:
                 "CAS#": row.get("cas", ""),
                 "RetentionIndex": f"{row['ri']:.1f}" if has_index else "",
                 "Comments": spectrum.fields["Comments"]
-                + " ri_extrapolated=True" * bool(has_index and row["ri_extrapolated"]),
+                + " ri_extrapolated=True" * bool(has_index and row["ri_extrapolated"])
+                + (f" ri_scale={row['ri_scale']}" if "ri_scale" in row else ""),
             }
             stated = {key: text for key, text in fields.items() if text}
             spectra.append(replace(spectrum, name=row.get("name") or spectrum.name, fields=stated))

@@ -30,11 +30,11 @@ _RUN_COLUMNS = (
 )  # fmt: skip
 _FEATURE_COLUMNS = (
     "id", "name", "rt1_min", "rt2_s", "mean", "flags", "n_detected", "cas", "match", "ri",
-    "quantifier_mz", "blank_ratio", "qc_rsd_percent", "filtered_by",
+    "ri_scale", "quantifier_mz", "blank_ratio", "qc_rsd_percent", "filtered_by",
 )  # fmt: skip
 _CONCENTRATION_COLUMNS = (
     "id", "name", "run", "concentration", "standard_error", "unit", "nominal", "factor", "range",
-    "flags",
+    "flags", "calibration_note",
 )  # fmt: skip
 _CAPTIONS = {
     "Runs": "Correlation is that of the aligned signal with the reference's.",

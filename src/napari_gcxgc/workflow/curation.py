@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from napari_gcxgc.identify.retention_index import peak_indices
+from napari_gcxgc.identify.retention_index import index_columns, peak_indices
 from napari_gcxgc.model.annotations import MATCH_FIELDS, Annotation
 from napari_gcxgc.model.arrays import Bools
 from napari_gcxgc.model.chromatogram import Chromatogram
@@ -127,7 +127,7 @@ def _table(
         if not np.isnan(values).all():
             table[column] = values
     if project.ladder.is_usable:
-        table["ri"], table["ri_extrapolated"] = peak_indices(peaks, project.ladder)
+        table = table.assign(**index_columns(peak_indices(peaks, project.ladder), project.ladder))
     if project.groups:
         inside = members.items()
         names = ["; ".join(name for name, held in inside if held[row]) for row in range(len(ids))]

@@ -213,12 +213,13 @@ class Results:
             place = f"{row['rt1_min']:.3f} min, {row['rt2_s']:.3f} s"
             about = f"Peak {row['id']} of {chrom.run.name} at {place}"
             ri = math.nan if row.get("ri_extrapolated") else row.get("ri", math.nan)
+            scale = f"ri_scale={row['ri_scale']}" if "ri_scale" in row else ""
             fields = {
                 "CAS#": row["cas"],
                 "RI": "" if math.isnan(ri) else f"{ri:.1f}",
                 "RetentionTime": f"{row['rt1_min']:.4f}",
                 "RT2": f"{row['rt2_s']:.3f}",
-                "Comments": "; ".join(filter(None, (about, row["class"], row["comment"]))),
+                "Comments": "; ".join(filter(None, (about, scale, row["class"], row["comment"]))),
             }
             name = row["name"] or f"Peak {row['id']} at {place}"
             spectra.append(Spectrum(spectrum.mz, spectrum.intensity, name, fields))

@@ -9,6 +9,7 @@ def test_find_compounds_look_at_a_hidden_one_and_go_back(session, settle, click,
     document = session.open(write_run(tmp_path / "hidden.cdf"))
     dock = session.show_dock("Peaks")
     settle()
+    assert dock.detect.native.styleSheet() and not dock.compounds.native.styleSheet()
     dock.detect.native.click()
     settle()
     peaks = document.peaks
@@ -17,6 +18,7 @@ def test_find_compounds_look_at_a_hidden_one_and_go_back(session, settle, click,
     settle()
     assert dock.summary.value.startswith("4 compounds hold")
     assert dock.detect.visible and not dock.compounds.visible
+    assert not dock.detect.native.styleSheet()
 
     hidden, inspector = row_of(document.curated.table, "hidden"), dock.peak_table.inspector
     click(hidden.rt1_min, hidden.rt2_s)

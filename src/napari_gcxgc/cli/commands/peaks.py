@@ -58,7 +58,7 @@ def peaks(
     ] = None,
 ) -> None:
     """Detect the 2D peaks of a run, or find its compounds, and write their table."""
-    from napari_gcxgc.identify.retention_index import peak_indices, require_ladder_in
+    from napari_gcxgc.identify.retention_index import index_columns, peak_indices, require_ladder_in
     from napari_gcxgc.identify.rules import halogen_column, has_mass_spectra, match_rule
     from napari_gcxgc.io.atomic import all_or_nothing
     from napari_gcxgc.io.tables.ladder import read_ladder
@@ -136,7 +136,7 @@ def peaks(
             table = table.join(columns)
             report = f"{report}\n{columns.attrs.get('summary', '')}".strip()
         elif standards:
-            table["ri"], table["ri_extrapolated"] = peak_indices(found, standards)
+            table = table.assign(**index_columns(peak_indices(found, standards), standards))
         if has_mass_spectra(chrom.run):
             table["halogens"] = halogen_column(chrom, found, part_of(progress, 0.95, 1))
         if template:

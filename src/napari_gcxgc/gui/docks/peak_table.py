@@ -74,6 +74,7 @@ COLUMNS = {
     ),
     "ri": Column("RI", "Linear retention index.", ".0f"),
     "ri_extrapolated": Column("RI outside", "The peak lies outside the ladder."),
+    "ri_scale": Column("RI scale", "The ladder's standards, if they are not alkanes."),
     "group": Column("Group", "The groups that hold the apex."),
     "n_neighbours": Column("Neighbours", "The number of peaks in its vicinity."),
     "min_valley_to_peak": Column("Least V", "The worst valley-to-peak ratio.", ".3f"),

@@ -9,7 +9,17 @@ from napari_gcxgc.gui.app.document import Document
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.peak_table import PeakTable, amount_text
 from napari_gcxgc.gui.docks.solvent_offer import SolventOffer
-from napari_gcxgc.gui.widgets.controls import Box, Folded, Note, Tabs, button, check, row, tip
+from napari_gcxgc.gui.widgets.controls import (
+    Box,
+    Folded,
+    Note,
+    Tabs,
+    button,
+    check,
+    row,
+    set_primary,
+    tip,
+)
 from napari_gcxgc.gui.widgets.plots import COLORS, GREY, Plot
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.settings.base import describe
@@ -81,6 +91,8 @@ class PeaksDock(Dock):
         self.detect.enabled = not document.wants_peaks or by_compounds
         self.compounds.visible = has_spectra and (document.peaks is None or not by_compounds)
         self.compounds.enabled = not (document.wants_peaks and by_compounds)
+        set_primary(self.detect, not by_compounds)
+        set_primary(self.compounds, by_compounds)
         self.again.visible = document.has_stored_peaks
         if self._had_peaks != document.wants_peaks:
             # Once there are peaks, the table needs the room.

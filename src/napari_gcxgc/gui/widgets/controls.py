@@ -128,9 +128,13 @@ def button(
     """Return a button. The `primary` one of a dock stands out."""
     made = PushButton(text=text, tooltip=tip(tooltip))
     made.clicked.connect(lambda: slot())
-    if primary:
-        made.native.setStyleSheet(_PRIMARY_STYLE)
+    set_primary(made, primary)
     return made
+
+
+def set_primary(widget: PushButton, is_primary: bool) -> None:
+    if is_primary != bool(widget.native.styleSheet()):
+        widget.native.setStyleSheet(_PRIMARY_STYLE * is_primary)
 
 
 def fill_menu(menu: QMenu, entries: Entries) -> None:

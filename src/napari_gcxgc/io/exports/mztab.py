@@ -16,6 +16,7 @@ _SOFTWARE = f"napari-gcxgc {__version__}"
 _NO_DATABASE = ("[,, no database, null]", "null", "null")
 _OPTIONAL = {
     "ri": "retention_index",
+    "ri_scale": "retention_index_scale",
     "cas": "cas",
     "name_source": "name_source",
     "filtered_by": "filtered_by",

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from napari_gcxgc.identify.halogens import halogens
 from napari_gcxgc.identify.hits import MassRange
 from napari_gcxgc.identify.naming import hit_columns
-from napari_gcxgc.identify.retention_index import retention_indices
+from napari_gcxgc.identify.retention_index import index_columns, retention_indices
 from napari_gcxgc.identify.search import LibraryIndex
 from napari_gcxgc.io.spectra.nist import NistLibrary
 from napari_gcxgc.model.annotations import Ladder
@@ -79,7 +79,8 @@ class Naming:
             if "cas" in columns:
                 columns["cas"] = columns["cas"].where(names == found, "")
         if self.ladder.is_usable:
-            columns["ri"], columns["ri_extrapolated"] = _indices(table, period_s, self.ladder)
+            indices = _indices(table, period_s, self.ladder)
+            columns = columns.assign(**index_columns(indices, self.ladder))
         return measures_last(columns)
 
     def with_typed(self, table: FeatureTable, names: Mapping[int, str]) -> "Naming":

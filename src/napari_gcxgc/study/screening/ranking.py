@@ -70,9 +70,21 @@ class Screening:
         return (
             f"{int(self.table['discovery'].sum())} of {tested} features are discoveries at a "
             f"false discovery rate of {100 * self.settings.fdr:g} %."
-            + (f" {filtered} of them fail the blank or QC filter." if filtered else "")
-            + (f" {flagged} of them rest on flagged values." if flagged else "")
-            + (f" {untested} could not be tested and come last." if untested else "")
+            + (
+                f" {filtered} of them fail{'s' * (filtered == 1)} the blank or QC filter."
+                if filtered
+                else ""
+            )
+            + (
+                f" {flagged} of them rest{'s' * (flagged == 1)} on flagged values."
+                if flagged
+                else ""
+            )
+            + (
+                f" {untested} could not be tested and come{'s' * (untested == 1)} last."
+                if untested
+                else ""
+            )
         )
 
     def by_run(self, feature_id: Any) -> pd.DataFrame:
