@@ -42,3 +42,9 @@ def test_kernels_are_kept_in_the_users_folder_and_survive_damage(tmp_path, new_k
 def test_kernels_work_without_a_folder(tmp_path, new_kernel):
     (tmp_path / "home").touch()
     assert new_kernel()(2) == 4
+
+
+def test_a_summing_kernel_does_without_numba_s_private_option(monkeypatch):
+    monkeypatch.setattr(compiling, "_cache_folder", lambda: None)
+    monkeypatch.setattr(compiling.cpu.CPUTargetOptions, "_nrt", None, raising=False)
+    assert compiling.summing_kernel(lambda x: 2 * x)(2) == 4

@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import platformdirs
 from numba import config, njit
+from numba.core import cpu
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
@@ -40,8 +41,11 @@ def summing_kernel(function: _Function) -> _Function:
     """Compile an `unchecked_kernel` that may also reorder sums, as dot products need for SIMD.
 
     It counts no references to its arrays, which is slow in short loops, and so can make none.
+    That option is private to numba. Without it, the results are the same.
     """
-    return _compiled(function, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
+    has_option = getattr(getattr(cpu, "CPUTargetOptions", None), "_nrt", None)
+    uncounted = {"_nrt": False} if has_option else {}
+    return _compiled(function, error_model="numpy", fastmath={"contract", "reassoc"}, **uncounted)
 
 
 def inner(function: _Function) -> _Function:
