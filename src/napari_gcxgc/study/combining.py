@@ -16,13 +16,14 @@ from napari_gcxgc.registration.alignment import LANDMARKS, Alignment, align, cho
 from napari_gcxgc.registration.displacement import displacements_s
 from napari_gcxgc.registration.peak_list import PeakList
 from napari_gcxgc.registration.warp import Warp
+from napari_gcxgc.study.aligned_runs import StudyRun
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION, Signal
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.pool import Job, Pool
 from napari_gcxgc.study.batch.processing import Batch, results_of
 from napari_gcxgc.study.batch.store import load_peaks
 from napari_gcxgc.study.compounds.tabulating import compound_table
-from napari_gcxgc.study.features.footprints import Votes, is_doubtful
+from napari_gcxgc.study.features.footprints import Votes, is_poorly_aligned
 from napari_gcxgc.study.features.grouping import choose_tolerance, group_peaks
 from napari_gcxgc.study.features.integrating import (
     aligned_signal,
@@ -38,7 +39,7 @@ from napari_gcxgc.study.features.table import (
     FeatureTable,
     tabulate,
 )
-from napari_gcxgc.study.result import Study, StudyRun
+from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.resuming import has_same_table, known_alignments
 
 _NO_STANDARD = "The internal standard was not detected, so it has no ratios."
@@ -109,7 +110,7 @@ def combine(
     for name, run in batch.runs.items():
         progress(1.0, "Comparing with the reference")
         signal, alignment = load_peaks(folder, run.measurement)[1], alignments[name]
-        own_notes = (*run.notes, *_doubts(alignment, len(peaks[name])))
+        own_notes = (*run.notes, *_alignment_notes(alignment, len(peaks[name])))
         found = len(peaks[name]), alignment, _correlations(guide_signal, signal, alignment.warp)
         kept = run.raw, run.measurement, run.was_reused
         runs.append(StudyRun(name, *kept, *found, own_notes, run.other_files))
@@ -249,12 +250,12 @@ def correlation(first: Floats, second: Floats) -> float:
     return float(np.corrcoef(first[both], second[both])[0, 1])
 
 
-def _doubts(alignment: Alignment, n_peaks: int) -> Iterator[str]:
+def _alignment_notes(alignment: Alignment, n_peaks: int) -> Iterator[str]:
     if n_peaks == 0:
         yield "It has no peaks, so it was integrated at the reference's retention times."
     elif not alignment.is_found:
         yield "It shares too few peaks with the reference to be aligned, and was taken as it is."
-    elif is_doubtful(alignment):
+    elif is_poorly_aligned(alignment):
         yield (
             f"Only {alignment.matched} of {alignment.landmarks} peaks matched the reference's. "
             "Check its alignment."

@@ -17,11 +17,12 @@ from napari_gcxgc.io.stored.method_file import read_method, write_method
 from napari_gcxgc.io.tables.writing import write_table
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.quantify.calibration import CALIBRATION_FILES
+from napari_gcxgc.study.aligned_runs import StudyRun
 from napari_gcxgc.study.batch.store import MEASUREMENTS, is_measurement
 from napari_gcxgc.study.exchange import named_spectra
 from napari_gcxgc.study.ownership import locked, require_replaceable
 from napari_gcxgc.study.reporting import export_study, study_tables
-from napari_gcxgc.study.result import Study, StudyRun
+from napari_gcxgc.study.result import Study
 
 STUDY_FILE, SPECTRA_FILE = "study.npz", "spectra.msp"
 METHOD_FILE, OTHER_METHOD_FILE = "method.toml", "method_used.toml"

@@ -1,6 +1,7 @@
-"""What a new run of a study takes over from the earlier one in its folder."""
+"""What a new run of a study takes over from the earlier one in its folder, and what it ends."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from napari_gcxgc.io.stored.schema import migrated
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
@@ -20,7 +22,8 @@ from napari_gcxgc.study.batch.measuring import (
 )
 from napari_gcxgc.study.batch.naming import find_run
 from napari_gcxgc.study.batch.processing import OTHER_PERIOD, Batch
-from napari_gcxgc.study.batch.store import Failure, RawFile, load_measurement
+from napari_gcxgc.study.batch.store import Failure, RawFile, discard_measurement, load_measurement
+from napari_gcxgc.study.earlier_tables import keep_outdated
 from napari_gcxgc.study.features.names import TypedName, placed
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run
@@ -132,6 +135,40 @@ def carried_names(
     moved = zip(typed, *new.warp.backward(*old.warp.forward(*places)), strict=True)
     names = [replace(own, time_s=time_s, turn_s=turn_s) for own, time_s, turn_s in moved]
     return placed(names, study.table, study.tolerance, study.period_s)
+
+
+def announce_changes(earlier: Study, study: Study) -> list[str]:
+    """Say what becomes of an earlier study beyond an update, and keep outdated tables."""
+    changes = []
+    if not shares_runs(earlier, [run.raw for run in study.runs]):
+        changes.append(f"This replaced a study of other runs: {listed(earlier.run_names)}.")
+    elif earlier.measured_in_format < study.measured_in_format:
+        changes.append(
+            f"The study was of format {earlier.measured_in_format}. All runs were measured again "
+            "by today's method, so its ids and volumes have changed."
+            + keep_outdated(earlier, earlier.measured_in_format)
+        )
+    elif earlier.table.are_compounds != study.table.are_compounds:
+        kind = "compounds" if study.table.are_compounds else "peaks"
+        changes.append(f"The features are now {kind}, so their ids and volumes have changed.")
+    elif earlier.computed_in_format < study.computed_in_format:
+        changes.append(
+            "The design or the settings are new, so the volumes were normalised and calibrated by "
+            "today's rules." + keep_outdated(earlier, earlier.measured_in_format)
+        )
+    if earlier.attached and not study.attached:
+        changes.append("No template was given this time, so its tables and names were removed.")
+    return changes
+
+
+def discard_superseded(earlier: Study, study: Study) -> None:
+    """Remove the measurements that newer ones replace. Runs merely left out are kept."""
+    paths = {run.raw.path for run in study.runs}
+    in_use = {name for run in study.runs for name in (run.measurement, *run.other_files)}
+    for run in earlier.runs:
+        for name in {run.measurement, *run.other_files} - in_use if run.raw.path in paths else ():
+            with suppress(OSError, GcxgcError):
+                discard_measurement(study.folder, name)
 
 
 def _agree(first: StudySettings, second: StudySettings, names: Iterable[str]) -> bool:

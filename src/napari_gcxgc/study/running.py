@@ -1,8 +1,7 @@
 """Running a study, and resuming or updating the one that a folder holds."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,28 +10,22 @@ from napari_gcxgc.identify.hits import MassRange
 from napari_gcxgc.identify.libraries import open_libraries
 from napari_gcxgc.identify.naming import mass_range
 from napari_gcxgc.identify.retention_index import require_ladder_in
-from napari_gcxgc.io.outputs import reading, require_not_input
+from napari_gcxgc.io.outputs import reading
 from napari_gcxgc.io.spectra.nist import NistLibrary, require_opens
 from napari_gcxgc.io.stored.template_file import read_template
 from napari_gcxgc.io.tables.design import read_design
 from napari_gcxgc.io.tables.ladder import read_ladder
 from napari_gcxgc.model.annotations import Ladder
-from napari_gcxgc.model.design import TYPED_DESIGN, Design
-from napari_gcxgc.model.errors import Cancelled, GcxgcError, GcxgcWarning
+from napari_gcxgc.model.design import Design
+from napari_gcxgc.model.errors import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.library import Library
-from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
-from napari_gcxgc.model.run import Run
 from napari_gcxgc.model.template import Template
 from napari_gcxgc.quantify.calibration import (
     CALIBRATION_FILES,
     Weighting,
-    check_standards,
-    check_weighting,
-    has_standards,
 )
-from napari_gcxgc.quantify.drift import check_drift_design
 from napari_gcxgc.study.attaching import (
     TEMPLATE_FILES,
     had_template,
@@ -40,12 +33,11 @@ from napari_gcxgc.study.attaching import (
     without_template,
 )
 from napari_gcxgc.study.batch.measuring import FORMAT_VERSION
-from napari_gcxgc.study.batch.naming import find_run, run_names, run_paths
+from napari_gcxgc.study.batch.naming import run_names, run_paths
 from napari_gcxgc.study.batch.pool import cluster_pool, local_pool, usable_cores
 from napari_gcxgc.study.batch.processing import Batch, measure_runs, with_compounds
-from napari_gcxgc.study.batch.store import discard_measurement
 from napari_gcxgc.study.combining import combine, with_standard
-from napari_gcxgc.study.earlier_tables import keep_damaged, keep_outdated, names_in_tables
+from napari_gcxgc.study.earlier_tables import keep_damaged, names_in_tables
 from napari_gcxgc.study.editing import edited_like, unedited
 from napari_gcxgc.study.features.format_2 import as_read_before
 from napari_gcxgc.study.features.names import Naming, search_libraries
@@ -60,20 +52,29 @@ from napari_gcxgc.study.folder import (
     find_earlier,
     write_study,
 )
-from napari_gcxgc.study.ownership import clear_leftovers, locked, require_replaceable
+from napari_gcxgc.study.ownership import clear_leftovers, locked
+from napari_gcxgc.study.request import (
+    NO_SPECTRA,
+    check_files,
+    check_request,
+    check_runs,
+    checked_design,
+    require_spectra,
+    with_one_kind,
+)
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.resuming import (
+    announce_changes,
     carried_names,
     computes_alike,
+    discard_superseded,
     kept_study,
     shares_runs,
     with_kept_kind,
 )
 from napari_gcxgc.study.review import replayed
-from napari_gcxgc.workflow.pipeline import read_run
-from napari_gcxgc.workflow.templates import drawn_zones, with_zones
-
-_NO_SPECTRA = "The runs have no mass spectra to search in a library."
+from napari_gcxgc.workflow.template_fit import with_zones
+from napari_gcxgc.workflow.templates import drawn_zones
 
 
 def run_study(
@@ -163,8 +164,8 @@ def run_study(
     if template is not None:
         method = with_zones(method, drawn_zones(template, method.fold.phase_s))
     changes = []
-    method = _with_one_kind(method)
-    _check_request(named, place, method, ladder, workers, weighting)
+    method = with_one_kind(method)
+    check_request(named, place, method, ladder, workers, weighting)
     loaded = open_libraries(libraries, nist_program, part_of(progress, 0, 0.01))
     checking = part_of(progress, 0.01, 0.01)
     require_opens(loaded, method.library, checking)
@@ -176,12 +177,12 @@ def run_study(
         earlier = edited and unedited(edited)
         own |= {*TEMPLATE_FILES} if damage and template else set()
         clear_leftovers(place, own)
-        design = _design(design, earlier, list(named), method)
-        _check_files(place, own, design, template, report)
+        design = checked_design(design, earlier, list(named), method)
+        check_files(place, own, design, template, report)
         if libraries and not earlier:
-            _check_runs(files, method, _require_spectra, checking)
+            check_runs(files, method, require_spectra, checking)
         if ladder:
-            _check_runs(files, method, partial(require_ladder_in, ladder=ladder), checking)
+            check_runs(files, method, partial(require_ladder_in, ladder=ladder), checking)
 
         study, method = None, with_kept_kind(earlier, named, method)
         if earlier and not recompute and (template is None or had_template(earlier, template)):
@@ -224,10 +225,10 @@ def run_study(
                 f"{damage} The study was built anew, so its numbers may have changed, and edits "
                 f"and typed groups are lost. Its old files are in the folder {kept.name}."
             )
-        changes += _announce_changes(earlier, study) if earlier else ()
+        changes += announce_changes(earlier, study) if earlier else ()
         study = write_study(replace(study, changes=tuple(changes)), own, report=report)
         if earlier:
-            _discard_superseded(earlier, study)
+            discard_superseded(earlier, study)
     for caution in (*study.mismatches, *changes, *study.edits.cautions, *study.treatment.cautions):
         warnings.warn(caution, GcxgcWarning, stacklevel=2)
     for failure in study.failures.values():
@@ -236,17 +237,6 @@ def run_study(
         if not run.alignment.is_found:
             warnings.warn(f"{run.name}: could not be aligned.", GcxgcWarning, stacklevel=2)
     return study
-
-
-def _with_one_kind(method: Method) -> Method:
-    """Let `features` alone say whether compounds are wanted, which [peaks] can say too."""
-    if method.peaks.compounds:
-        if method.study.features == "peaks":
-            raise GcxgcError("The method asks both for compounds and for features that are peaks.")
-        method = method.updated({"peaks": {"compounds": False}, "study": {"features": "compounds"}})
-    if method.study.features == "compounds" and method.peaks.ions:
-        raise GcxgcError("Compounds are found on all ions. Give no ions, or ask for peaks.")
-    return method
 
 
 def _takes_compounds(method: Method, batch: Batch, earlier: Study | None) -> bool:
@@ -261,45 +251,6 @@ def _takes_compounds(method: Method, batch: Batch, earlier: Study | None) -> boo
     return all(has_spectra)
 
 
-def _check_request(
-    named: dict[str, Path],
-    folder: Path,
-    method: Method,
-    ladder: Ladder | None,
-    workers: int | None,
-    weighting: Weighting,
-) -> None:
-    """Find the mistakes that should not wait for hours of work."""
-    settings = method.study
-    nearest = next(place for place in (folder, *folder.parents) if place.exists() or not place.name)
-    if not nearest.is_dir():
-        raise GcxgcError(f"{nearest}: is no folder, so the study cannot be written there.")
-    if settings.reference:
-        find_run(settings.reference, list(named), list(named.values()))
-    if settings.divisor == "standard" and not settings.internal_standard:
-        raise GcxgcError("To normalise to the internal standard, give its retention times.")
-    if method.library.ri_window is not None and not ladder:
-        raise GcxgcError("ri_window filters hits by retention index, which needs a ladder.")
-    if workers is not None and workers < 1:
-        raise GcxgcError(f"workers must be at least 1, not {workers}.")
-    check_weighting(weighting)
-
-
-def _design(
-    given: Design | None, earlier: Study | None, names: list[str], method: Method
-) -> Design | None:
-    """Return the design that was given or else the one that was typed, checked for its uses."""
-    design = given and given.matched(names, reorder=False)
-    if given is None and earlier and earlier.design and earlier.design.name == TYPED_DESIGN:
-        kept = [name for name in earlier.design.runs if name in names]
-        design = earlier.design.only(kept) if kept else None
-    if design is not None and has_standards(design):
-        check_standards(design)
-    if method.study.correct_drift:
-        check_drift_design(design, names)
-    return design
-
-
 def _designed(study: Study, design: Design | None, earlier: Study | None) -> Study:
     """Put a study under its design. One that was kept also keeps its rules, if nothing changed."""
     if earlier and not computes_alike(earlier, study):
@@ -310,55 +261,13 @@ def _designed(study: Study, design: Design | None, earlier: Study | None) -> Stu
     return with_standard(study).with_design(design)
 
 
-def _check_files(
-    folder: Path,
-    own: frozenset[str],
-    design: Design | None,
-    template: Template | None,
-    report: bool,
-) -> None:
-    """Whether there will be spectra is not known yet, so a new study reserves their files."""
-    names = [*TABLES, *(REPORT_FILES if report else ()), *(() if own else MS_FILES)]
-    names += CALIBRATION_FILES if design is not None and has_standards(design) else ()
-    names += TEMPLATE_FILES[:2] if template and template.groups else ()
-    names += TEMPLATE_FILES[2:3] if template and template.peaks else ()
-    require_not_input([], [folder / name for name in CALIBRATION_FILES])
-    require_replaceable(folder, names, own)
-
-
-def _check_runs(
-    files: list[Path], method: Method, require: Callable[[Run], object], progress: Progress
-) -> None:
-    """Refuse what suits none of the runs, before any is measured. Reading stops at one it suits."""
-    refusal = None
-    for path in files:
-        try:
-            run = read_run(path, method, progress)
-        except Cancelled:
-            raise
-        except Exception:  # Measuring meets it again, and lists it as that run's failure.
-            continue
-        try:
-            require(run)
-            return
-        except GcxgcError as error:
-            refusal = refusal or error
-    if refusal:
-        raise refusal
-
-
-def _require_spectra(run: Run) -> None:
-    if run.source is None:
-        raise GcxgcError(f"{_NO_SPECTRA} Run the study without the library.")
-
-
 def _searched(study: Study, libraries: list[Library | NistLibrary], progress: Progress) -> Study:
     table, naming = study.table, study.naming
     if not libraries or not len(table):
         return study
     try:
         if table.spectra is None:
-            raise GcxgcError(_NO_SPECTRA)
+            raise GcxgcError(NO_SPECTRA)
         mz_range = table.mz_range or mass_range(study.chromatogram(study.reference).run)[:2]
     except GcxgcError as error:
         raise GcxgcError(f"{error} Run the study without the library.") from error
@@ -368,37 +277,3 @@ def _searched(study: Study, libraries: list[Library | NistLibrary], progress: Pr
         table, study.period_s, libraries, masses, naming.ladder, settings, progress
     )
     return replace(study, naming=replace(naming, hits=hits))
-
-
-def _announce_changes(earlier: Study, study: Study) -> list[str]:
-    """Say what becomes of an earlier study beyond an update, and keep outdated tables."""
-    changes = []
-    if not shares_runs(earlier, [run.raw for run in study.runs]):
-        changes.append(f"This replaced a study of other runs: {listed(earlier.run_names)}.")
-    elif earlier.measured_in_format < study.measured_in_format:
-        changes.append(
-            f"The study was of format {earlier.measured_in_format}. All runs were measured again "
-            "by today's method, so its ids and volumes have changed."
-            + keep_outdated(earlier, earlier.measured_in_format)
-        )
-    elif earlier.table.are_compounds != study.table.are_compounds:
-        kind = "compounds" if study.table.are_compounds else "peaks"
-        changes.append(f"The features are now {kind}, so their ids and volumes have changed.")
-    elif earlier.computed_in_format < study.computed_in_format:
-        changes.append(
-            "The design or the settings are new, so the volumes were normalised and calibrated by "
-            "today's rules." + keep_outdated(earlier, earlier.measured_in_format)
-        )
-    if earlier.attached and not study.attached:
-        changes.append("No template was given this time, so its tables and names were removed.")
-    return changes
-
-
-def _discard_superseded(earlier: Study, study: Study) -> None:
-    """Remove the measurements that newer ones replace. Runs merely left out are kept."""
-    paths = {run.raw.path for run in study.runs}
-    in_use = {name for run in study.runs for name in (run.measurement, *run.other_files)}
-    for run in earlier.runs:
-        for name in {run.measurement, *run.other_files} - in_use if run.raw.path in paths else ():
-            with suppress(OSError, GcxgcError):
-                discard_measurement(study.folder, name)

@@ -20,7 +20,8 @@ from napari_gcxgc.quantify.groups import group_notes
 from napari_gcxgc.quantify.targets import LAST_COLUMNS, target_notes, with_responses
 from napari_gcxgc.workflow.pipeline import read_run
 from napari_gcxgc.workflow.targets import measure_targets
-from napari_gcxgc.workflow.templates import SAME_PERIOD, Fit, accepted, drawn_zones, with_zones
+from napari_gcxgc.workflow.template_fit import SAME_PERIOD, Fit, with_zones
+from napari_gcxgc.workflow.templates import accepted, drawn_zones
 
 # Drifting peaks bias an estimate by up to this much.
 _BIASED_PERIOD = 0.03

@@ -97,7 +97,7 @@ class Votes:
 
         `delays_s` says for each feature how much later the run has it than the warp says.
         """
-        self._weights[column] = _UNALIGNED_VOTE if is_doubtful(alignment) else 1.0
+        self._weights[column] = _UNALIGNED_VOTE if is_poorly_aligned(alignment) else 1.0
         shares = scan_shares(signal, rows, len(self._is_detected))
         to_reference = _resampling(signal, alignment, self._times_s)
         signals = shares.multiply(signal.corrected.clip(0)).tocsr()
@@ -139,7 +139,7 @@ class Votes:
         return parents, Footprints(*grid, owner.astype(np.int32), profile, rows[hosts[kept]])
 
 
-def is_doubtful(alignment: Alignment) -> bool:
+def is_poorly_aligned(alignment: Alignment) -> bool:
     """Tell whether a run could not be aligned, or only by a small part of its peaks."""
     return not alignment.is_found or alignment.matched < _FEW_MATCHED * alignment.landmarks
 

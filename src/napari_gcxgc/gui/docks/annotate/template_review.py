@@ -17,7 +17,8 @@ from napari_gcxgc.model.arrays import Floats, Ints
 from napari_gcxgc.model.messages import listed
 from napari_gcxgc.model.template import Aligned
 from napari_gcxgc.workflow.curation import CuratedPeaks
-from napari_gcxgc.workflow.templates import Fit, fit_template
+from napari_gcxgc.workflow.template_fit import Fit
+from napari_gcxgc.workflow.templates import fit_template
 
 MARKS, HANDLES = "Template", "Anchors"
 
