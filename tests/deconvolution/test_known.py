@@ -5,7 +5,7 @@ import pytest
 from helpers.mcr import CHANNELS, ELUTIONS, PERIOD_S, SPECTRA, TRUTH, run_of, sparse_spectra
 
 import napari_gcxgc as gc
-from napari_gcxgc.deconvolution.known import Known, fit_known, known_of
+from napari_gcxgc.deconvolution.known import Known, fit_known
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.simulate.shapes import Elution
 
@@ -29,7 +29,10 @@ def test_known_compounds_are_measured_in_their_order_though_they_moved(chrom):
 
 
 def test_found_compounds_need_not_be_sought_again(chrom):
-    found = [(known_of(c, PERIOD_S, 0.0), c.height) for c in gc.deconvolve_run(chrom).compounds]
+    found = [
+        (Known(c.spectrum, *chrom.retention_times(c.apex_s)), c.height)
+        for c in gc.deconvolve_run(chrom).compounds
+    ]
     (measured,) = fit_known(chrom, [found[1][0]], found=found)
     assert measured.volume == pytest.approx(TRUTH.volume[1], rel=0.03)
 

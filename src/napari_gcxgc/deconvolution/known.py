@@ -20,7 +20,7 @@ from napari_gcxgc.deconvolution.sparse.selection import Fit
 from napari_gcxgc.deconvolution.sparse.spectra import normalise
 from napari_gcxgc.deconvolution.sparse.survey import Stretch, Survey, survey_run
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.model.chromatogram import Chromatogram, retention_times, times_at
+from napari_gcxgc.model.chromatogram import Chromatogram, fold_offset, times_at
 from napari_gcxgc.model.deconvolution import Component, on_channels
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.peaks import Peaks
@@ -92,23 +92,6 @@ class Measured:
 
 
 _OUTSIDE = Measured(np.nan, np.nan, np.nan, int(Flag.OUTSIDE_THE_RUN))
-
-
-def known_of(component: Component, period_s: float, phase_s: float) -> Known:
-    """Describe a compound that was found, by the moments of its slices' squared areas."""
-    members, tallest = component.members, component.members.height.argmax()
-    steps = np.rint((members.apex_s - component.apex_s) / period_s)
-    weights = members.area**2 / (members.area @ members.area)
-    centre = weights @ steps
-    rt1_min, rt2_s = retention_times(component.apex_s, period_s, phase_s)
-    area = members.area[tallest]
-    return Known(
-        component.spectrum,
-        float(rt1_min + centre * period_s / 60),
-        float(rt2_s + weights @ (members.apex_s - component.apex_s - steps * period_s)),
-        float(np.sqrt(2 * weights @ (steps - centre) ** 2) * period_s) or None,
-        float(area / members.height[tallest] / np.sqrt(2 * np.pi)),
-    )
 
 
 def fit_known(
@@ -281,10 +264,8 @@ def _distances(fit: Fit, origins: Floats, expected: Floats) -> Floats:
         weights, after = model.p[model.span(n)] ** 4 + 1e-300, model.scan[model.span(n)] - apex
         steps = np.rint(after / period)
         centres[n] = np.average([steps, apex + after - steps * period], axis=1, weights=weights)
-    after = centres[:, 1] - origins[:, None]
-    steps = np.rint(after / period)
+    steps, second = fold_offset(centres[:, 1] - origins[:, None], period)
     first = steps + centres[:, 0] - expected[:, :1, shape.CENTRE1]
-    second = after - steps * period
     return np.hypot(first / expected[:, 1:, shape.CENTRE1], second / expected[:, 1:, shape.CENTRE2])
 
 

@@ -26,9 +26,9 @@ from napari_gcxgc.figures.marks import (
     Markers,
     Marks,
     Range,
+    cut_at_fold,
     extent,
     turns,
-    wrapped,
 )
 from napari_gcxgc.figures.pictures import Panel, Picture, joint_extent, panel_scales, resampled
 from napari_gcxgc.figures.saving import FONT_PT, new_figure
@@ -227,7 +227,7 @@ def _draw_markers(axes: Axes, markers: Markers, drawn: Ints, pt_per_px: float) -
 
 def _draw_lines(axes: Axes, lines: Lines, period_s: float, pt_per_px: float) -> None:
     """One path for each colour, with segments joined, keeps an SVG small and easy to edit."""
-    segments, source = wrapped(lines.segments, period_s)
+    segments, source = cut_at_fold(lines.segments, period_s)
     low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
     is_seen = ((segments.max(axis=1) >= low) & (segments.min(axis=1) <= high)).all(axis=1)
     if not is_seen.any():

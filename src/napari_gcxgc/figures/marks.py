@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.chromatogram import Chromatogram, fold_offset
 from napari_gcxgc.model.group import Group
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.zones import Zone
@@ -148,10 +148,9 @@ def label_place(chrom: Chromatogram, region: Region) -> tuple[float, float]:
 def joining(chrom: Chromatogram, from_s: ArrayLike, to_s: ArrayLike) -> Floats:
     """Return the shortest segments between times since injection. They may leave the map."""
     rt1_min, rt2_s = chrom.retention_times(from_s)
-    apart_s = np.subtract(to_s, from_s)
-    whole_s = np.rint(apart_s / chrom.period_s) * chrom.period_s
+    modulations, rise_s = fold_offset(np.subtract(to_s, from_s), chrom.period_s)
     start = np.stack([rt1_min, rt2_s], axis=-1)
-    step = np.stack([whole_s / 60, apart_s - whole_s], axis=-1)
+    step = np.stack([modulations * chrom.period_s / 60, rise_s], axis=-1)
     return np.stack([start, start + step], axis=-2).reshape(-1, 2, 2)
 
 
@@ -160,7 +159,7 @@ def turns(period_s: float) -> Floats:
     return np.outer([0, -1, 1], [period_s / 60, -period_s])
 
 
-def wrapped(segments: Floats, period_s: float) -> tuple[Floats, Ints]:
+def cut_at_fold(segments: Floats, period_s: float) -> tuple[Floats, Ints]:
     """Cut segments at the fold's edge and continue them on the other side.
 
     Also returns the index of the segment that each piece came from.

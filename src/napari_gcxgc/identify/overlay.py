@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_gcxgc.model.annotations import Overlay
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.chromatogram import times_at
+from napari_gcxgc.model.chromatogram import fold_offset, times_at
 from napari_gcxgc.model.peaks import Peaks
 
 _PLACEHOLDER = re.compile(r"((unknown|unidentified|analyte|peak|blob)\W*\d*)?", re.IGNORECASE)
@@ -32,8 +32,7 @@ def compare(peaks: Peaks, overlay: Overlay) -> pd.DataFrame:
     candidates = []
     for row, (first, last) in enumerate(bounds):
         near = by_time[first:last]
-        steps = np.rint((apex_s[near] - times_s[row]) / period_s)
-        shifts_s = apex_s[near] - times_s[row] - steps * period_s
+        steps, shifts_s = fold_offset(apex_s[near] - times_s[row], period_s)
         for i in np.flatnonzero(np.abs(shifts_s) <= overlay.tolerance_rt2_s):
             along = steps[i] / (overlay.tolerance_rt1 + 1)
             distance = np.hypot(along, shifts_s[i] / max(overlay.tolerance_rt2_s, 1e-9))

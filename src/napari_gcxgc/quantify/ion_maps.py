@@ -7,13 +7,12 @@ import numpy as np
 
 from napari_gcxgc.identify.peak_spectra import recorded_spectrum
 from napari_gcxgc.model.arrays import Bools, Floats
-from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.chromatogram import Chromatogram, apex_times_s
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.review import Traces
 from napari_gcxgc.model.run import ArraySpectra, Run
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.quantify.ion_areas import channel_of
-from napari_gcxgc.registration.warp import wrapped
 
 # The steps to which files round their masses, and how many scans are looked at to tell.
 _MASS_STEPS, _SAMPLED_SCANS = (1.0, 0.5, 0.25, 0.1, 0.05, 0.01), 25
@@ -115,7 +114,7 @@ def signal_traces(
     """Return the traces of a target without ions: the detected signal, and its peak's part."""
     trace, period_s = peaks.trace, peaks.period_s
     sigmas_s = np.array([widths_s[0] or period_s, widths_s[1] or trace.sigma2_s])
-    centre_s = place_s[0] - wrapped(place_s[0] - place_s[1], period_s)
+    centre_s = apex_times_s(place_s[0], place_s[1], period_s)
     reach_s = _SHOWN_SIGMAS * sigmas_s + [period_s, 0]
     near = slice(
         *trace.times_s.searchsorted(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.chromatogram import Chromatogram, apex_times_s
 from napari_gcxgc.model.flags import Flag, fault_flags
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.review import Traces
@@ -209,7 +209,7 @@ class _Search:
     ) -> Located:
         period_s, usual, reach = self._period_s, self._usual(own, place_s), self._reach_s(own)
         furthest_s = reach * reaches
-        centre_s = place_s[0] - wrapped(place_s[0] - place_s[1], period_s)
+        centre_s = apex_times_s(place_s[0], place_s[1], period_s)
         expected_s = np.array([place_s[0] - centre_s, 0.0])
         size_s = furthest_s + usual.widths_s * _MAP_SIGMAS
         size_s[1] += abs(usual.mean[DRIFT]) * _NEIGHBOUR_SIGMAS * usual.widths_s[0]

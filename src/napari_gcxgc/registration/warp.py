@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import fold_offset
 
 _INVERSION_STEPS = 300
 _INVERSION_S = 1e-9
@@ -18,7 +19,7 @@ _INVERSION_S = 1e-9
 
 def wrapped(difference_s: Floats, period_s: float) -> Floats:
     """Return second-dimension differences the short way round the cylinder."""
-    return difference_s - period_s * np.rint(difference_s / period_s)
+    return fold_offset(difference_s, period_s)[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
+from napari_gcxgc.model.chromatogram import Chromatogram, fold_offset, retention_times
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.progress import Progress, no_progress
@@ -189,8 +189,8 @@ class Resolution:
         """
         layout, a, ids = self._layout, self._row(peak_id), self.peaks.ids
         statuses = {vicinity.FREE: "free", vicinity.CROSSES_OWN_LINE: "own line"}
-        columns = np.rint((layout.top - layout.top[a]) / layout.period).astype(int)
-        rise = layout.top - layout.top[a] - columns * layout.period
+        steps, rise = fold_offset(layout.top - layout.top[a], layout.period)
+        columns = steps.astype(int)
         along = columns / (layout.width1_modulations + layout.width1_modulations[a])
         distance = 2 * np.hypot(along, rise / (layout.width2 + layout.width2[a]))
         records = []
@@ -264,10 +264,9 @@ class Resolution:
     def _ratio(self, rows: Ints, points: Floats) -> tuple[Floats, Floats]:
         """Return V and g for valley points given as height, columns and rise."""
         layout, (a, b), (height, columns, rise) = self._layout, rows.T, points.T
-        apart = layout.top[b] - layout.top[a]
-        columns_b = np.rint(apart / layout.period)
+        columns_b, rise_b = fold_offset(layout.top[b] - layout.top[a], layout.period)
         d1 = self._length_s(columns, rise)
-        d2 = self._length_s(columns_b - columns, apart - columns_b * layout.period - rise)
+        d2 = self._length_s(columns_b - columns, rise_b - rise)
         g = joining_height(layout.top_height[a], layout.top_height[b], d1, d2)
         v = valley_to_peak_ratio(height, g)
         if self.peaks.are_compounds:

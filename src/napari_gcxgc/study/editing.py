@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats
+from napari_gcxgc.model.chromatogram import apex_times_s
 from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.stored import StoredTable
@@ -15,7 +16,7 @@ from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.evidence import aligned_ion, aligned_total, nearest_ids, times_around
 from napari_gcxgc.study.features.edits import Division, Edit, Edits, is_in_part, sigmas_from
 from napari_gcxgc.study.features.names import TypedName, placed
-from napari_gcxgc.study.features.table import FeatureTable, apex_times_s
+from napari_gcxgc.study.features.table import FeatureTable
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.resuming import carried_names, shares_runs
 

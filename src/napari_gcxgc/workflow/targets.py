@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.chromatogram import Chromatogram
+from napari_gcxgc.model.chromatogram import Chromatogram, apex_times_s
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.flags import Flag, flag_words
 from napari_gcxgc.model.project import Project
@@ -27,7 +27,6 @@ from napari_gcxgc.quantify.targets import (
     with_responses,
 )
 from napari_gcxgc.registration.peak_list import list_peaks
-from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.workflow import corrections
 from napari_gcxgc.workflow.curation import CuratedPeaks
 
@@ -209,7 +208,7 @@ def _located_cells(
     is_unsure = row["status"] == Found.NOT_ALIGNED and found.status is Found.NO
     cells["status"] = row["status"] if is_unsure else found.status.value
     if is_found and row["peak_id"] is None:
-        centre_s = found.place_s[0] - wrapped(found.place_s[0] - found.place_s[1], chrom.period_s)
+        centre_s = apex_times_s(found.place_s[0], found.place_s[1], chrom.period_s)
         cells["rt1_min"], cells["rt2_s"] = map(float, chrom.retention_times(centre_s))
     elif not is_found and found.traces:
         notes.insert(0, f"It is {BELOW_LOD}.")

@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_gcxgc.figures.marks import wrapped
+from napari_gcxgc.figures.marks import cut_at_fold
 from napari_gcxgc.gui.map.rulers import ticks
 
 
 @given(st.floats(-3, 3), st.floats(0.01, 3.9))
 def test_a_line_over_the_edge_keeps_its_length(start_s, length_s):
-    pieces, _ = wrapped(np.array([[(10.0, start_s), (10.0, start_s + length_s)]]), 4.0)
+    pieces, _ = cut_at_fold(np.array([[(10.0, start_s), (10.0, start_s + length_s)]]), 4.0)
     assert pieces[..., 1].min() >= 0 and pieces[..., 1].max() <= 4
     assert np.ptp(pieces[..., 1], axis=1).sum() == pytest.approx(length_s)
     times_s = pieces[..., 0] * 60 + pieces[..., 1]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from napari_gcxgc.model.arrays import Floats, Ints
+from napari_gcxgc.model.chromatogram import apex_times_s
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.flags import Flag, fault_flags
 from napari_gcxgc.model.method import Method
@@ -31,7 +32,6 @@ from napari_gcxgc.study.features.table import (
     MISSING,
     OVERLAPPED,
     FeatureTable,
-    apex_times_s,
 )
 
 # A fault of the modulator touches a compound within this many first-dimension σ.

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
+from napari_gcxgc.model.chromatogram import apex_times_s
 from napari_gcxgc.model.flags import Flag, fault_flags
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.run import Run
@@ -27,7 +28,6 @@ from napari_gcxgc.study.features.table import (
     OVERLAPPED,
     SHARED,
     FeatureTable,
-    apex_times_s,
 )
 from napari_gcxgc.workflow.pipeline import read_run
 

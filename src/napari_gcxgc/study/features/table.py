@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.chromatogram import retention_times
+from napari_gcxgc.model.chromatogram import apex_times_s, retention_times
 from napari_gcxgc.registration.peak_list import PeakList
 from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.batch.measuring import PackedSpectra
@@ -195,8 +195,3 @@ def tabulate(
         detected_volumes=volumes.copy(),
         marks=np.where(peak_ids > 0, DETECTED, MISSING).astype(np.int8),
     )
-
-
-def apex_times_s(time_s: Floats, turn_s: Floats, period_s: float) -> Floats:
-    """Return the times since injection of places, in the modulation nearest to each."""
-    return time_s + wrapped(turn_s - time_s, period_s)
