@@ -19,17 +19,19 @@ def written(tmp_path, text, name="ladder.csv"):
 @pytest.mark.parametrize("left_out", range(1, 9))
 def test_an_overlooked_alkane_is_pointed_out(left_out):
     times_min = 5 + np.cumsum(3 * 0.92 ** np.arange(10))
-    assert not Ladder(tuple(range(800, 1800, 100)), tuple(times_min)).doubts
+    assert not Ladder(tuple(range(800, 1800, 100)), tuple(times_min)).warnings
     assert not Ladder(
         *(tuple(np.delete(a, left_out)) for a in (np.r_[800:1800:100], times_min))
-    ).doubts
-    (doubt,) = Ladder(tuple(range(800, 1700, 100)), tuple(np.delete(times_min, left_out))).doubts
-    assert f"from index {700 + 100 * left_out} to" in doubt
+    ).warnings
+    (warning,) = Ladder(
+        tuple(range(800, 1700, 100)), tuple(np.delete(times_min, left_out))
+    ).warnings
+    assert f"from index {700 + 100 * left_out} to" in warning
 
 
 def test_holds_before_and_after_the_ramp_raise_no_doubt():
     times_min = np.cumsum([2, 0.7, 1.4, 2.2, 2.5, 2.4, 2.3, 2.6, 3.4, 4.6])
-    assert not Ladder(tuple(range(600, 1600, 100)), tuple(times_min)).doubts
+    assert not Ladder(tuple(range(600, 1600, 100)), tuple(times_min)).warnings
 
 
 def test_a_ladder_in_the_wrong_unit_is_refused(gcxgc, tmp_path):

@@ -52,4 +52,4 @@ def test_a_library_says_so_too(tmp_path):
 def test_letters_that_are_utf8_by_chance_do_not_hide_the_code_page():
     decoder = Decoder()
     assert decoder.decode("run;group\na;対照群\n".encode("cp932")).endswith("対照群\n")
-    assert "cp932" in decoder.doubt
+    assert "cp932" in decoder.warning

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_gcxgc.deconvolution.classification import signal_to_noise
-from napari_gcxgc.deconvolution.flags import Doubt
+from napari_gcxgc.deconvolution.flags import Verdict
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parts import Part
 from napari_gcxgc.deconvolution.scans import Scans
@@ -22,7 +22,7 @@ _SLICE_SNR, _SLICE_SHARE = 2.0, 0.002
 _PEAK_ENDS_AT_SHARE = 0.01
 
 
-def component_of(part: Part, solution: Solution, scans: Scans, doubt: Doubt) -> Component:
+def component_of(part: Part, solution: Solution, scans: Scans, verdict: Verdict) -> Component:
     snr = signal_to_noise(part, solution.data)
     ion, selectivity = _selective_ion(part, solution.parts)
     is_there = part.spectrum != 0
@@ -36,10 +36,10 @@ def component_of(part: Part, solution: Solution, scans: Scans, doubt: Doubt) -> 
         snr,
         float(scans.channels[ion]),
         selectivity,
-        doubt.note,
-        Flag.CUT in doubt.flags,
+        verdict.note,
+        Flag.CUT in verdict.flags,
         part.relative_sd if part.is_compound else None,
-        int(doubt.flags),
+        int(verdict.flags),
     )
 
 

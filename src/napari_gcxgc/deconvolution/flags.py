@@ -21,7 +21,7 @@ _ALIKE_PROFILES = 0.97
 # Two profiles with a higher cosine overlap enough to trade volume.
 _OVERLAP_COSINE = 0.3
 # A volume that such a neighbour makes this uncertain should not be used by itself.
-_DOUBTFUL_SD = 0.25
+_UNUSABLE_SD = 0.25
 # A compound is on background if a band under it has this share of its signal, in its own ions.
 _BACKGROUND_SHARE = 0.1
 
@@ -32,7 +32,7 @@ _NOTES = {
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Verdict:
     """A component's flags, and words to follow its name where the user should act on them."""
 
     flags: Flag
@@ -44,10 +44,10 @@ def edge_share(profile: Floats, layout: Layout) -> float:
     return float(profile[layout.on_outline].max() / profile.max()) if profile.max() > 0 else 0.0
 
 
-def doubt_about(part: Part, solution: Solution) -> Doubt:
-    """Return what to doubt of a compound, or why another component was set aside."""
+def verdict_on(part: Part, solution: Solution) -> Verdict:
+    """Return a compound's flags and note, or why another component was set aside."""
     if not part.is_compound:
-        return Doubt(Flag(0), part.role.value)
+        return Verdict(Flag(0), part.role.value)
     layout = solution.data.layout
     others = [other for other in solution.parts if other is not part]
     peaks = [other for other in others if other.role not in (Role.BASELINE, Role.BACKGROUND)]
@@ -66,12 +66,12 @@ def doubt_about(part: Part, solution: Solution) -> Doubt:
     twin = peaks[int(np.argmax(overlaps))] if peaks else None
     is_named = twin is not None and twin.is_compound
     name = f"compound {solution.parts.index(twin) + 1}" if twin and is_named else "a neighbour"
-    return doubt_of(part, layout, flags, float(beneath / (own or np.inf)), overlap, name)
+    return verdict_of(part, layout, flags, float(beneath / (own or np.inf)), overlap, name)
 
 
-def doubt_of(
+def verdict_of(
     part: Part, layout: Layout, flags: dict[Flag, bool], beneath: float, overlap: float, twin: str
-) -> Doubt:
+) -> Verdict:
     """Complete a compound's `flags`, saturated and cut.
 
     `beneath` is the share of a band in its own ions, and `overlap` the cosine of its profile with
@@ -83,9 +83,9 @@ def doubt_of(
         Flag.OVERLAPPED: overlap > _OVERLAP_COSINE,
     }
     notes = [words for flag, words in _NOTES.items() if found[flag]]
-    if overlap > _ALIKE_PROFILES or (found[Flag.OVERLAPPED] and part.relative_sd > _DOUBTFUL_SD):
+    if overlap > _ALIKE_PROFILES or (found[Flag.OVERLAPPED] and part.relative_sd > _UNUSABLE_SD):
         notes.append(f"can hardly be told from {twin}")
-    return Doubt(Flag(sum(flag for flag, holds in found.items() if holds)), ", and ".join(notes))
+    return Verdict(Flag(sum(flag for flag, holds in found.items() if holds)), ", and ".join(notes))
 
 
 def fit_problems(solution: Solution, settings: McrSettings) -> list[str]:
@@ -106,7 +106,7 @@ def all_warnings(solution: Solution, settings: McrSettings) -> tuple[str, ...]:
     """Return the warnings about the whole fit, then those about single compounds."""
     numbers: dict[str, list[str]] = {}
     for number, part in enumerate(solution.compounds, 1):
-        if note := doubt_about(part, solution).note:
+        if note := verdict_on(part, solution).note:
             numbers.setdefault(note, []).append(str(number))
     about_some = [
         f"{'Compound' if len(own) == 1 else 'Each of compounds'} {', '.join(own)} {note}."

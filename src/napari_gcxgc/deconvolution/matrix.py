@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_gcxgc.deconvolution.flags import all_warnings, doubt_about
+from napari_gcxgc.deconvolution.flags import all_warnings, verdict_on
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parts import stacked
 from napari_gcxgc.deconvolution.solving import Knowledge, Problem, solve
@@ -151,7 +151,7 @@ def mcr(
         solution.diagnostics(),
         messages,
         np.array([part.relative_sd * part.amount for part in compounds]),
-        tuple(flag_words(doubt_about(part, solution).flags) for part in compounds),
+        tuple(flag_words(verdict_on(part, solution).flags) for part in compounds),
     )
 
 

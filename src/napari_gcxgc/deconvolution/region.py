@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.accurate_mass import with_accurate_masses
 from napari_gcxgc.deconvolution.components import component_of
-from napari_gcxgc.deconvolution.flags import all_warnings, doubt_about
+from napari_gcxgc.deconvolution.flags import all_warnings, verdict_on
 from napari_gcxgc.deconvolution.margins import fit_with_margin
 from napari_gcxgc.deconvolution.matrix import require_room
 from napari_gcxgc.deconvolution.scans import Scans, region_scans, run_limits
@@ -119,7 +119,7 @@ def fit_region(
     else:
         scans, solution = drawn, fit(drawn)
     components = [
-        component_of(part, solution, scans, doubt_about(part, solution)) for part in solution.parts
+        component_of(part, solution, scans, verdict_on(part, solution)) for part in solution.parts
     ]
     count, data = len(solution.compounds), solution.data
     misfit = (solution.residuals() ** 2 / data.variance)[:, data.active]

@@ -16,7 +16,7 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.numerics.matrices import cosines, inverses, solve_symmetric
 
 # An ion may be absent if it is within this share of a neighbour's. Each step divides that by 2.
-_FIRST_DOUBT = 0.14
+_FIRST_SHARE_SD = 0.14
 _STEPS = 8
 # The degrees of freedom of the prior from the shapes.
 _PRIOR_FREEDOM = 4.0
@@ -117,8 +117,8 @@ def sparsest_shares(
     taker, giver = pairs
     count = len(spectra.values)
     precision = inverses(covariance[None])[0]
-    doubt = np.zeros((count, count))
-    doubt[giver, taker] = np.minimum(np.diag(covariance), _FIRST_DOUBT**2)
+    share_variance = np.zeros((count, count))
+    share_variance[giver, taker] = np.minimum(np.diag(covariance), _FIRST_SHARE_SD**2)
     same_spectrum = giver[:, None] == giver
     # Spectra of overlapping peaks share their noise, which must not pass for a common ion.
     shared_noise = spectra.covariance[:, giver, taker].T
@@ -129,7 +129,7 @@ def sparsest_shares(
     for step in range(_STEPS):
         mixing[taker, giver] = shares
         rotated = np.linalg.solve(mixing.T, spectra.values)
-        weights = absence_weights(rotated, noise + doubt @ rotated**2 / 4**step)[giver]
+        weights = absence_weights(rotated, noise + share_variance @ rotated**2 / 4**step)[giver]
         slopes = weights * rotated[taker]
         # The prior is Student's t for each profile: a shape that the ions contradict gives way.
         pull = precision @ (shares - mean)

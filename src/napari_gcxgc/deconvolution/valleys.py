@@ -32,16 +32,16 @@ def peak_labels(
     )
     noise = layout.on_grid(deviation).ravel()
     flat = heights.ravel()
-    doubt = _VALLEY_SIGMAS * noise
+    margin = _VALLEY_SIGMAS * noise
     # Beneath a tall neighbour a profile may have a hole, which must not part it.
-    order = np.flatnonzero((noise > 0) & ((flat > 0) | (doubt > depth * flat.max())))
+    order = np.flatnonzero((noise > 0) & ((flat > 0) | (margin > depth * flat.max())))
     order = order[np.argsort(-flat[order], kind="stable")]
     top = np.full(flat.size, -1)
     is_apex = (heights == maximum_filter1d(heights, 3, axis=1)).ravel()
     _flood(
         flat,
         is_apex,
-        doubt,
+        margin,
         depth,
         order,
         heights.shape[1],
@@ -50,7 +50,7 @@ def peak_labels(
     )
     tops = order[top[order] == order]
     number = np.zeros(flat.size + 1, dtype=np.intp)
-    tops = tops[flat[tops] > doubt[tops]]
+    tops = tops[flat[tops] > margin[tops]]
     number[tops] = np.arange(tops.size)
     return number[top].reshape(heights.shape)[layout.modulation, layout.cell]
 
@@ -59,7 +59,7 @@ def peak_labels(
 def _flood(
     heights: Floats,
     is_apex: Bools,
-    doubt: Floats,
+    margin: Floats,
     share: float,
     order: Ints,
     rows: int,
@@ -86,7 +86,7 @@ def _flood(
                 if own == cell:
                     own = root
                 low, high = (own, root) if heights[own] < heights[root] else (root, own)
-                least_drop = max(share * heights[low], doubt[low], doubt[cell])
+                least_drop = max(share * heights[low], margin[low], margin[cell])
                 if low != high and heights[low] - heights[cell] <= least_drop:
                     top[low] = own = high
                 # A cell goes uphill within its slice, and an apex to what is nearest in the next.

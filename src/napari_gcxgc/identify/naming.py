@@ -269,8 +269,8 @@ def search_spectra(
 def hit_columns(lists: Sequence[Sequence[Hit]], settings: LibrarySettings) -> pd.DataFrame:
     """Return a row for each hit list, with the name that it gives and its best hit's matches."""
     named = [accepted_hit(hits, settings) for hits in lists]
-    for doubt in filter(None, (few_ions_note(named), ri_note(lists, settings))):
-        warned(doubt)
+    for warning in filter(None, (few_ions_note(named), ri_note(lists, settings))):
+        warned(warning)
     from_program = np.array([bool(hits) and hits[0].match is None for hits in lists], dtype=bool)
     if from_program.any() and settings.min_match != LibrarySettings.min_match:
         warned("min_match does not apply to hits from a NIST folder; min_nist_match does.")

@@ -39,12 +39,12 @@ class Decoder:
     ----------
     code_page
         The guess, once some text has been neither marked nor UTF-8.
-    doubt
+    warning
         What to tell the user, if another likely code page would give other letters.
     """
 
     def __init__(self) -> None:
-        self.code_page = self.doubt = ""
+        self.code_page = self.warning = ""
 
     def read(self, path: str | Path, max_bytes: int = 2**31) -> str:
         """Return a file's text with "\\n" line ends."""
@@ -95,7 +95,7 @@ class Decoder:
         for word in re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", sample):
             shown = word.decode(self.code_page, "replace")
             if any(word.decode(other, "replace") != shown for other in (_WESTERN, "cp1250")):
-                self.doubt = (
+                self.warning = (
                     f"It is not in UTF-8, and its encoding is guessed to be {self.code_page}. If "
                     f"{shown[:40]!r} is wrong, save it as UTF-8."
                 )
@@ -106,8 +106,8 @@ def read_text(path: str | Path, max_bytes: int = 2**31) -> str:
     """Return a file's text with "\\n" line ends, and warn if its encoding is in doubt."""
     decoder = Decoder()
     text = decoder.read(path, max_bytes)
-    if decoder.doubt:
-        warned(f"{Path(path).name}: {decoder.doubt}")
+    if decoder.warning:
+        warned(f"{Path(path).name}: {decoder.warning}")
     return text
 
 

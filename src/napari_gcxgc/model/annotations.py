@@ -102,11 +102,11 @@ class Ladder:
 
     @property
     def notes(self) -> list[str]:
-        """What its user must know: an unusual scale, and the `doubts`."""
-        return [_FAME_NOTE] * (self.scale == "FAME") + self.doubts
+        """What its user must know: an unusual scale, and the `warnings`."""
+        return [_FAME_NOTE] * (self.scale == "FAME") + self.warnings
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """A sentence on each interval that is out of line with those beside it."""
         notes = []
         rungs = list(pairwise(zip(self.indices, self.rt1_min, strict=True)))
@@ -119,14 +119,14 @@ class Ladder:
             further = paces[place + (2 if place == 0 else -2)]
             is_steady = is_inner or 1 / _STEADY < beside[0] / further < _STEADY
             if is_steady and paces[place] > _OUT_OF_LINE * max(beside):
-                doubt = f"{paces[place] / max(beside):.1f} times as wide", "overlooked"
+                fault = f"{paces[place] / max(beside):.1f} times as wide", "overlooked"
             elif is_inner and paces[place] < min(beside) / _OUT_OF_LINE:
-                doubt = f"{paces[place] / min(beside):.1f} times as wide", "counted in by mistake"
+                fault = f"{paces[place] / min(beside):.1f} times as wide", "counted in by mistake"
             else:
                 continue
             notes.append(
                 f"The interval from index {low:g} to {high:g} ({early:g} to {late:g} min) is "
-                f"{doubt[0]} as those beside it. If a peak was {doubt[1]}, later indices are wrong."
+                f"{fault[0]} as those beside it. If a peak was {fault[1]}, later indices are wrong."
             )
         return notes
 

@@ -9,7 +9,7 @@ from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.flags import Flag, flag_words
 
 # A peak that is overloaded or stands on a hump has its whole area. These put the area in doubt.
-IN_DOUBT = ~int(Flag.OVERLOADED | Flag.ON_BACKGROUND)
+UNRELIABLE = ~int(Flag.OVERLOADED | Flag.ON_BACKGROUND)
 # Under these, part of the area is certainly lost.
 TOO_LOW = int(Flag.SATURATED | Flag.OUTSIDE_THE_RUN)
 
@@ -59,8 +59,8 @@ class Areas:
         Among many runs of a crowded sample, nearly every compound is overlapped in one.
         """
         overlapped = int(Flag.OVERLAPPED)
-        in_doubt = np.nansum(self.values * (self.flags & overlapped > 0), axis=1)
-        is_minor = 2 * in_doubt < np.nansum(self.values, axis=1)
+        flagged = np.nansum(self.values * (self.flags & overlapped > 0), axis=1)
+        is_minor = 2 * flagged < np.nansum(self.values, axis=1)
         return np.bitwise_or.reduce(self.flags, axis=1) & ~(overlapped * is_minor)
 
     def to_frame(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.flags import Flag, flag_words
 from napari_gcxgc.model.messages import listed, warned
-from napari_gcxgc.quantify.areas import IN_DOUBT, TOO_LOW, Areas, words_of_flags
+from napari_gcxgc.quantify.areas import TOO_LOW, UNRELIABLE, Areas, words_of_flags
 
 Weighting = Literal["none", "1/x", "1/x2"]
 LeftOut = Mapping[Any, Collection[str]]
@@ -199,7 +199,7 @@ def calibrate_areas(
             line["loq"][rows, None],
         )
         verdicts = [found < lod, found < loq, read["extrapolated"][rows]]
-        of_line = np.bitwise_or.reduce(own.flags * in_line & IN_DOUBT, axis=1, keepdims=True)
+        of_line = np.bitwise_or.reduce(own.flags * in_line & UNRELIABLE, axis=1, keepdims=True)
         per_run = {
             "id": own.ids.to_numpy()[:, None],
             "analyte": analyte,
@@ -272,14 +272,14 @@ def _unflagged(is_offered: Bools, flags: Ints, nominal: Floats) -> Bools:
     the flags. An area that is certainly too low never takes part.
     """
     # Uncorrected drift is a doubt about the whole row.
-    is_clean = is_offered & (flags & IN_DOUBT & ~int(Flag.UNCORRECTED_DRIFT) == 0)
+    is_clean = is_offered & (flags & UNRELIABLE & ~int(Flag.UNCORRECTED_DRIFT) == 0)
     lowest = np.where(is_clean, nominal, np.inf).min(axis=1, keepdims=True)
     has_line = (is_clean & (nominal > lowest)).any(axis=1, keepdims=True)
     return np.where(has_line, is_clean, is_offered & (flags & TOO_LOW == 0))
 
 
 def _notes_on_flags(own: Areas, labels: list[str], in_line: Bools, is_left: Bools) -> Iterator[str]:
-    for flag in (f for f in Flag if f & IN_DOUBT and f != Flag.UNCORRECTED_DRIFT):
+    for flag in (f for f in Flag if f & UNRELIABLE and f != Flag.UNCORRECTED_DRIFT):
         has_it = own.flags & flag > 0
         cells = [f"{own.runs[run]} for {labels[row]}" for row, run in np.argwhere(has_it & is_left)]
         if cells:

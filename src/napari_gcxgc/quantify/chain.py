@@ -17,7 +17,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.messages import counted, listed
 from napari_gcxgc.model.settings.study import StudySettings
-from napari_gcxgc.quantify.areas import IN_DOUBT, TOO_LOW, Areas
+from napari_gcxgc.quantify.areas import TOO_LOW, UNRELIABLE, Areas
 from napari_gcxgc.quantify.calibration import (
     Calibration,
     LeftOut,
@@ -74,7 +74,7 @@ class Chain:
             return self.areas
         levels = self._standard_levels
         is_unusual = (levels > _STANDARD_FACTOR) | (levels < 1 / _STANDARD_FACTOR)
-        flags = standards.flags & IN_DOUBT | is_unusual * int(Flag.UNUSUAL_INTERNAL_STANDARD)
+        flags = standards.flags & UNRELIABLE | is_unusual * int(Flag.UNUSUAL_INTERNAL_STANDARD)
         # A standard that was not detected is noise, and would give ratios of any size.
         return self.areas.divided(np.where(standards.is_detected, standards.values, np.nan), flags)
 
@@ -259,8 +259,8 @@ class Chain:
             values = found.values[self._is_covered]
             is_saturated = found.flags[self._is_covered] & Flag.SATURATED > 0
             total = np.nansum(values, axis=0) * found.is_detected.any(axis=0)
-            is_in_doubt = np.nansum(values * is_saturated, axis=0) > _SHARE_OF_TOTAL * total
-            return np.where(total > 0, total, np.nan), is_in_doubt * int(Flag.SATURATED)
+            is_flagged = np.nansum(values * is_saturated, axis=0) > _SHARE_OF_TOTAL * total
+            return np.where(total > 0, total, np.nan), is_flagged * int(Flag.SATURATED)
         # After Dieterle et al., Anal. Chem. 78 (2006) 4281. What comes from the blank does not
         # follow the dilution, and nor do blanks and standards.
         usable = found.is_detected & (found.values > 0) & (found.flags & TOO_LOW == 0)

@@ -20,7 +20,7 @@ from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.model.template import Found
 from napari_gcxgc.quantify import ion_areas
-from napari_gcxgc.quantify.areas import IN_DOUBT, Areas, flags_of_words, words_of_flags
+from napari_gcxgc.quantify.areas import UNRELIABLE, Areas, flags_of_words, words_of_flags
 from napari_gcxgc.quantify.calibration import Calibration, LeftOut, Weighting, has_standards
 from napari_gcxgc.quantify.chain import Chain
 
@@ -257,5 +257,5 @@ def _trouble(standards: pd.DataFrame) -> str:
         return "Its internal standard was not found."
     if standards["ratio_check"].iloc[0] == FAILED:
         return "The ion ratios of its internal standard failed."
-    flags = int(flags_of_words(standards["flags"])[0]) & IN_DOUBT
+    flags = int(flags_of_words(standards["flags"])[0]) & UNRELIABLE
     return f"Its internal standard is flagged: {flag_words(flags)}." if flags else ""

@@ -140,8 +140,8 @@ def apply_template(
     'aligned'
     """
     fit = fit_template(analysis, template, part_of(progress, 0.0, 0.5))
-    if doubt := fit.placement.aligned.warning:
-        warned(f"{analysis.chrom.run.name}: {doubt}")
+    if warning := fit.placement.aligned.warning:
+        warned(f"{analysis.chrom.run.name}: {warning}")
     done = accepted(fit, part_of(progress, 0.5, 1.0))
     for note in (*fit.notes, *(target_notes(done.target_table()) if template.peaks else ())):
         warned(f"{analysis.chrom.run.name}: {note}")

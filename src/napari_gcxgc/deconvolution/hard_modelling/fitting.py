@@ -20,7 +20,7 @@ from napari_gcxgc.deconvolution.hard_modelling.model import (
     with_profiles,
 )
 from napari_gcxgc.deconvolution.hard_modelling.overlay import run_of
-from napari_gcxgc.deconvolution.hard_modelling.results import ROTATION_DOUBT, parts_of
+from napari_gcxgc.deconvolution.hard_modelling.results import ROTATION_SD_FACTOR, parts_of
 from napari_gcxgc.deconvolution.hard_modelling.shapes import ShapeFit, fit_shape
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.parts import Part
@@ -50,7 +50,7 @@ _SETTLED_FROM_SHARE = 0.05
 _LOOSE_PASSES, _LOOSE_DEPARTURE = 10, 0.3
 # Spectra with a higher cosine are isomers'. The rotation between them is as uncertain as this share
 # of their profiles' cosine.
-_ISOMER_COSINE, _ISOMER_DOUBT = 0.99, 0.7
+_ISOMER_COSINE, _ISOMER_SD_FACTOR = 0.99, 0.7
 # The degrees of freedom of a shape's evidence, and the log odds by which it must beat the ions'.
 _SHAPE_FREEDOM, _LEAST_LOG_ODDS = 4.0, 2.0
 # In one pass a shape sheds at most this part of its profile.
@@ -184,7 +184,7 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
         ]  # fmt: skip
         mixing, variance, changes = _rotation(model, fits, is_pair)
         areas = profiles.sum(axis=1)
-        variance += ((_ISOMER_DOUBT * shared) ** 2 @ areas / areas)[:, None]
+        variance += ((_ISOMER_SD_FACTOR * shared) ** 2 @ areas / areas)[:, None]
         ideal = np.zeros(profiles.shape)
         for j, fit in enumerate(fits):
             ideal[j, room[j] > 0] = fit.values_at(mixing[j, is_pair[j]])
@@ -204,7 +204,7 @@ def shaped(model: Model, progress: Progress) -> tuple[Model, Floats]:
         # A tail is the same share in all runs. What one has beyond that may be a neighbour's.
         areas, surplus = (model.by_run(np.add, p) for p in (model.profiles, model.profiles - ideal))
         surplus -= areas * (surplus.sum(axis=1) / areas.sum(axis=1))[:, None]
-        variance += (surplus / (areas + np.finfo(float).eps) / ROTATION_DOUBT) ** 2
+        variance += (surplus / (areas + np.finfo(float).eps) / ROTATION_SD_FACTOR) ** 2
     return model, variance
 
 

@@ -17,9 +17,9 @@ _HIDDEN_TAIL = 3.0
 # An ion that was dropped as noise may yet be there, and adds this share of its variance.
 _DROPPED_SHARE = 0.25
 # The shares' covariance takes it as known which ions are absent. Their errors are this much larger.
-ROTATION_DOUBT = 2.0
+ROTATION_SD_FACTOR = 2.0
 # The relative error of a volume, as a share of what its tallest value has lost to saturation.
-_LOSS_DOUBT = 0.15
+_LOSS_SD_FACTOR = 0.15
 # A baseline is reported from this many times the sum of squares that noise would give it.
 _BASELINE_GAIN = 4.0
 
@@ -32,9 +32,9 @@ def parts_of(model: Model, data: Weighted, rotation_variance: Floats) -> list[Pa
     totals, lost = np.abs(spectra[:count]).sum(axis=1), losses(model).max(axis=1)
     relative_sd = np.sqrt(
         noise / np.maximum(totals**2, noise)
-        + ROTATION_DOUBT**2 * rotation_variance
+        + ROTATION_SD_FACTOR**2 * rotation_variance
         + np.minimum(_HIDDEN_TAIL / model.profiles.max(axis=1), 1) ** 2
-        + (_LOSS_DOUBT * lost) ** 2
+        + (_LOSS_SD_FACTOR * lost) ** 2
         + _LEAST_RELATIVE_SD**2
     )
     peaks = [

@@ -32,14 +32,14 @@ _FOOT_SHARE = 0.05
 _NOT_NEEDED = "not needed with peak shapes"
 
 
-def doubts_about_count(slabs: Slabs, model: Resolved) -> list[str]:
+def count_warnings(slabs: Slabs, model: Resolved) -> list[str]:
     """What the user should know before trusting a model's number of compounds."""
-    doubts = [f"Check the count: {model.fault}."] if model.fault else []
+    notes = [f"Check the count: {model.fault}."] if model.fault else []
     if slabs.rank > len(model.spectra):
-        doubts.append(
+        notes.append(
             "The data hold more than this explains: check the count, or take a smaller region."
         )
-    return doubts
+    return notes
 
 
 def resolve(

@@ -11,7 +11,7 @@ from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.layout import Layout
 from napari_gcxgc.deconvolution.mcr.als import Constraints, als
 from napari_gcxgc.deconvolution.multirun.fit import (
-    doubts_about_count,
+    count_warnings,
     purest_profiles,
     resolve,
 )
@@ -160,17 +160,17 @@ def deconvolve_runs(
         part_of(progress, 0, 0.9),
         starts_refit=not is_mcr,
     )
-    model, doubts = free, doubts_about_count(slabs, free)
+    model, notes = free, count_warnings(slabs, free)
     free_areas = stack.areas(free)
     lacks = _lacking(free_areas, blanks, absent(free_areas) if callable(absent) else absent or {})
     if lacks.any():
         model = _constrained(slabs, free, lacks[:, slabs.run].T, part_of(progress, 0.9, 1))
-        doubts += _contradicted(slabs, free, model, free_areas, lacks)
+        notes += _contradicted(slabs, free, model, free_areas, lacks)
     if not model.compounds:
-        doubts.append("The region holds no peak that stands out of the noise.")
+        notes.append("The region holds no peak that stands out of the noise.")
     elif model.shapes is None:
-        doubts.append("No common peak shapes fit, so the areas of overlapping peaks are uncertain.")
-    return _result(stack, model, free, diagnostics.dropna(axis=1, how="all"), tuple(doubts))
+        notes.append("No common peak shapes fit, so the areas of overlapping peaks are uncertain.")
+    return _result(stack, model, free, diagnostics.dropna(axis=1, how="all"), tuple(notes))
 
 
 def _stack(
@@ -258,7 +258,7 @@ def _contradicted(
 ) -> list[str]:
     """Name the compounds that are in a run after all."""
     assert slabs.run is not None
-    doubts = []
+    notes = []
     for run in np.flatnonzero(lacks.any(axis=0)):
         rows = slabs.run[slabs.slab] == run
         part = replace(slabs, x=slabs.x[rows], row_weights=slabs.row_weights[rows])
@@ -269,11 +269,11 @@ def _contradicted(
             > _CONTRADICTION_SQUARES + _SQUARES_PER_VALUE * freed * lacks[:, run].sum()
         ):
             found = free_areas.iloc[lacks[:, run], run]
-            doubts.append(
+            notes.append(
                 f"The fit drops where compound {found.idxmax()} is held absent from "
                 f"{free_areas.columns[run]}: without that constraint its area is {found.max():.4g}."
             )
-    return doubts
+    return notes
 
 
 def _has_several_peaks(slabs: Slabs, profiles: Floats, spectra: Floats) -> Bools:
@@ -294,7 +294,7 @@ def _result(
     model: Resolved,
     free: Resolved,
     diagnostics: pd.DataFrame,
-    doubts: tuple[str, ...],
+    notes: tuple[str, ...],
 ) -> JointDeconvolution:
     slabs, (profiles, spectra) = stack.slabs, model.parts()
     profiles = profiles * spectra.sum(axis=1)
@@ -331,7 +331,7 @@ def _result(
         # The constrained fit goes on from the free one, and is one that the free model allows.
         max(explained(free), explained(model)),
         model.shapes is not None,
-        doubts,
+        notes,
         stack.table(deviations * np.median(stack.durations_s)),
         stack.table(flags),
     )

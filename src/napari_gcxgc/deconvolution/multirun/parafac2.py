@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from napari_gcxgc.deconvolution.hard_modelling.overlay import Overlay
 from napari_gcxgc.deconvolution.multirun.fit import (
     FreeModel,
-    doubts_about_count,
+    count_warnings,
     purest_profiles,
     resolve,
 )
@@ -137,7 +137,7 @@ def parafac2(
         float(diagnostics["core_consistency"][diagnostics["verdict"] == "chosen"].iloc[0]),
         diagnostics,
         model.shapes is not None,
-        tuple(doubts_about_count(prepared, model)),
+        tuple(count_warnings(prepared, model)),
     )
 
 

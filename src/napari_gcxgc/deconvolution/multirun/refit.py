@@ -8,7 +8,7 @@ from napari_gcxgc.deconvolution.classification import classify, twins
 from napari_gcxgc.deconvolution.detector import SATURATED_FROM
 from napari_gcxgc.deconvolution.hard_modelling.fitting import counted, grown_to, shaped
 from napari_gcxgc.deconvolution.hard_modelling.model import Model, with_profiles
-from napari_gcxgc.deconvolution.hard_modelling.results import ROTATION_DOUBT, losses, parts_of
+from napari_gcxgc.deconvolution.hard_modelling.results import ROTATION_SD_FACTOR, losses, parts_of
 from napari_gcxgc.deconvolution.multirun.resolved import Resolved, Shaped
 from napari_gcxgc.deconvolution.multirun.slabs import Slabs
 from napari_gcxgc.deconvolution.parts import Part, Role, stacked
@@ -97,7 +97,7 @@ def _resolved(slabs: Slabs, model: Model, progress: Progress) -> Resolved:
     profiles, spectra = stacked(parts, slabs.x.shape)
     totals = np.abs(spectra).sum(axis=1, keepdims=True) + np.finfo(float).tiny
     common_sd = np.array([part.relative_sd for part in parts[: len(model)]])[:, None]
-    relative_sd = np.hypot(common_sd, ROTATION_DOUBT * np.sqrt(rotation_variance.clip(0)))
+    relative_sd = np.hypot(common_sd, ROTATION_SD_FACTOR * np.sqrt(rotation_variance.clip(0)))
     shapes = Shaped(model, _roles(slabs, parts), relative_sd, losses(model) > SATURATED_FROM)
     return Resolved((profiles * totals).T, spectra / totals, shapes)
 

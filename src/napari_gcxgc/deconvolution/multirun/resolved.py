@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.flags import doubt_about
+from napari_gcxgc.deconvolution.flags import verdict_on
 from napari_gcxgc.deconvolution.hard_modelling.model import Model
 from napari_gcxgc.deconvolution.multirun.slabs import Slabs
 from napari_gcxgc.deconvolution.parts import Part, Role
@@ -106,7 +106,7 @@ def errors_and_flags(slabs: Slabs, fit: Resolved) -> tuple[Floats, Ints]:
         present = np.flatnonzero(areas[:, run] > _DETECTED_SIGMAS * noise[:, run])
         found = [replace(parts[j], is_saturated=is_saturated[j, run]) for j in present]
         solution = Solution(slabs.data_of(run), found + parts[count:], [], None, [])
-        flags[present, run] = [doubt_about(part, solution).flags for part in found]
+        flags[present, run] = [verdict_on(part, solution).flags for part in found]
     deviations = np.hypot(noise, relative_sd * areas)
     flags[deviations < _RESOLVED_SD * areas] &= ~int(Flag.OVERLAPPED)
     return deviations, flags

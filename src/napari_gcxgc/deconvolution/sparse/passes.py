@@ -19,7 +19,7 @@ _LOST_VARIANCE = np.float32(1e20)
 _PER_OUTLIER_SIGMA = np.float32(1 / 3)
 # For the background, a residual of two standard deviations halves the weight (Cauchy), and
 # compounds are trusted to this share only.
-_CAUCHY, _COMPOUND_DOUBT = np.float32(1 / 4), np.float32(0.3)
+_CAUCHY, _COMPOUND_RELATIVE_SD = np.float32(1 / 4), np.float32(0.3)
 
 
 class Background(NamedTuple):
@@ -226,8 +226,8 @@ def _sum_for_bands(
         for j in range(work.shape[1]):
             by_cell[own, j] += work[1, j]
         for j in range(work.shape[1]):
-            doubt = _COMPOUND_DOUBT * (work[0, j] - work[3, j])
-            work[2, j] = _ONE / (work[2, j] + _CAUCHY * work[1, j] * work[1, j] + doubt * doubt)
+            sd = _COMPOUND_RELATIVE_SD * (work[0, j] - work[3, j])
+            work[2, j] = _ONE / (work[2, j] + _CAUCHY * work[1, j] * work[1, j] + sd * sd)
         knot, below = int(places[0, i]), int(places[1, i])
         late, high = np.float32(places[0, i] - knot), np.float32(places[1, i] - below)
         for up in range(2 if high else 1):

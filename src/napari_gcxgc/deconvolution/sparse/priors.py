@@ -11,7 +11,7 @@ from napari_gcxgc.deconvolution.sparse.survey import Survey
 # Shapes are learnt from the compounds of this signal-to-noise ratio, if there are so many.
 _TEACHING_SNR, _LEAST_TEACHERS = 30.0, 5
 # Until then, a shape is this many times less certain than it can become.
-_FIRST_DOUBT = 2.0
+_FIRST_SD_FACTOR = 2.0
 # Only shapes part neighbours whose root spectra have this cosine. One's first-dimension tail or
 # front could be the other, so these keep this share of their freedom.
 _ISOMER_COSINE, _ISOMER_FREEDOM = 0.97, 0.02
@@ -50,7 +50,7 @@ class UsualShape:
         self._is_form[[shape.HEIGHT, shape.CENTRE1, shape.CENTRE2]] = False
         self._is_detail = np.zeros(shape.N_PARAMETERS, dtype=bool)
         self._is_detail[[shape.LOG_FRONT1, shape.TAIL1, shape.LOG_LENGTH1]] = True
-        self._sd = self._least_sd * np.where(self._is_form, _FIRST_DOUBT, 1)
+        self._sd = self._least_sd * np.where(self._is_form, _FIRST_SD_FACTOR, 1)
 
     def learn(self, model: Model, fit: ProfileFit) -> None:
         is_clear = model.greatest(model.p / fit.noise) > _TEACHING_SNR

@@ -29,7 +29,7 @@ LEAST_WIDTH1, LEAST_WIDTH2 = 0.3, 0.5
 
 # A shape is fitted as if each scan had this error, as a share of √(height × signal), where
 # the signal is at least the second share of the height.
-_FIT_DOUBT, _FIT_FLOOR = 0.03, 0.002
+_FIT_RELATIVE_SD, _FIT_FLOOR = 0.03, 0.002
 # The share of the signal by which a profile departs from its shape is estimated in this range.
 _LEAST_DEPARTURE, _MOST_DEPARTURE = 0.007, 0.06
 # That signal counts as at least the first share of the height. Far from the shape, a profile
@@ -307,7 +307,7 @@ def _fit_shapes(
             fit.noise[start + n] = math.sqrt(noise)
             places[3, n] = p[start + n] + sums.gradient[start + n] * noise
             places[4, n] = 1 / (
-                noise + _FIT_DOUBT**2 * height * (p[start + n] + _FIT_FLOOR * height)
+                noise + _FIT_RELATIVE_SD**2 * height * (p[start + n] + _FIT_FLOOR * height)
             )
             expected += places[4, n] * noise
         misfit = max(_fit_shape(shapes[k], prior, k, count, work) - expected, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gcxgc.deconvolution.components import members_of, selective_ion
 from napari_gcxgc.deconvolution.detector import SATURATED_FROM, Detector
-from napari_gcxgc.deconvolution.flags import CUT_ABOVE_SHARE, Doubt, doubt_of
+from napari_gcxgc.deconvolution.flags import CUT_ABOVE_SHARE, Verdict, verdict_of
 from napari_gcxgc.deconvolution.noise import Noise
 from napari_gcxgc.deconvolution.parts import Part, Role
 from napari_gcxgc.deconvolution.sparse.selection import Fit
@@ -16,7 +16,7 @@ from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.spectrum import Spectrum
 
 # An ion is reported from this many standard errors, which include this share of all in that ion.
-_ION_SIGMAS, _ION_DOUBT = 2.5, 0.01
+_ION_SIGMAS, _ION_RELATIVE_SD = 2.5, 0.01
 # Two profiles are taken to correlate no more than this in one ion.
 _MOST_CORRELATION = 0.99
 # Ions too faint to report count towards the volume, as far as they are measured to the first
@@ -26,7 +26,7 @@ _FAINT_ION_SHARE, _MOST_FAINT_SHARE = 0.02, 0.5
 _DROPPED_SHARE = 0.25
 # The terms of a volume's error besides the noise, set as those of a region are: what remains for a
 # tall peak, a hidden tail times noise / height, and the factors of rotation and saturation.
-_LEAST_RELATIVE_SD, _HIDDEN_TAIL, _ROTATION_DOUBT, _LOSS_DOUBT = 0.012, 2.5, 2.0, 0.15
+_LEAST_RELATIVE_SD, _HIDDEN_TAIL, _ROTATION_SD_FACTOR, _LOSS_SD_FACTOR = 0.012, 2.5, 2.0, 0.15
 # No hidden tail holds more than this share of a volume.
 _MOST_TAIL = 0.25
 # Saturation is looked for in ions of this share of the run's tallest value.
@@ -46,9 +46,12 @@ class Results:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, traits = fit, fit.model.traits
-        noise, doubt = _marginal_variance(fit) * fit.excess, (_ION_DOUBT * fit.level) ** 2
-        self._variance = noise + doubt
-        is_kept = traits.spectra > _ION_SIGMAS * np.sqrt(noise * fit.quietness + doubt)
+        noise, systematic = (
+            _marginal_variance(fit) * fit.excess,
+            (_ION_RELATIVE_SD * fit.level) ** 2,
+        )
+        self._variance = noise + systematic
+        is_kept = traits.spectra > _ION_SIGMAS * np.sqrt(noise * fit.quietness + systematic)
         self.spectra = traits.spectra.astype(float) * is_kept
         totals = self.spectra.sum(axis=1, keepdims=True) + 1e-30
         measured = 1 / (1 + self._variance / (_FAINT_ION_SHARE * totals) ** 2)
@@ -83,7 +86,7 @@ class Results:
         given = is_other @ shares[:, group] @ squares[group]
         taken = shares[group].sum(axis=0) @ (is_other * squares)
         return float(
-            np.sqrt(self._areas[group] ** 2 @ noise + _ROTATION_DOUBT**2 * (given + taken))
+            np.sqrt(self._areas[group] ** 2 @ noise + _ROTATION_SD_FACTOR**2 * (given + taken))
         )
 
     def component(self, group: Ints, role: Role = Role.COMPOUND) -> Component:
@@ -98,17 +101,17 @@ class Results:
             self.amount_sd(group) / self.amounts[group].sum(),
             min(_HIDDEN_TAIL / snr, _MOST_TAIL),
         ]
-        relative_sd = float(np.linalg.norm([*terms, _LOSS_DOUBT * loss, _LEAST_RELATIVE_SD]))
+        relative_sd = float(np.linalg.norm([*terms, _LOSS_SD_FACTOR * loss, _LEAST_RELATIVE_SD]))
         is_kept = whole.profile > _KEPT_SHARE * whole.profile.max()
         scans, layout = scans[is_kept], fit.layout(main, scans[is_kept])
         part = Part(whole.profile[is_kept] * survey.unit, whole.spectrum, role, relative_sd)
-        doubt = Doubt(Flag(0), role.value)
+        verdict = Verdict(Flag(0), role.value)
         if part.is_compound:
             flags = {Flag.SATURATED: loss > SATURATED_FROM, Flag.CUT: self._is_cut(scans, part)}
             beneath = fit.background.bands_at(scans[part.profile.argmax()]) @ part.spectrum
             beneath /= whole.profile.max() * part.spectrum @ part.spectrum
             overlap = np.delete(fit.overlaps[main] * (self.amounts > 0), group).max(initial=0)
-            doubt = doubt_of(part, layout, flags, float(beneath), overlap, "a neighbour")
+            verdict = verdict_of(part, layout, flags, float(beneath), overlap, "a neighbour")
         # What the group has in each ion under its main component, in the units of that spectrum.
         grams = fit.sums.gram[fit.model.pairs.index[main, group]] * fit.variance[main]
         own = (grams * fit.model.traits.spectra[group]).sum(axis=0)
@@ -124,10 +127,10 @@ class Results:
             snr,
             float(survey.channels[ion]),
             selectivity,
-            doubt.note,
-            Flag.CUT in doubt.flags,
+            verdict.note,
+            Flag.CUT in verdict.flags,
             relative_sd if part.is_compound else None,
-            int(doubt.flags),
+            int(verdict.flags),
         )
 
     def _as_seen(self, scans: Ints, part: Part) -> Part:

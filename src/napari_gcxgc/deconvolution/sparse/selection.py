@@ -91,7 +91,7 @@ class Fit:
         return self.model.overlaps()
 
     @cached_property
-    def doubt(self) -> Floats:
+    def deviation(self) -> Floats:
         """The deviation of each entry, for telling valleys."""
         model = self.model
         others = np.bincount(model.scan, model.p, model.n_scans)[model.scan] - model.p
@@ -123,11 +123,11 @@ class Fit:
         return Layout(modulation - modulation[0], position - position.min())
 
     def labels(
-        self, k: int, scans: Ints, profile: Floats, doubt: Floats, depth: float = VALLEY_SHARE
+        self, k: int, scans: Ints, profile: Floats, deviation: Floats, depth: float = VALLEY_SHARE
     ) -> Ints:
         """Number the peaks of a profile that lies round compound k."""
         sigma = max(np.exp(self.model.traits.shapes[k, LOG_WIDTH2]), self.survey.sigma2)
-        return peak_labels(profile, doubt, self.layout(k, scans), sigma, depth)
+        return peak_labels(profile, deviation, self.layout(k, scans), sigma, depth)
 
     def side_by_side(self, k: int, other: int) -> tuple[Ints, Floats]:
         """Return the scans of two compounds, and there their profiles and the larger noise."""
@@ -204,11 +204,11 @@ def second_peaks(fit: Fit) -> tuple[Ints, Ints, Bools]:
     Returns the compound and the top entry of each further peak, and which entries those hold.
     """
     model, shape = fit.model, fit.profiles.shape
-    excess = model.p - 1.5 * shape - _SECOND_PEAK_SIGMAS * fit.doubt
+    excess = model.p - 1.5 * shape - _SECOND_PEAK_SIGMAS * fit.deviation
     owners, tops, is_parted = [], [], np.zeros(model.p.size, dtype=bool)
     for k in np.flatnonzero(model.greatest(excess) > 0).tolist():
         span = model.span(k)
-        labels = fit.labels(k, model.scan[span], model.p[span], fit.doubt[span])
+        labels = fit.labels(k, model.scan[span], model.p[span], fit.deviation[span])
         own = labels[shape[span].argmax()]
         for label in set(labels.tolist()) - {own}:
             owners.append(k)

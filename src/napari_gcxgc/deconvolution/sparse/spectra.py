@@ -20,7 +20,7 @@ from napari_gcxgc.numerics.compiling import summing_kernel
 _ION_SIGMAS = np.float32(2.0)
 _SWEEPS = 8
 # An ion of a given spectrum is known to the first share of itself and the second of the base peak.
-_GIVEN_DOUBT, _GIVEN_FLOOR = 0.1, 0.001
+_GIVEN_RELATIVE_SD, _GIVEN_FLOOR = 0.1, 0.001
 # An ion may be empty if it lies within this many standard errors of the lowest.
 _EMPTY_SIGMAS = np.float32(1.5)
 # Any one ion can be emptied, so the bound is in doubt by as much as the two spectra share. Each so
@@ -30,7 +30,7 @@ _EMPTY_IONS, _PER_TELLING = 2.0, np.float32(1 / 10**2)
 # The two estimates of a share disagree from this many standard errors.
 _DISAGREE_SIGMAS = 3.0
 # The error of an ion that no averaging lessens, as a share of all the signal in it.
-_ION_DOUBT = np.float32(0.01)
+_ION_RELATIVE_SD = np.float32(0.01)
 # Several neighbours claim one departure from a shape, so each takes only this much of its share.
 _STEP = 0.7
 # No share is larger than this at once, nor more in doubt.
@@ -41,8 +41,8 @@ def fit_spectra(model: Model, sums: SpectrumSums) -> None:
     """Fit each spectrum in turn to what the others leave. `sums.gradient` follows."""
     change = np.zeros(sums.gram.shape[1], dtype=np.float32)
     given = model.traits.given
-    doubt = _GIVEN_DOUBT * given + _GIVEN_FLOOR * given.max(axis=1, keepdims=True)
-    precision = np.divide(1, doubt**2, out=np.zeros_like(given), where=doubt > 0)
+    sd = _GIVEN_RELATIVE_SD * given + _GIVEN_FLOOR * given.max(axis=1, keepdims=True)
+    precision = np.divide(1, sd**2, out=np.zeros_like(given), where=sd > 0)
     _sweep(model.pairs, sums, given, precision, change, model.traits.spectra)
 
 
@@ -115,7 +115,7 @@ def _rotate(
         for j in range(channels):
             inverse = np.float32(1) / (sums.gram[k + 1, j] + tiny)
             work[0, j] = spectra[k, j] + sums.gradient[k, j] * inverse
-            work[1, j] = math.sqrt(inverse + (_ION_DOUBT * sums.level[k, j] * inverse) ** 2)
+            work[1, j] = math.sqrt(inverse + (_ION_RELATIVE_SD * sums.level[k, j] * inverse) ** 2)
         for taker in pairs.neighbour[pairs.start[k] : pairs.start[k + 1]]:
             most = np.float32(1e9)
             for j in range(channels):
@@ -135,8 +135,8 @@ def _rotate(
                 is_empty = own - most * size < _EMPTY_SIGMAS
                 empty += min(size * size * _PER_TELLING, np.float32(1)) if is_empty else zero
                 shared += min(spectra[taker, j], spectra[k, j])
-            doubt = shared * max(math.exp(-empty / _EMPTY_IONS), min(float(most), 1.0))
-            bound_precision = 1 / (1 / weight + doubt**2)
+            sd = shared * max(math.exp(-empty / _EMPTY_IONS), min(float(most), 1.0))
+            bound_precision = 1 / (1 / weight + sd**2)
             by_shape, precision = fit.share[taker, k], fit.precision[taker, k]
             share, variance = by_shape, 1 / (precision + 1e-300)
             if most - by_shape < _DISAGREE_SIGMAS * math.sqrt(variance + 1 / bound_precision):

@@ -155,8 +155,8 @@ class Inspector(Box):
         volume = volume_text(peak["volume"], peak["volume_sd"])
         name = f", {peak['name']}" if peak["name"] else ""
         self.about.say(f"{noun.capitalize()} {peak['id']}{name}: volume {volume}")
-        doubts = (peak["flags"] and f"Flagged: {peak['flags']}", peak.get("warning"))
-        self.flags.say(". ".join(filter(None, doubts)), is_problem=True)
+        warnings = (peak["flags"] and f"Flagged: {peak['flags']}", peak.get("warning"))
+        self.flags.say(". ".join(filter(None, warnings)), is_problem=True)
 
     def _read_traces(self, document: Document, profile: Profile, spectrum: Spectrum) -> None:
         chrom: Any = document.chrom

@@ -55,9 +55,9 @@ _LEAST_READABLE_PX = 120
 
 
 def _pair_table(resolution: "Resolution", pairs: pd.DataFrame) -> pd.DataFrame:
-    doubted = set(resolution.peaks.ids[marks.is_overlapped(resolution.peaks)].tolist())
+    flagged = set(resolution.peaks.ids[marks.is_overlapped(resolution.peaks)].tolist())
     both = pairs[_PAIR].to_numpy().tolist()
-    names = [", ".join(str(peak_id) for peak_id in pair if peak_id in doubted) for pair in both]
+    names = [", ".join(str(peak_id) for peak_id in pair if peak_id in flagged) for pair in both]
     return pairs.assign(rs=pairs["valley_to_peak"], overlapped=names)[list(_COLUMNS)]
 
 

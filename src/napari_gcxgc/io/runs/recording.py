@@ -86,16 +86,16 @@ class Recording:
         reason = f"has no {what} {self.settings.signal!r}" if wanted else f"has several {what}s"
         raise MissingSettings(self.path.name, reason, ["signal"], {"signal": offered})
 
-    def choose_function(self, described: list[str], main: int, doubt: str = "") -> int:
+    def choose_function(self, described: list[str], main: int, ambiguity: str = "") -> int:
         """Return the place of the scan function that the settings name, or else `main`.
 
-        With a `doubt`, the user must choose.
+        With a `ambiguity`, the user must choose.
         """
         wanted, numbers = self.settings.function, range(1, len(described) + 1)
         self.functions = tuple(f"{n}: {words}" for n, words in zip(numbers, described, strict=True))
         listed = "; ".join(self.functions[:_LISTED_FUNCTIONS])
-        if wanted not in numbers and (wanted or doubt):
-            reason = f"has no scan function {wanted}" if wanted else doubt
+        if wanted not in numbers and (wanted or ambiguity):
+            reason = f"has no scan function {wanted}" if wanted else ambiguity
             raise MissingSettings.of_function(self.path.name, reason, self.functions)
         self.function = wanted or main + 1
         if not wanted:

@@ -96,7 +96,7 @@ def _parse(file: Path, progress: Progress) -> Library:
         cause = f" First problem: {problems[0]}" if problems else ""
         raise GcxgcError(f"{file.name}: holds no spectrum in MSP form.{cause}")
     arrays = np.array(offsets), np.frombuffer(mz), np.frombuffer(intensity)
-    notes = (decoder.doubt,) if decoder.doubt else ()
+    notes = (decoder.warning,) if decoder.warning else ()
     return Library(names, headers, *arrays, file.name, tuple(problems), notes)
 
 

@@ -119,9 +119,9 @@ def _no_runs(volumes: pd.DataFrame, sheet: Sheet) -> list[str]:
         for title in labelled
         if any(np.allclose(volumes[title], s, 0.01, 0, equal_nan=True) for s in statistics)
     ]
-    doubtful = [title for title in volumes if title in labelled or fits(title, _DESCRIPTION)]
-    if doubtful := [title for title in doubtful if title not in summaries]:
-        sheet.warn(f"{listed(doubtful)} count as runs. If they are none, remove these columns.")
+    suspect = [title for title in volumes if title in labelled or fits(title, _DESCRIPTION)]
+    if suspect := [title for title in suspect if title not in summaries]:
+        sheet.warn(f"{listed(suspect)} count as runs. If they are none, remove these columns.")
     return [*times, *summaries]
 
 

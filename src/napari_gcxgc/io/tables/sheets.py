@@ -212,8 +212,8 @@ def _from_text(file: Path, is_key: Callable[[str], bool]) -> Sheet | None:
     if (position := _header_position((cells for _, cells in rows), is_key)) is None:
         return None
     sheet = _below(file.name, rows[position:], separator)
-    if decoder.doubt:
-        sheet.warn(decoder.doubt)
+    if decoder.warning:
+        sheet.warn(decoder.warning)
     return sheet
 
 

@@ -268,8 +268,8 @@ def _common_period(runs: Sequence[Measured]) -> tuple[float | None, tuple[str, .
         return None, ()
     agreeing = (periods_s[np.abs(periods_s / own_s - 1) <= _SAME_PERIOD] for own_s in periods_s)
     period_s = float(median_low(max(agreeing, key=lambda same_s: same_s.size).tolist()))
-    doubt = f"The period of {period_s:.6g} s is a weak estimate. Give it if you know it."
-    return period_s, () if sure_s else (doubt,)
+    warning = f"The period of {period_s:.6g} s is a weak estimate. Give it if you know it."
+    return period_s, () if sure_s else (warning,)
 
 
 def _nothing_to_study(found: Sequence[Measured | Failure]) -> GcxgcError:

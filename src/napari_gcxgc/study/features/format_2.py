@@ -64,11 +64,11 @@ class Format2Responses(Responses):
             )
             pairs["concentrations"] = both["concentration_x"], both["concentration_y"]
         changed = [what for what, p in pairs.items() if not np.allclose(*p, _SAME, equal_nan=True)]
-        doubt = (
+        warning = (
             f"Its {' and '.join(changed)} follow the rules of an earlier release, and may be "
             "wrong: today's give others. Recompute the study to get them."
         )
-        return [doubt] if changed else []
+        return [warning] if changed else []
 
     def _has(self, *roles: Role) -> Bools:
         given = self.design.roles if self.design else pd.Series(dtype=str)

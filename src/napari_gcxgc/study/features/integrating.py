@@ -160,14 +160,14 @@ def filled(
     )
     volumes[is_missing] = ions[is_missing] = np.nan
     is_slight = volumes < _MATTERING_SHARE * _usual(volumes, is_detected)
-    is_in_doubt = (marks == SHARED) | ((marks == OVERLAPPED) & ~is_slight)
+    is_flagged = (marks == SHARED) | ((marks == OVERLAPPED) & ~is_slight)
     return replace(
         table,
         volumes=volumes,
         heights=np.where(is_detected, table.heights, volumes * table.height_per_volume[:, None]),
         marks=marks.astype(np.int8),
         ion_volumes=None if table.quantifier_mz is None else ions,
-        flags=flags | own_flags | is_in_doubt * int(Flag.OVERLAPPED),
+        flags=flags | own_flags | is_flagged * int(Flag.OVERLAPPED),
     )
 
 

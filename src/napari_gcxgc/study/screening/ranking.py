@@ -12,7 +12,7 @@ from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.settings.screening import ScreenSettings
-from napari_gcxgc.quantify.areas import IN_DOUBT, flags_of_words
+from napari_gcxgc.quantify.areas import UNRELIABLE, flags_of_words
 from napari_gcxgc.study.features.limits import lowered, upper_limits
 from napari_gcxgc.study.screening import statistics
 from napari_gcxgc.study.screening.data import Course, StudyValues, arrange, column_name
@@ -65,8 +65,8 @@ class Screening:
         untested = len(self.table) - tested
         marks = self.table.get("filtered_by", pd.Series(dtype=str)).fillna("")
         filtered = int(((marks != "") & self.table["discovery"]).sum())
-        is_in_doubt = flags_of_words(self.table["flags"]) & IN_DOUBT > 0
-        flagged = int((is_in_doubt & self.table["discovery"]).sum())
+        is_flagged = flags_of_words(self.table["flags"]) & UNRELIABLE > 0
+        flagged = int((is_flagged & self.table["discovery"]).sum())
         return (
             f"{int(self.table['discovery'].sum())} of {tested} features are discoveries at a "
             f"false discovery rate of {100 * self.settings.fdr:g} %."

@@ -57,7 +57,7 @@ class LadderPanel(Panel):
         if ladder.is_usable:
             beyond = int(curated.table["ri_extrapolated"].sum())
             said = f"Each peak has an index. {beyond} lie beyond the ladder and are flagged."
-            self.note.say(" ".join([said, *ladder.notes]), is_problem=bool(ladder.doubts))
+            self.note.say(" ".join([said, *ladder.notes]), is_problem=bool(ladder.warnings))
         else:
             self.note.say(_HOW)
         if self.has_changed(ladder):

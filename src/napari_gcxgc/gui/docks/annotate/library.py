@@ -223,9 +223,9 @@ class LibraryPanel(Panel):
             if added is None:
                 self.dock.say(f"{path.name}: NIST's program has opened it.")
                 return
-            doubts = (*added.notes, *added.problems)
-            report = self.dock.complain if doubts else self.dock.say
-            report(f"{added.source}: {len(added)} spectra. {summary(doubts, 3)}")
+            warnings = (*added.notes, *added.problems)
+            report = self.dock.complain if warnings else self.dock.say
+            report(f"{added.source}: {len(added)} spectra. {summary(warnings, 3)}")
 
         self._wants_program = path.is_dir()
         self.dock.refresh_soon()

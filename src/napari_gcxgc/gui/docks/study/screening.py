@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 RANKED, LOADINGS = "Ranked features", "PCA loadings"
 
 _SCREENING, _PLOTTING = "Screening", "Plotting the feature"
-_DISCOVERY, _DOUBTFUL, _UP, _DOWN = "#ff4fd8", "#ffffff", "#ff5a4d", "#4dc3ff"
+_DISCOVERY, _OTHER, _UP, _DOWN = "#ff4fd8", "#ffffff", "#ff5a4d", "#4dc3ff"
 _MOST_LABELS, _MOST_IN_LEGEND = 30, 6
 _PICK_RADIUS_PX = 10
 _KINDS = {
@@ -195,7 +195,7 @@ class ScreeningPanel(AnalysisPanel):
                 RANKED,
                 top["rt1_min"],
                 top["rt2_s"],
-                color=np.where(top["discovery"], _DISCOVERY, _DOUBTFUL).tolist(),
+                color=np.where(top["discovery"], _DISCOVERY, _OTHER).tolist(),
                 size_px=11,
                 symbol="diamond",
                 labels=[f"#{rank}" if rank <= _MOST_LABELS else "" for rank in top["rank"]],

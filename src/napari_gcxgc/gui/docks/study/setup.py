@@ -215,9 +215,9 @@ class SetupPanel(Box):
         notes["Template"].say(self.template.name if self.template else "none")
         notes["Library"].say(", ".join(path.name for path in self.libraries) or "none")
         ladder = self.ladder
-        doubts = " ".join(ladder.notes) if ladder else ""
+        warnings = " ".join(ladder.notes) if ladder else ""
         notes["Ladder"].say(
-            f"{len(ladder.indices)} standards. {doubts}".strip(". ") if ladder else "none"
+            f"{len(ladder.indices)} standards. {warnings}".strip(". ") if ladder else "none"
         )
         notes["Results"].say(self.folder.name if self.folder else "not chosen yet")
         self._hint.say(

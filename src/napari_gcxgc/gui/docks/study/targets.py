@@ -20,7 +20,7 @@ from napari_gcxgc.gui.widgets.controls import (
 from napari_gcxgc.gui.widgets.target_views import CalibrationPlot, Cell, CellTable, TracePlots
 from napari_gcxgc.model.review import Integration, Limits, Review, Traces
 from napari_gcxgc.model.template import Found
-from napari_gcxgc.quantify.areas import IN_DOUBT, flags_of_words
+from napari_gcxgc.quantify.areas import UNRELIABLE, flags_of_words
 
 if TYPE_CHECKING:
     from napari_gcxgc.study.result import Study
@@ -183,7 +183,7 @@ def _number(value: float) -> str:
 
 def _colour(own: Any, flags: int, review: Review) -> str:
     name, run = own["name"], own["run"]
-    if flags & IN_DOUBT or own["status"] == Found.NOT_MEASURED:
+    if flags & UNRELIABLE or own["status"] == Found.NOT_MEASURED:
         return PROBLEM
     if review.correction(run, name) or run in review.left_out.get(name, ()):
         return _BY_HAND

@@ -145,8 +145,8 @@ def _read_ms(file: NetcdfFile, recording: Recording, progress: Progress) -> Run:
 
 def _lacks_ions(total: Floats, points: Points) -> bool:
     """Tell from a few scans whether a stored TIC stops early, or has overflowed."""
-    doubtful = np.flatnonzero((total <= 0) & (points.count > 0))
-    for scan in doubtful[:: 1 + doubtful.size // _CHECKED_SCANS].tolist():
+    suspect = np.flatnonzero((total <= 0) & (points.count > 0))
+    for scan in suspect[:: 1 + suspect.size // _CHECKED_SCANS].tolist():
         intensity = points.block(scan, scan + 1).intensity
         if intensity.sum() > max(1, 0.5 * np.abs(intensity).sum()):
             return True

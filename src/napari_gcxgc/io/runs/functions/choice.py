@@ -43,7 +43,7 @@ class Mark(NamedTuple):
 class _Function:
     scans: Ints
     mark: Mark
-    doubt: str = ""
+    ambiguity: str = ""
 
 
 def scans_to_read(
@@ -70,10 +70,12 @@ def scans_to_read(
     functions = [part for each in marked for part in _split(each, times_s, signal, ions)]
     if len(functions) == 1:
         return slice(None)
-    doubt = next((function.doubt for function in functions if function.doubt), "")
+    ambiguity = next((function.ambiguity for function in functions if function.ambiguity), "")
     described = [_described(function, signal) for function in functions]
-    scans = functions[recording.choose_function(described, _main(functions, signal), doubt)].scans
-    if any(function.doubt == _UNSAFE for function in functions):
+    scans = functions[
+        recording.choose_function(described, _main(functions, signal), ambiguity)
+    ].scans
+    if any(function.ambiguity == _UNSAFE for function in functions):
         recording.notes.append("Its scan functions may be mixed up in places. Check the map.")
     if (pauses_s := np.diff(times_s[scans])[np.diff(scans) > 1]).size:
         recording.pause_s = float(np.median(pauses_s))
@@ -106,8 +108,10 @@ def _stored_in_turn(times_s: Floats, is_ms: bool) -> list[_Function]:
         pieces = np.split(scans, cuts)
         latest_start_s = max(times_s[piece[0]] for piece in pieces)
         if all(p.size >= _LEAST_SCANS and times_s[p[p.size // 2]] > latest_start_s for p in pieces):
-            doubt = f"time runs backwards after point {cuts[0]}: it holds several runs or functions"
-            return [_Function(piece, Mark(), "" if is_ms else doubt) for piece in pieces]
+            ambiguity = (
+                f"time runs backwards after point {cuts[0]}: it holds several runs or functions"
+            )
+            return [_Function(piece, Mark(), "" if is_ms else ambiguity) for piece in pieces]
     return [_Function(scans, Mark())]
 
 
@@ -119,7 +123,7 @@ def _split(
     pattern = find_pattern(times_s[own], signal[own], None if ions is None else ions[own])
     if pattern is None:
         return [function]
-    doubt = function.doubt if pattern.is_sure else _UNSAFE
+    ambiguity = function.ambiguity if pattern.is_sure else _UNSAFE
     labels = np.unique(pattern.labels[pattern.labels >= 0])
     parts = [function.scans[pattern.labels == label] for label in labels]
     widths = [1.0 if ions is None else float(np.median(ions[part])) for part in parts]
@@ -130,7 +134,7 @@ def _split(
         if ions is not None and 2 * width <= max(widths) and np.mean(ions[part] == width) > 0.5:
             mark = mark._replace(kind=Kind.SELECTED_IONS)
         rank = (part.size < 0.6 * most, mark.kind, -np.median(signal[part]), -signal[part].mean())
-        ranked.append((rank, _Function(part, mark, doubt)))
+        ranked.append((rank, _Function(part, mark, ambiguity)))
     found = [part for _, part in sorted(ranked, key=lambda pair: pair[0])]
     if depth + 1 == _MOST_SPLITS:
         return found
