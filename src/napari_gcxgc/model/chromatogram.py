@@ -30,15 +30,15 @@ def times_at(rt1_min: ArrayLike, rt2_s: ArrayLike, period_s: float, phase_s: flo
     return phase_s + modulation * period_s + np.asarray(rt2_s)
 
 
-def fold_offset(offset: ArrayLike, period: float) -> tuple[Floats, Floats]:
+def fold_offset(offset: Floats, period: float) -> tuple[Floats, Floats]:
     """Split offsets into the nearest number of periods and the rest, in seconds or in scans."""
-    modulations = np.rint(np.divide(offset, period))
+    modulations = np.rint(offset / period)
     return modulations, offset - modulations * period
 
 
-def apex_times_s(time_s: ArrayLike, turn_s: ArrayLike, period_s: float) -> Floats:
+def apex_times_s(time_s: Floats, turn_s: Floats, period_s: float) -> Floats:
     """Return the times nearest to `time_s` that lie whole periods from `turn_s`."""
-    return time_s + fold_offset(np.subtract(turn_s, time_s), period_s)[1]
+    return time_s + fold_offset(turn_s - time_s, period_s)[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,7 +114,7 @@ def signal_traces(
     """Return the traces of a target without ions: the detected signal, and its peak's part."""
     trace, period_s = peaks.trace, peaks.period_s
     sigmas_s = np.array([widths_s[0] or period_s, widths_s[1] or trace.sigma2_s])
-    centre_s = apex_times_s(place_s[0], place_s[1], period_s)
+    centre_s = float(apex_times_s(place_s[0], place_s[1], period_s))
     reach_s = _SHOWN_SIGMAS * sigmas_s + [period_s, 0]
     near = slice(
         *trace.times_s.searchsorted(

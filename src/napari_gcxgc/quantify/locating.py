@@ -23,7 +23,7 @@ from napari_gcxgc.quantify.ion_fit import (
 from napari_gcxgc.quantify.ion_maps import IonMaps, IonReader, refusal
 from napari_gcxgc.registration.displacement import reach_s
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets
 
 # Without an alignment, a target is looked for this many reaches away.
 _UNALIGNED_REACHES = 2.5
@@ -132,8 +132,8 @@ def holder(peak: NamedPeak, found: Located, run: PeakList, period_s: float) -> t
 
 def apart_s(places_s: Floats, place_s: Floats, period_s: float) -> Floats:
     """Return how much later some places are than one, in each dimension."""
-    second_s = wrapped(places_s[..., 1] - place_s[1], period_s)
-    return np.stack([places_s[..., 0] - place_s[0] - second_s, second_s], axis=-1)
+    later_s = places_s - place_s
+    return np.stack(retention_offsets(later_s[..., 0], later_s[..., 1], period_s), axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +209,7 @@ class _Search:
     ) -> Located:
         period_s, usual, reach = self._period_s, self._usual(own, place_s), self._reach_s(own)
         furthest_s = reach * reaches
-        centre_s = apex_times_s(place_s[0], place_s[1], period_s)
+        centre_s = float(apex_times_s(place_s[0], place_s[1], period_s))
         expected_s = np.array([place_s[0] - centre_s, 0.0])
         size_s = furthest_s + usual.widths_s * _MAP_SIGMAS
         size_s[1] += abs(usual.mean[DRIFT]) * _NEIGHBOUR_SIGMAS * usual.widths_s[0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets
 
 # In summed standard deviations of the two peaks. Further away, a neighbour adds nothing.
 _NEIGHBOUR_WIDTHS = 4.0
@@ -18,8 +18,7 @@ def widths_apart(
 
     Places are given as in `registration.warp`.
     """
-    second_s = wrapped(turn_s - turn_s[row], period_s)
-    first_s = time_s - time_s[row] - second_s
+    first_s, second_s = retention_offsets(time_s - time_s[row], turn_s - turn_s[row], period_s)
     apart = np.hypot(first_s / (sigma1_s + sigma1_s[row]), second_s / (sigma2_s + sigma2_s[row]))
     apart[row] = np.inf
     return apart

@@ -11,7 +11,7 @@ from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.cow import TURN_BINS, Cow, Votes, cow, interval_shifts
 from napari_gcxgc.registration.peak_list import PeakList, unit_spectra
 from napari_gcxgc.registration.surfaces import Levels, fit_levels
-from napari_gcxgc.registration.warp import Warp, wrapped
+from napari_gcxgc.registration.warp import Warp, retention_offsets
 
 LANDMARKS = 600
 """How many of a run's highest peaks it is aligned by."""
@@ -149,8 +149,8 @@ def meets_peak_for_peak(moved: PeakList, run: PeakList, period_s: float) -> bool
     Two fuels without a compound in common still share their bands, and so beat chance.
     """
     sigma1_s, sigma2_s = _precision_s(moved, period_s)
-    second_s = wrapped(run.slice_s - moved.slice_s[:, None], period_s)
-    z1, z2 = (run.time_s - moved.time_s[:, None] - second_s) / sigma1_s, second_s / sigma2_s
+    first_s, second_s = _offsets_s(moved, run, period_s)
+    z1, z2 = first_s / sigma1_s, second_s / sigma2_s
     met, *aside = (
         np.exp(-((z1 - offset) ** 2 + z2**2).min(axis=1) / 2).sum() for offset in (0, -6, -4, 4, 6)
     )
@@ -175,8 +175,7 @@ def _candidates(ours: PeakList, theirs: PeakList, frame: _Frame, settings: Study
     limit1_s, limit2_s = settings.max_shift1_s, settings.max_shift2_s
     if limit1_s is None:
         limit1_s = max(frame.span_s / 5, 10 * period_s)
-    second_s = wrapped(theirs.slice_s - ours.slice_s[:, None], period_s)
-    first_s = theirs.time_s - ours.time_s[:, None] - second_s
+    first_s, second_s = _offsets_s(ours, theirs, period_s)
     near = np.abs(first_s) <= limit1_s + frame.sigma1_s
     if limit2_s is not None:
         near &= np.abs(second_s) <= limit2_s + frame.sigma2_s
@@ -219,6 +218,12 @@ def _search(
     found = _polish(pairs, first_s, second_s, frame, segments, settings)
     segment_s = frame.span_s / segments if segments else 0.0
     return found and replace(found, segment_s=segment_s, slack=slack)
+
+
+def _offsets_s(ours: PeakList, theirs: PeakList, period_s: float) -> tuple[Floats, Floats]:
+    """Return ours × theirs: how much later each of theirs is, in each dimension."""
+    later_s = theirs.time_s - ours.time_s[:, None], theirs.slice_s - ours.slice_s[:, None]
+    return retention_offsets(*later_s, period_s)
 
 
 def _turned_towards(pairs: _Pairs, second_s: Floats, period_s: float) -> _Pairs:

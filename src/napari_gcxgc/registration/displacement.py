@@ -14,7 +14,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.peak_list import PeakList, cosines, unit_spectra
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets, wrapped
 
 # A peak is looked for within the larger of these many scatters, and these many of its own σ.
 _REACH_SCATTERS = 4.0
@@ -178,8 +178,8 @@ def _candidates(
     limits = np.searchsorted(run.time_s[order], [moved.time_s - window_s, moved.time_s + window_s])
     theirs, ours = expand_ranges(*limits)
     theirs = order[theirs]
-    second_s = wrapped(run.slice_s[theirs] - moved.slice_s[ours], period_s)
-    offset_s = np.column_stack([run.time_s[theirs] - moved.time_s[ours] - second_s, second_s])
+    later_s = run.time_s[theirs] - moved.time_s[ours], run.slice_s[theirs] - moved.slice_s[ours]
+    offset_s = np.column_stack(retention_offsets(*later_s, period_s))
     reaches_s = other_s[theirs].clip(own_s[ours], _MOST_WIDENING * own_s[ours])
     pairs = Matches(ours, theirs, offset_s, reaches_s, np.zeros(ours.size))
     pairs = pairs.take(np.abs(offset_s[:, 0]) <= FAR_REACHES * pairs.reach_s[:, 0])

@@ -15,7 +15,7 @@ from napari_gcxgc.model.template import Aligned, Ions, Landmark, Template
 from napari_gcxgc.registration.alignment import LANDMARKS, align, meets_peak_for_peak
 from napari_gcxgc.registration.displacement import likely_offsets_s, match_by_spectra, reach_s
 from napari_gcxgc.registration.peak_list import MATCHED_IONS, PeakList
-from napari_gcxgc.registration.warp import Warp, wrapped
+from napari_gcxgc.registration.warp import Warp, retention_offsets, wrapped
 
 # In modulations and as shares of the period.
 _PIN_REACH = (40.0, 0.15)
@@ -84,8 +84,8 @@ def centres(peaks: PeakList, period_s: float, phase_s: float) -> Floats:
 
 def offsets_s(points: Floats, peaks: PeakList, period_s: float, phase_s: float) -> Floats:
     """Return dimensions × points × peaks: how much later each peak is, the short way round."""
-    second_s = wrapped(peaks.slice_s - phase_s - points[:, 1:], period_s)
-    return np.array([peaks.time_s - (60 * points[:, :1] + points[:, 1:]) - second_s, second_s])
+    later_s = peaks.time_s - (60 * points[:, :1] + points[:, 1:])
+    return np.array(retention_offsets(later_s, peaks.slice_s - phase_s - points[:, 1:], period_s))
 
 
 def rounded_ions(mz: Floats, intensity: Floats) -> Ions:

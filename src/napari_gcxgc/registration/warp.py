@@ -22,6 +22,14 @@ def wrapped(difference_s: Floats, period_s: float) -> Floats:
     return fold_offset(difference_s, period_s)[1]
 
 
+def retention_offsets(
+    time_offset_s: Floats, turn_offset_s: Floats, period_s: float
+) -> tuple[Floats, Floats]:
+    """Return the distance in each dimension between places that differ so in time and turn."""
+    second_s = wrapped(turn_offset_s, period_s)
+    return time_offset_s - second_s, second_s
+
+
 @dataclass(frozen=True, eq=False)
 class Warp:
     """How much later than in the reference a compound comes in one run.

@@ -12,7 +12,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.model.spectrum import Spectrum
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets
 from napari_gcxgc.study.batch.measuring import PackedSpectra
 from napari_gcxgc.study.features.names import TypedName
 from napari_gcxgc.study.features.table import DETECTED, FILLED, MISSING, OVERLAPPED, FeatureTable
@@ -114,8 +114,7 @@ def sigmas_from(
     centre_s: Floats, times_s: Floats, table: FeatureTable, row: int, period_s: float
 ) -> Floats:
     """Return how far scans lie from a place (`time_s`, `turn_s`), in a feature's widths."""
-    second_s = wrapped(times_s - centre_s[1], period_s)
-    first_s = times_s - centre_s[0] - second_s
+    first_s, second_s = retention_offsets(times_s - centre_s[0], times_s - centre_s[1], period_s)
     return np.hypot(
         first_s / max(table.sigma1_s[row], period_s / 2), second_s / table.sigma2_s[row]
     )

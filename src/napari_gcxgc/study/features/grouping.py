@@ -13,7 +13,7 @@ from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.settings.study import StudySettings
 from napari_gcxgc.registration.alignment import Alignment
 from napari_gcxgc.registration.peak_list import MATCHED_IONS, PeakList, cosines, unit_spectra
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets, wrapped
 
 _PASSES = 3
 _SCATTERS = 4.0
@@ -178,8 +178,8 @@ class _Features:
         near = ours.sparse_distance_matrix(theirs, _MOST_WIDENING, output_type="ndarray")
         peaks, others = near["i"], near["j"]
         features = used[others]
-        second_s = wrapped(place[1][peaks] - turn_s[others], period_s)
-        apart_s = np.column_stack([place[0][peaks] - time_s[others] - second_s, second_s])
+        later_s = place[0][peaks] - time_s[others], place[1][peaks] - turn_s[others]
+        apart_s = np.column_stack(retention_offsets(*later_s, period_s))
         typical_s = np.array(self._tolerance.typical_sigma_s)
         own_s = np.column_stack([run.sigma1_s, run.sigma2_s])[peaks]
         widening = np.sqrt(own_s * self._sigmas_s[features]) / np.where(

@@ -9,7 +9,7 @@ import numpy as np
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
 from napari_gcxgc.model.chromatogram import apex_times_s, retention_times
 from napari_gcxgc.registration.peak_list import PeakList
-from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.registration.warp import retention_offsets
 from napari_gcxgc.study.batch.measuring import PackedSpectra
 from napari_gcxgc.study.features.footprints import Footprints
 from napari_gcxgc.study.features.grouping import Groups, Tolerance
@@ -139,8 +139,7 @@ class FeatureTable:
         self, time_s: float, turn_s: float, tolerance: Tolerance, period_s: float
     ) -> Floats:
         """Return how far each feature lies from a place, in units of the tolerance."""
-        second_s = wrapped(self.turn_s - turn_s, period_s)
-        first_s = self.time_s - time_s - second_s
+        first_s, second_s = retention_offsets(self.time_s - time_s, self.turn_s - turn_s, period_s)
         return np.hypot(first_s / tolerance.reach_s[0], second_s / tolerance.reach_s[1])
 
 
