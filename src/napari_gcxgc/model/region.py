@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from napari_gcxgc.model.arrays import Bools, Floats
 from napari_gcxgc.model.errors import GcxgcError
 
-_ELLIPSE_CORNERS = 72
+ELLIPSE_CORNERS = 72
 # A triangle of this share of a shape's box is rounding.
 _ON_LINE = 1e-9
 
@@ -94,7 +94,7 @@ class Region:
         >>> gc.Region.ellipse((14.6, 15.1), (2.4, 2.9)).kind
         'ellipse'
         """
-        angle = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)
+        angle = np.linspace(0, 2 * np.pi, ELLIPSE_CORNERS, endpoint=False)
         rt1 = np.mean(rt1_min) + np.ptp(rt1_min) / 2 * np.cos(angle)
         rt2 = np.mean(rt2_s) + np.ptp(rt2_s) / 2 * np.sin(angle)
         return cls(tuple(zip(rt1, rt2, strict=True)), "ellipse", phase_s)

@@ -34,6 +34,10 @@ _FORMS = np.array(
     ]
 )
 _LOG_WIDTH_SD, _WIDEST_FACTOR = 0.2, 3.0
+# The drift is known to this share of itself, and of a second-dimension σ for each in the first.
+_DRIFT_SHARE = 0.25
+# This quantile of the absolute values of normal noise is its standard deviation.
+_ONE_SD_QUANTILE = 0.68
 # A peak is added from this many standard deviations, as noise is tried at hundreds of places.
 _LEAST_SCORE, _MOST_PEAKS = 5.0, 10
 # Shapes are wrong by these shares of the signal, and of the highest signal nearby.
@@ -58,7 +62,7 @@ class ShapePrior:
     @classmethod
     def usual(cls, sigma1_s: float, sigma2_s: float, drift: float) -> "ShapePrior":
         mean = np.r_[0.0, 0.0, np.log([sigma1_s, sigma2_s]), drift, _FORMS[0]]
-        drift_sd = 0.25 * sigma2_s / sigma1_s + 0.25 * abs(drift)
+        drift_sd = _DRIFT_SHARE * (sigma2_s / sigma1_s + abs(drift))
         sd = np.r_[sigma1_s, sigma2_s, _LOG_WIDTH_SD, _LOG_WIDTH_SD, drift_sd, _FORMS[1]]
         return cls(mean, sd)
 
@@ -217,7 +221,7 @@ def _weights(maps: IonMaps, usual: ShapePrior) -> tuple[Floats, Floats]:
     """Return each ion's noise, and one over the variance of each point."""
     values, is_valid = maps.values, maps.is_valid
     steps = np.abs(np.diff(values, 2))[:, is_valid[:, 2:] & is_valid[:, :-2]] / np.sqrt(6)
-    noise = np.quantile(steps, 0.68, axis=1) if steps.size else np.zeros(len(values))
+    noise = np.quantile(steps, _ONE_SD_QUANTILE, axis=1) if steps.size else np.zeros(len(values))
     # Where values under a threshold are not stored, most are 0, and the least one tells the noise.
     least = np.where(values > 0, values, np.inf).min(axis=(1, 2))
     least = np.where((values[:, is_valid] <= 0).any(axis=1) & np.isfinite(least), least / 3, 0.0)

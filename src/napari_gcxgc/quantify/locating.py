@@ -32,6 +32,10 @@ _NEIGHBOUR_SIGMAS, _MAP_SIGMAS, _FEWEST_MODULATIONS = 4.0, (8.0, 10.0), 8
 _POINTS_PER_SIGMA = 2.0
 _USUAL_PEAKS, _USUAL_SIGMA1_MODULATIONS = 9, 0.7
 _DETECTED_SDS = 3.0
+# A fault of the modulator counts where a peak has this share of its height.
+_FAULT_SHARE = 0.1
+# No peak is taken to be narrower than this many scans.
+_LEAST_SIGMA2_SCANS = 0.7
 # Within this share of the reach a peak with too little of a qualifier is still taken, and flagged,
 # unless it has under the second share of every one.
 _AT_THE_PLACE, _LACKING = 0.6, 0.2
@@ -44,6 +48,8 @@ _MOST_CUT, _MOST_OVERLAP = 0.03, 0.5
 # A peak takes a target's name if the target makes up the first share of it. Without a spectrum,
 # the quantifier is taken to hold the second share of the target's signal.
 _LEAST_PEAK_SHARE, _USUAL_ION_SHARE = 0.3, 0.1
+# An ion is saturated at this share of a saturated peak's top, or if so many points of a peak with
+# this signal-to-noise ratio are equal.
 _NEAR_CEILING, _CLIPPED_POINTS, _LEAST_CLIPPED_SNR = 0.75, 3, 50.0
 
 
@@ -313,7 +319,8 @@ class _Search:
         return bool(np.any(is_near & is_high & (measures.flags & Flag.SATURATED > 0)))
 
     def _faults(self, maps: IonMaps, profile: Floats) -> int:
-        times_s = (maps.centre_s + maps.first_s + maps.second_s)[profile > 0.1 * profile.max()]
+        is_tall = profile > _FAULT_SHARE * profile.max()
+        times_s = (maps.centre_s + maps.first_s + maps.second_s)[is_tall]
         return int(fault_flags(self.peaks.trace.faults, times_s[:1], times_s[-1:])[0])
 
     def _traces(self, fit: IonFit, ions: _Ions, own: Floats) -> Traces:
@@ -353,7 +360,9 @@ class _Search:
             rows = rows[listed.snr[rows] >= np.median(listed.snr)]
             columns = listed.sigma1_s, listed.sigma2_s, np.nan_to_num(self._drifts)
             shape = [float(np.median(column[rows])) for column in columns]
-        sigma2_s = max(own.peak.sigma2_s or shape[1], 0.7 * self.peaks.trace.interval_s)
+        sigma2_s = max(
+            own.peak.sigma2_s or shape[1], _LEAST_SIGMA2_SCANS * self.peaks.trace.interval_s
+        )
         return ShapePrior.usual(own.peak.sigma1_s or shape[0], sigma2_s, shape[2])
 
     def _reach_s(self, own: Sought) -> Floats:

@@ -23,6 +23,7 @@ from napari_gcxgc.quantify.areas import words_of_flags
 from napari_gcxgc.quantify.ion_areas import channel_of
 from napari_gcxgc.registration.warp import wrapped
 from napari_gcxgc.study.features.edits import sigmas_from
+from napari_gcxgc.study.features.limits import LIMIT_MARKS
 from napari_gcxgc.study.features.table import MARKS
 from napari_gcxgc.study.result import Study
 
@@ -87,7 +88,7 @@ def flag_summary(study: Study, feature_id: int) -> str:
     """Return a feature's flags and upper limits with their runs, and the filters that it fails."""
     runs = values_by_group(study, feature_id)
     words = runs["flags"].str.split("; ").explode()
-    limits = runs["mark"].map({"overlapped": "upper limit", "shared": "upper limit"}).dropna()
+    limits = runs["mark"].map(dict.fromkeys(LIMIT_MARKS, "upper limit")).dropna()
     words = pd.concat([words[words != ""], limits])
     parts = [
         f"{word} in {listed(own.index) if len(own) < 3 else f'{len(own)} of {len(runs)} runs'}"

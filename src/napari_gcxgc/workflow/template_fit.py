@@ -27,6 +27,7 @@ from napari_gcxgc.workflow.targets import placed
 from napari_gcxgc.workflow.template_names import matched_peaks
 
 SAME_PERIOD = 1e-3
+"""Two periods are one within this share."""
 
 
 @dataclass(frozen=True, eq=False)

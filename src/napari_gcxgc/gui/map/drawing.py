@@ -15,7 +15,7 @@ from napari_gcxgc.gui.map.scale import MapScale
 from napari_gcxgc.gui.map.session import MapSession
 from napari_gcxgc.gui.widgets.controls import Box, button, row
 from napari_gcxgc.model.arrays import Floats
-from napari_gcxgc.model.region import Region
+from napari_gcxgc.model.region import ELLIPSE_CORNERS, Region
 
 _HINTS = {
     "rectangle": "Drag a rectangle on the map.",
@@ -25,7 +25,6 @@ _HINTS = {
 _ADJUST_HINT = "Click a shape, then drag it or its handles. The Delete key removes it."
 _OUTLINE_PX = 1.6
 _SMALLEST_PX = 4
-_ELLIPSE_CORNERS = 72
 
 
 def region_of(shape: Floats, kind: str, scale: MapScale, phase_s: float) -> Region:
@@ -33,7 +32,7 @@ def region_of(shape: Floats, kind: str, scale: MapScale, phase_s: float) -> Regi
     corners = np.asarray(shape, dtype=np.float64)[:, -2:]
     if kind == "ellipse":
         # napari holds the box round an ellipse, which may be turned.
-        angle = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)[:, None]
+        angle = np.linspace(0, 2 * np.pi, ELLIPSE_CORNERS, endpoint=False)[:, None]
         first, second = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
         corners = corners.mean(axis=0) + first * np.cos(angle) + second * np.sin(angle)
     known: Any = kind if kind in ("rectangle", "ellipse") else "polygon"

@@ -27,10 +27,9 @@ from napari_gcxgc.study.batch.store import (
     load_measurement,
     save_measurement,
 )
+from napari_gcxgc.workflow.template_fit import SAME_PERIOD
 
 OTHER_PERIOD = "has a period of"
-
-_SAME_PERIOD = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +170,7 @@ def _at_one_period(
 
     again = {}
     for name, run in found.items():
-        if isinstance(run, Failure) or abs((run.period_s or 0) / period_s - 1) <= _SAME_PERIOD:
+        if isinstance(run, Failure) or abs((run.period_s or 0) / period_s - 1) <= SAME_PERIOD:
             continue
         if run.period_s is None or run.period_is_weak or could_be_period(run.period_s, period_s):
             again[name] = run
@@ -266,7 +265,7 @@ def _common_period(runs: Sequence[Measured]) -> tuple[float | None, tuple[str, .
     periods_s = np.array(sure_s or [run.period_s for run in runs if run.period_s])
     if periods_s.size == 0:
         return None, ()
-    agreeing = (periods_s[np.abs(periods_s / own_s - 1) <= _SAME_PERIOD] for own_s in periods_s)
+    agreeing = (periods_s[np.abs(periods_s / own_s - 1) <= SAME_PERIOD] for own_s in periods_s)
     period_s = float(median_low(max(agreeing, key=lambda same_s: same_s.size).tolist()))
     warning = f"The period of {period_s:.6g} s is a weak estimate. Give it if you know it."
     return period_s, () if sure_s else (warning,)

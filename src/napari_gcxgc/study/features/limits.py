@@ -8,7 +8,7 @@ import pandas as pd
 from napari_gcxgc.model.arrays import Bools, Floats
 
 _COLUMN = "upper_limit_in"
-_MARKS = ("overlapped", "shared")
+LIMIT_MARKS = ("overlapped", "shared")
 _BETWEEN_RUNS = "; "
 
 
@@ -17,7 +17,7 @@ def with_upper_limits(features: pd.DataFrame, marks: pd.DataFrame) -> pd.DataFra
 
     `marks` has the rows of `features` in their order, and a column a run.
     """
-    is_limit = marks.isin(_MARKS).to_numpy()
+    is_limit = marks.isin(LIMIT_MARKS).to_numpy()
     if not is_limit.any():
         return features
     names = marks.columns.to_numpy()
