@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers.planted_run import COMPOUNDS, PERIOD_S, SIGMA2_S, deconvolution, detected, peak_id
@@ -5,7 +7,7 @@ from scipy.spatial.distance import pdist
 from skimage.measure import points_in_poly
 
 from napari_gcxgc.deconvolution.accept import compound_table
-from napari_gcxgc.figures.footprints import apex_markers, footprints
+from napari_gcxgc.figures.footprints import Footprints, apex_markers, footprints
 from napari_gcxgc.figures.marks import turns
 from napari_gcxgc.model.chromatogram import retention_times
 from napari_gcxgc.model.peaks import Peaks, Peaks1D
@@ -79,3 +81,9 @@ def test_markers_grow_with_volume_and_the_filter_hides_small_ones():
     volumes = np.array([1.0, 1e2, 1e4, 1e6])
     markers = apex_markers(np.arange(8.0).reshape(4, 2), volumes, volumes > 10)
     assert markers.points[:, 0].tolist() == [2, 4, 6] and (np.diff(markers.size_px) > 0.4).all()
+
+
+def test_a_point_in_two_outlines_belongs_to_the_apex_and_not_to_the_tail():
+    peaks = SimpleNamespace(ids=np.array([1, 2]), apex_s=np.array([102.2, 114.35]), period_s=4.0)
+    stretches = np.arange(2), np.array([114.3, 114.1]), np.array([114.5, 114.6]), None
+    assert Footprints(peaks, None, None, None, stretches).peak_at(114.4) == 2

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from napari_gcxgc.figures.marks import Lines, Markers, joining, path_segments
 from napari_gcxgc.figures.peak_contours import peak_contours
 from napari_gcxgc.model.arrays import Bools, Floats, Ints
-from napari_gcxgc.model.chromatogram import Chromatogram, retention_times
+from napari_gcxgc.model.chromatogram import Chromatogram, fold_offset, retention_times
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.region import Region
@@ -50,9 +50,11 @@ class Footprints:
         """Return the id of the peak whose outline holds a time since injection."""
         rows, start_s, end_s, _ = self.stretches
         holding = np.flatnonzero((start_s <= time_s) & (time_s <= end_s))
-        # The outlines of compounds overlap.
+        # The outlines of compounds overlap, and a far tail must not win over an apex.
+        modulations, _ = fold_offset(self.peaks.apex_s[rows[holding]] - time_s, self.peaks.period_s)
         off_s = np.abs((start_s + end_s)[holding] / 2 - time_s)
-        return int(self.peaks.ids[rows[holding[off_s.argmin()]]]) if holding.size else None
+        nearest = holding[np.lexsort((off_s, np.abs(modulations)))]
+        return int(self.peaks.ids[rows[nearest[0]]]) if nearest.size else None
 
     def rings(self, ids: Sequence[int]) -> list[Floats]:
         """Return the corners of each ring of some peaks."""
