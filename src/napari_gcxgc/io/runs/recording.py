@@ -89,7 +89,7 @@ class Recording:
     def choose_function(self, described: list[str], main: int, ambiguity: str = "") -> int:
         """Return the place of the scan function that the settings name, or else `main`.
 
-        With a `ambiguity`, the user must choose.
+        With an `ambiguity`, the user must choose.
         """
         wanted, numbers = self.settings.function, range(1, len(described) + 1)
         self.functions = tuple(f"{n}: {words}" for n, words in zip(numbers, described, strict=True))

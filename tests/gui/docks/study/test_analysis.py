@@ -75,7 +75,7 @@ def test_screening_marks_the_map_and_plots_the_clicked_feature(
     assert (60 * best["rt1_min"], best["rt2_s"]) == pytest.approx(BY_GROUP, abs=0.1)
     marked = gui.marked(session, RANKED)[0]
     np.testing.assert_allclose(marked, best, atol=1e-3)
-    assert session.overlays.shown(RANKED)[1].text == "#1"
+    assert session.overlays.shown(RANKED)[1].text == "rank 1"
 
     click(OVER_TIME[0] / 60, OVER_TIME[1])
     clicked = dock.host.feature_id

@@ -44,7 +44,7 @@ _KINDS = {
     "PCA of the runs": "pca",
 }
 _COLUMNS = {
-    "rank": Column("#", "The place in the ranking. The map marks it as #1, #2 and so on."),
+    "rank": Column("Rank", "The place in the ranking."),
     "id": Column("id", "The feature's number in features.csv, and on the maps side by side."),
     "name": Column("Name", "The feature's name."),
     "fold_change": Column("Fold", "The mean of the most changed group over the control's.", ".3g"),
@@ -198,7 +198,7 @@ class ScreeningPanel(AnalysisPanel):
                 color=np.where(top["discovery"], _DISCOVERY, _OTHER).tolist(),
                 size_px=11,
                 symbol="diamond",
-                labels=[f"#{rank}" if rank <= _MOST_LABELS else "" for rank in top["rank"]],
+                labels=[f"rank {rank}" if rank <= _MOST_LABELS else "" for rank in top["rank"]],
             )
         elif self.components:
             title = self.component.value

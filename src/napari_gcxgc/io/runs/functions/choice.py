@@ -72,9 +72,8 @@ def scans_to_read(
         return slice(None)
     ambiguity = next((function.ambiguity for function in functions if function.ambiguity), "")
     described = [_described(function, signal) for function in functions]
-    scans = functions[
-        recording.choose_function(described, _main(functions, signal), ambiguity)
-    ].scans
+    chosen = recording.choose_function(described, _main(functions, signal), ambiguity)
+    scans = functions[chosen].scans
     if any(function.ambiguity == _UNSAFE for function in functions):
         recording.notes.append("Its scan functions may be mixed up in places. Check the map.")
     if (pauses_s := np.diff(times_s[scans])[np.diff(scans) > 1]).size:
