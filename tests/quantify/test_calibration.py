@@ -5,7 +5,9 @@ from scipy import stats
 
 from napari_gcxgc import GcxgcError, GcxgcWarning
 from napari_gcxgc.model.design import Design
+from napari_gcxgc.quantify.areas import Areas
 from napari_gcxgc.quantify.calibration import calibrate
+from napari_gcxgc.quantify.chain import Chain
 
 LEVELS = np.array([1.0, 2, 5, 10, 20])
 SIGNALS = np.array([12.0, 21, 54, 99, 204])
@@ -63,15 +65,17 @@ def test_a_missing_standard_narrows_the_range_and_a_falling_line_gives_nothing()
 @pytest.mark.parametrize("signals", [1000 + LEVELS, [5.0, 60, 2, 10, 70]], ids=["matrix", "noise"])
 def test_only_a_named_analyte_is_read_from_a_line_that_is_none(signals):
     responses = responses_of(signals, SIGNALS)
-    plain = calibrate(responses, design_of({"": LEVELS}))
+    design = design_of({"": LEVELS})
+    plain = Chain(Areas.of(responses), design).calibration
     read = plain.concentrations.set_index("id")
     assert read.loc[1, ["concentration", "standard_error", "lod"]].isna().all(axis=None)
     assert set(read.loc[1, "calibration_note"]) == {"does not follow the standards"}
     assert read.loc[2, "concentration"].notna().all()
-    named = calibrate(responses, design_of({"1": LEVELS}))
-    assert named.concentrations["concentration"].notna().all()
-    with pytest.warns(GcxgcWarning, match="no compound follows the standards"):
-        calibrate(responses[:1], design_of({"": LEVELS}))
+    named = Chain(Areas.of(responses), design_of({"1": LEVELS})).calibration
+    for chosen in (named, calibrate(responses, design)):
+        assert chosen.concentrations["concentration"].notna().all()
+    (note,) = Chain(Areas.of(responses[:1]), design).calibration.notes
+    assert "no compound follows the standards" in note
 
 
 def test_a_qc_is_compared_with_the_line_but_does_not_shape_it():

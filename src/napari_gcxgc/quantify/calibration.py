@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from napari_gcxgc.io.atomic import all_or_nothing
 from napari_gcxgc.io.tables.writing import write_table
@@ -27,8 +26,6 @@ CALIBRATION_FILES = ("calibration.csv", "concentrations.csv")
 _POWERS = {"none": 0, "1/x": 1, "1/x2": 2}
 # A fit is poor under the first R². Under the second, no row is taken for an unknown analyte.
 _GOOD_R2, _LEAST_R2 = 0.98, 0.5
-# The one-sided confidence at which a slope is above zero.
-_SLOPE_CONFIDENCE = 0.95
 # The limits of detection and quantitation, in residual standard deviations.
 _LOD_SDS, _LOQ_SDS = 3.3, 10.0
 
@@ -108,9 +105,8 @@ def calibrate(
         Volumes, heights or resolved areas: a row a compound, indexed by id, and a column a run.
         Runs that the design does not list are unknowns.
     design : Design
-        A plain `concentration` column gives every row a line, and concentrations to the rows that
-        follow the standards. `concentration X` calibrates the row whose id or name is X or, if
-        there is none, the rows that follow its standards closely.
+        A plain `concentration` column calibrates every row. `concentration X` calibrates the
+        row whose id or name is X or, if there is none, the rows that follow its standards.
     names : mapping of id to str, optional
         The name of each row by its id, for a design that names its analytes. None by default.
     weighting : {"none", "1/x", "1/x2"}, default "none"
@@ -134,7 +130,8 @@ def calibrate(
     [1.0, 5.0, 3.0]
     """
     check_standards(design.matched(map(str, responses.columns), warn=False))
-    found = calibrate_areas(Areas.of(responses), design, names or {}, weighting, left_out or {})
+    given = Areas.of(responses), design, names or {}, weighting, left_out or {}
+    found = calibrate_areas(*given, reads_any_line=True)
     for note in found.notes:
         warned(note)
     return found
@@ -151,7 +148,7 @@ def calibrate_areas(
 ) -> Calibration:
     """Do as `calibrate` does, without flagged standards. The notes are returned and not warned.
 
-    `reads_any_line` is the rule of format 2, by which every rising line gives concentrations.
+    With `reads_any_line` every rising line gives concentrations, as in `calibrate` and format 2.
     """
     check_weighting(weighting)
     runs, design = responses.runs, design.matched(responses.runs, warn=False)
@@ -294,8 +291,8 @@ def _fit(
     """Weighted least squares for all rows at once, each on the standards that it has.
 
     Rows that nobody has called an analyte `must_follow` the standards to be read from their line.
-    Such a row is detected in the highest standard, which adds more than the intercept, and its
-    slope passes a t-test. The matrix is the same in all standards, or only noise in them.
+    Such a row is detected in the highest standard, which adds more than the intercept, and its line
+    explains half of the variance. The matrix is the same in all standards, or only noise in them.
     """
     responses, is_standard = areas.values, in_line.any(axis=0)
     x, y, has = nominal[is_standard], responses[:, is_standard], in_line[:, is_standard]
@@ -322,8 +319,7 @@ def _fit(
         if must_follow:
             at_highest = areas.is_detected[:, is_standard] & has & (x == highest)
             follows &= at_highest.any(axis=1, keepdims=True) & (slope * highest > intercept)
-            least_slope = stdtrit(count - 2, _SLOPE_CONFIDENCE) * residual_sd / np.sqrt(spread)
-            follows &= (count == 2) | (slope > least_slope)
+            follows &= r2 >= _LEAST_R2
         found = np.where(follows, (responses - intercept) / slope, np.nan)
         leverage = np.maximum(found, least) ** power + 1 / total(1) + (found - mean_x) ** 2 / spread
         least_sd = np.where(follows, residual_sd * least ** (power / 2) / slope, np.nan)
