@@ -39,8 +39,8 @@ _RAISE, _UNSEEN, _SEEN = 0.8, 0.6, 1.27
 _CELL_SIGMAS = 0.75
 # The weight of a step to another modulation against one of σ within it, and of a level step.
 _ACROSS_WEIGHT, _LEVEL_WEIGHT = 0.3, 0.03
-# The most that a Gaussian is taken to rise in a modulation, and to exceed a cell.
-_MOST_RISE, _MOST_EXCESS = 3.0, 6.0
+# The most that a Gaussian is taken to exceed a cell.
+_MOST_EXCESS = 6.0
 # A peak that holds this share of a cell holds all of it.
 _WHOLE_SHARE = 0.999
 # Half a cell of the period is rounded down, whatever the clock's last digits.
@@ -173,7 +173,7 @@ def _flood(
                         weight *= sigma * sigma
                     elif 0 <= beside + steps[side] < size:
                         # Along a Gaussian, h(k + 1) is in proportion to h(k)² / h(k − 1).
-                        rise = min(near.surface / cells[beside + steps[side]].surface, _MOST_RISE)
+                        rise = near.surface / cells[beside + steps[side]].surface
                         weight *= _ACROSS_WEIGHT * min(near.surface * rise / here, _MOST_EXCESS)
                     tally = _add(tally, np.int64(near.first), weight * near.share)
                     if near.share < 1:
