@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from helpers.mcr import (
     BLOB,
@@ -7,6 +9,8 @@ from helpers.mcr import (
 import napari_gcxgc as gc
 from napari_gcxgc.deconvolution.accept import replace_peaks
 from napari_gcxgc.deconvolution.tiling import region_around
+from napari_gcxgc.model.flags import FitQuality, Flag
+from napari_gcxgc.peaks.editing import merge_peaks
 
 
 def test_accepting_counts_nothing_twice(chrom, peaks):
@@ -25,3 +29,11 @@ def test_accepted_compounds_bring_their_errors_and_flags(chrom, peaks):
     for quality, compound in zip(accepted.fitted.values(), result.compounds, strict=True):
         assert quality.relative_sd * compound.volume == compound.volume_sd > 0
         assert quality.flags == compound.flags
+
+
+def test_merged_compounds_keep_the_flags_of_both(chrom, peaks):
+    accepted = replace_peaks(peaks, [gc.deconvolve(chrom, BLOB)])
+    fits = FitQuality(0.1, Flag.CUT), FitQuality(0.1, Flag.SATURATED)
+    fitted = dict(zip(accepted.fitted, fits, strict=True))
+    merged, kept_id = merge_peaks(replace(accepted, fitted=fitted), list(fitted))
+    assert merged.fitted == {kept_id: FitQuality(0.1, Flag.CUT | Flag.SATURATED)}

@@ -9,6 +9,7 @@ from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.flags import Flag
 from napari_gcxgc.quantify.areas import Areas
 from napari_gcxgc.quantify.chain import Chain
+from napari_gcxgc.quantify.targets import COLUMNS, quantify_targets
 
 SIZES = np.geomspace(100, 10_000, 12)[:, None]
 LEVELS = [1, 2, 5, 10, 20]
@@ -152,3 +153,40 @@ def test_a_run_that_pqn_leaves_empty_is_named():
     assert found.normalising_notes == [
         "Left empty, with no detected feature that PQN can use: 'r3'."
     ]
+
+
+def test_what_was_weighed_in_for_the_qcs_is_not_taken_for_drift():
+    order = np.arange(21)
+    is_qc = order % 4 == 0
+    amount = np.where(is_qc, 0.8 + 0.02 * order, 1.0)
+    columns = {"role": np.where(is_qc, "qc", "sample"), "amount": amount}
+    found = chain(noisy(SIZES * amount * 0.98**order), columns, correct_drift=True)
+    values = found.normalised.values[:, 1:-1]
+    assert values / values.mean(axis=1, keepdims=True) == pytest.approx(1, abs=0.02)
+
+
+def targets(rows, design):
+    table = pd.DataFrame([COLUMNS | {"status": "found"} | row for row in rows])
+    return quantify_targets(table, design, gc.StudySettings())
+
+
+def standards(title, **columns):
+    runs = [f"r{level}" for level in LEVELS]
+    return Design(pd.DataFrame(columns, runs), pd.DataFrame({title: LEVELS}, runs, dtype=float))
+
+
+def test_a_target_that_a_standard_lacks_stays_out_of_its_line_without_a_role_too():
+    rows = [
+        {"run": f"r{n}", "name": "a", "quantifier_mz": 57, "quantifier_volume": 100.0 * n}
+        for n in LEVELS
+    ]
+    rows[3] |= {"status": "not found", "quantifier_volume": 0.0}
+    found = targets(rows, standards("", group="calibration"))
+    assert found.lines.slope[0] == pytest.approx(100)
+    assert found.notes == ("Standards left out of the line (not found): r10 for a.",)
+
+
+def test_a_concentration_for_a_name_that_two_peaks_share_is_not_dropped_in_silence():
+    rows = [{"run": f"r{n}", "name": "Xylene", "volume": 100.0 * n} for n in LEVELS * 2]
+    found = targets(rows, standards("xylene", role="standard"))
+    assert found.notes == ("Not calibrated, as several peaks have the name: Xylene.",)

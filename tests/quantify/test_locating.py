@@ -3,6 +3,8 @@ import pytest
 from helpers import labelled as sim
 
 import napari_gcxgc as gc
+from napari_gcxgc.model.flags import flag_words
+from napari_gcxgc.model.run import ArraySpectra
 from napari_gcxgc.quantify.locating import Sought, locate_targets
 
 
@@ -15,3 +17,14 @@ def test_an_analyte_is_measured_whole_beside_a_displaced_standard(first_s, secon
     found = locate_targets(chrom, gc.detect_peaks(chrom), sought)
     assert [each.status.value for each in found] == ["found"] * 2
     assert [each.volumes[0] for each in found] == pytest.approx([300, 5000], rel=0.03)
+
+
+@pytest.mark.parametrize(("lost_s", "flags"), [((-9, 9), "outside the run"), ((2, 9), "cut")])
+def test_a_gap_in_the_recording_is_no_absence(lost_s, flags):
+    whole, apex_s = sim.run(sim.pair(3000, 5000)), 60 * sim.PLACE[0] + sim.PLACE[1]
+    kept = (whole.times < apex_s + lost_s[0]) | (whole.times > apex_s + lost_s[1])
+    spectra = ArraySpectra(whole.channels, whole.spectra(0, kept.size)[kept])
+    chrom = gc.fold(gc.Run(whole.times[kept], whole.signal[kept], spectra), sim.PERIOD_S)
+    sought = Sought(sim.TEMPLATE.peaks[0], np.array([[apex_s, apex_s]]))
+    (found,) = locate_targets(chrom, gc.detect_peaks(chrom), [sought])
+    assert (flag_words(found.flags), np.isnan(found.volumes[0])) == (flags, flags != "cut")

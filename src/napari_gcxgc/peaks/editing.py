@@ -42,6 +42,9 @@ def merge_peaks(peaks: Peaks, ids: Sequence[int]) -> tuple[Peaks, int]:
     if all(peak_id in peaks.deconvolved for peak_id in ids):
         parts = [(peaks.deconvolved[i], members.area[members.peak_id == i].sum()) for i in set(ids)]
         spectra[kept_id] = mixed(parts)
+    if fit := peaks.fitted.get(kept_id):
+        flags = np.bitwise_or.reduce([peaks.fitted.get(i, fit).flags for i in ids])
+        peaks = replace(peaks, fitted={**peaks.fitted, kept_id: replace(fit, flags=int(flags))})
     members = replace(members, peak_id=np.where(joined, kept_id, members.peak_id))
     return _with(peaks, members, spectra), kept_id
 

@@ -229,12 +229,14 @@ class Chain:
         if self._drift_obstacle:
             return np.full(ratios.values.shape, np.nan)
         usable = ratios.is_detected & (ratios.values > 0) & (ratios.flags & TOO_LOW == 0)
-        logs = np.log(np.where(usable, ratios.values, np.nan))
+        # A QC that was diluted or weighed in differently says nothing of the detector by that.
+        values = ratios.values * self._sample_factors
+        logs = np.log(np.where(usable, values, np.nan))
         for qcs in (self.is_good_qc & (self._batches == b) for b in np.unique(self._batches)):
             # A compound that most QCs miss is at its detection limit, where only noise varies.
             is_common = 2 * usable[:, qcs].sum(axis=1, keepdims=True) >= qcs.sum()
             usable[:, qcs] &= is_common & ~outliers(logs[:, qcs], order[qcs])
-        return drift_factors(ratios.values, order, self.is_good_qc, self._batches, usable)
+        return drift_factors(values, order, self.is_good_qc, self._batches, usable)
 
     @property
     def _is_relative(self) -> bool:

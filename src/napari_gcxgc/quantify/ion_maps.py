@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from napari_gcxgc.model.peaks import Peaks
 from napari_gcxgc.model.review import Traces
 from napari_gcxgc.model.run import ArraySpectra, Run
 from napari_gcxgc.model.target import Target
+from napari_gcxgc.processing.sampling import Sampling
 from napari_gcxgc.quantify.ion_areas import channel_of
 
 # The steps to which files round their masses, and how many scans are looked at to tell.
@@ -61,6 +63,10 @@ class IonReader:
     chrom: Chromatogram
     _traces: dict[tuple[float, float], Floats] = field(default_factory=dict)
 
+    @cached_property
+    def _is_missing(self) -> Bools:
+        return Sampling.of(self.chrom).missing
+
     def maps(
         self,
         ions: Sequence[tuple[float, float | None]],
@@ -80,7 +86,7 @@ class IonReader:
         scans = starts + np.arange((2 * up + 1) * size)
         times_s = clock.grid_s[0] + scans * clock.interval_s
         inside = scans.clip(0, clock.grid_s.size - 1)
-        is_valid = (scans == inside) & ~self.chrom.excluded[inside]
+        is_valid = (scans == inside) & ~self._is_missing[inside]
         values = np.stack([self._slice(ions, each) for each in times_s], axis=1)
         shape = len(scans), -1, size
         return IonMaps(

@@ -3,7 +3,7 @@
 A target table has a row for each named peak, or for each run and named peak.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -138,11 +138,11 @@ def quantify_targets(
     repeat = measured.groupby(["run", "name"]).cumcount()
     rows = pd.MultiIndex.from_arrays([measured["name"], repeat]).factorize()[0]
     chain = _chain(measured, rows, design, settings, standard)
-    calibrating = design and _calibrating(design, measured, repeat)
-    chain = replace(chain, design=calibrating, weighting=weighting)
+    shared = dict.fromkeys(measured["name"][repeat > 0])
+    calibrating = design and _calibrating(design, measured, shared)
     missed = _missed_standards(measured, calibrating) if calibrating else {}
     unwanted = {n: [*missed.get(n, ()), *(left_out or {}).get(n, ())] for n in measured["name"]}
-    chain = replace(chain, left_out=unwanted)
+    chain = replace(chain, design=calibrating, weighting=weighting, left_out=unwanted)
     cells = rows, pd.Index(chain.areas.runs).get_indexer(measured["run"])
     table = measured.drop(columns=[*_READ, "flags"], errors="ignore")
     if "flags" in measured:
@@ -164,13 +164,16 @@ def quantify_targets(
     table = table[[*table.columns.drop([*LAST_COLUMNS], "ignore"), *table.filter(LAST_COLUMNS)]]
     pairs = [f"{run} for {name}" for name, runs in missed.items() for run in runs]
     notes = [f"Standards left out of the line (not found): {listed(pairs)}."] if pairs else []
+    titles = {title.casefold() for title in design.concentrations} if design else set()
+    if unused := listed(name for name in shared if titles & {"", name.casefold()}):
+        notes.append(f"Not calibrated, as several peaks have the name: {unused}.")
     return TargetResults(table, found, (*chain.notes, *notes))
 
 
 def _missed_standards(table: pd.DataFrame, design: Design) -> dict[str, list[str]]:
     """Return by target the standards that should hold it, and in which it was not found."""
     missed: dict[str, list[str]] = {}
-    stated = design.concentrations[design.implied_roles == Role.STANDARD]
+    stated = design.concentrations[design.roles.isin([Role.STANDARD, ""])]
     for row in table[table["status"] != Found.YES.value].itertuples():
         if row.name in stated and stated[row.name].get(row.run, 0) > 0:
             missed.setdefault(row.name, []).append(row.run)
@@ -216,17 +219,17 @@ def _chain(
     return Chain(areas, design, settings, offered.take(chosen))
 
 
-def _calibrating(design: Design, table: pd.DataFrame, repeat: pd.Series) -> Design:
+def _calibrating(design: Design, table: pd.DataFrame, shared: Collection[str]) -> Design:
     """Return the design with one concentration column for each peak that it calibrates.
 
     `concentration X` belongs to the peak named X. A plain `concentration` belongs to every other
-    named peak but the internal standards.
+    named peak but the internal standards. A name that is `shared` by several peaks gets none.
     """
     design = design.only([run for run in design.runs if run in set(table["run"])])
     if not has_standards(design):
         return design
     titled = {str(analyte).casefold(): analyte for analyte in design.concentrations}
-    standards, shared = set(table["internal_standard"]), set(table["name"][repeat > 0])
+    standards = set(table["internal_standard"])
     columns = {
         name: titled.get(name.casefold(), "")
         for name in table["name"].unique()
