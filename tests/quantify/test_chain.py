@@ -183,10 +183,10 @@ def test_a_target_that_a_standard_lacks_stays_out_of_its_line_without_a_role_too
     rows[3] |= {"status": "not found", "quantifier_volume": 0.0}
     found = targets(rows, standards("", group="calibration"))
     assert found.lines.slope[0] == pytest.approx(100)
-    assert found.notes == ("Standards left out of the line (not found): r10 for a.",)
+    assert found.notes == ("Standards left out of the line (not found): 'r10 for a'.",)
 
 
 def test_a_concentration_for_a_name_that_two_peaks_share_is_not_dropped_in_silence():
     rows = [{"run": f"r{n}", "name": "Xylene", "volume": 100.0 * n} for n in LEVELS * 2]
     found = targets(rows, standards("xylene", role="standard"))
-    assert found.notes == ("Not calibrated, as several peaks have the name: Xylene.",)
+    assert found.notes == ("Not calibrated, as several peaks have the name: 'Xylene'.",)

@@ -11,8 +11,7 @@ from napari_gcxgc.model.deconvolution import Component, Deconvolution
 from napari_gcxgc.model.flags import FitQuality
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.profile import Profile
-from napari_gcxgc.model.spectrum import Spectrum
-from napari_gcxgc.model.spectrum import spectral_cosine as spectral_cosine
+from napari_gcxgc.model.spectrum import Spectrum, spectral_cosine
 from napari_gcxgc.peaks.compound_editing import Compound, exchanged
 
 # A compound replaces an earlier one at its place if the cosine of their spectra is above this.

@@ -61,11 +61,8 @@ def members_of(
     profile: Floats, times_s: Floats, durations_s: Floats, layout: Layout, snr: float
 ) -> Peaks1D:
     """Return a 1D peak for each modulation that stands out; the faint ones add to the nearest."""
-    modulation, least_share = (
-        layout.modulation,
-        max(_SLICE_SNR / max(snr, 2 * _SLICE_SNR), _SLICE_SHARE),
-    )
-    cuts = np.split(np.arange(profile.size), np.flatnonzero(np.diff(modulation)) + 1)
+    least_share = max(_SLICE_SNR / max(snr, 2 * _SLICE_SNR), _SLICE_SHARE)
+    cuts = np.split(np.arange(profile.size), np.flatnonzero(np.diff(layout.modulation)) + 1)
     heights = np.array([profile[cut].max() for cut in cuts])
     kept = np.flatnonzero(heights >= min(least_share * heights.max(), heights.max()))
     nearest = np.abs(np.arange(len(cuts))[:, None] - kept).argmin(axis=1)

@@ -37,6 +37,11 @@ _SKEW_SHARE = 0.25
 _KNOTS, _TABLE_THRESHOLDS = 256, 8.0
 
 
+def places_in_range(channels: Floats) -> Floats:
+    """Return each channel's place in the m/z range, from 0 to 1."""
+    return (channels - channels[0]) / (channels[-1] - channels[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Detector:
     """Scans × channels as they were stored, and what is known of how they were measured.
@@ -46,7 +51,7 @@ class Detector:
     stretch
         A label for each scan, which changes where scans do not follow on.
     along_range
-        Each channel's place in the m/z range, from 0 to 1.
+        The channels' `places_in_range`.
     saturation
         The share by which the tallest values may be too low.
     sweep

@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from napari_gcxgc.deconvolution.classification import classify, pooled, signal_to_noise
+from napari_gcxgc.deconvolution.detector import places_in_range
 from napari_gcxgc.deconvolution.hard_modelling.fitting import fit_shapes
 from napari_gcxgc.deconvolution.hard_modelling.selection import MOST_AT_ONCE
 from napari_gcxgc.deconvolution.layout import Layout, guess_layout
@@ -149,7 +150,7 @@ def _resolved(
             # Such peaks have no shape, and pass for noise, so only the count can part them.
             parts = plain_als(data.x, least_count, data.is_signed, settings, progress)
         elif settings.scheme == "shapes":
-            along_range = (channels - channels[0]) / (channels[-1] - channels[0])
+            along_range = places_in_range(channels)
             parts = fit_shapes(data, along_range, progress, least_count, knowledge.is_wanted)
             if not (least_count or data.is_signed):
                 parts = without_pieces(parts, data.layout, data.sigma_scans, data.quiet_variance)

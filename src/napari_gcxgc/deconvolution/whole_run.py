@@ -107,9 +107,8 @@ def _unused(settings: McrSettings) -> tuple[str, ...]:
     changed = [
         name for name in _FOR_REGIONS if getattr(settings, name) != getattr(McrSettings, name)
     ]
-    return (f"A whole run is fitted without {', '.join(changed)}, which only regions use.",) * bool(
-        changed
-    )
+    warning = f"A whole run is fitted without {', '.join(changed)}, which only regions use."
+    return (warning,) if changed else ()
 
 
 def _each_once(found: list[_Found]) -> tuple[Component, ...]:

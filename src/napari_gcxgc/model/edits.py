@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from napari_gcxgc.model.arrays import Floats
+from napari_gcxgc.model.chromatogram import times_at
 from napari_gcxgc.model.region import Region
+
+LEAST_REMAINING_SHARE = 0.1
+"""What a peak whose apex was drawn round has outside stays a peak only from this share on."""
+_POINTS_ON_LINE = 400
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,11 @@ class Line:
 
     ends: tuple[tuple[float, float], tuple[float, float]]
     phase_s: float = 0.0
+
+    def times_s(self, period_s: float) -> Floats:
+        """Return evenly spaced points of it, in seconds since injection."""
+        rt1_min, rt2_s = np.linspace(*self.ends, _POINTS_ON_LINE).T
+        return times_at(rt1_min, rt2_s, period_s, self.phase_s)
 
 
 @dataclass(frozen=True)

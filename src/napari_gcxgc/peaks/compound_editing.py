@@ -13,8 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from napari_gcxgc.model.arrays import Floats, Ints
-from napari_gcxgc.model.chromatogram import times_at
-from napari_gcxgc.model.edits import Line
+from napari_gcxgc.model.edits import LEAST_REMAINING_SHARE, Line
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.flags import FitQuality
 from napari_gcxgc.model.peaks import Peaks, Peaks1D
@@ -28,9 +27,6 @@ Value = TypeVar("Value")
 _SLICE_SHARE, _SLICE_SNR = 0.002, 2.0
 # A cut that takes off less of the volume has only grazed the foot.
 _LEAST_CUT_SHARE = 0.005
-# What a compound has outside an outline stays in the table only from this share on.
-_LEAST_REMAINING_SHARE = 0.1
-_POINTS_ON_LINE = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,15 +149,13 @@ def sides_of(peaks: Peaks, compound: Compound, region: Region) -> tuple[Compound
     nearest_s = ends_s[np.arange(times_s.size), np.abs(ends_s - times_s[:, None]).argmin(axis=1)]
     inside = region.contains(nearest_s, peaks.period_s, peaks.phase_s).astype(float)
     inside[values.argmax()] = 1.0
-    has_rest = (1 - inside) @ values >= _LEAST_REMAINING_SHARE * values.sum()
+    has_rest = (1 - inside) @ values >= LEAST_REMAINING_SHARE * values.sum()
     return _part(peaks, compound, inside), _part(peaks, compound, 1 - inside) if has_rest else None
 
 
 def compound_under(peaks: Peaks, line: Line, preferred: Collection[int] = ()) -> int:
     """Return the id of the compound with the most signal along a line, of the preferred if any."""
-    rt1_min, rt2_s = np.linspace(*line.ends, _POINTS_ON_LINE).T
-    times_s = times_at(rt1_min, rt2_s, peaks.period_s, line.phase_s)
-    signal = _signal_by_id(peaks, peaks.trace.times_s.searchsorted(times_s))
+    signal = _signal_by_id(peaks, peaks.trace.times_s.searchsorted(line.times_s(peaks.period_s)))
     if not signal:
         raise GcxgcError("The line crosses no peak.")
     return max(signal, key=lambda peak_id: (peak_id in preferred, signal[peak_id]))

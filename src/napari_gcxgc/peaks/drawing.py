@@ -5,19 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gcxgc.model.arrays import Bools, Floats, Ints, expand_ranges
-from napari_gcxgc.model.edits import Line
+from napari_gcxgc.model.edits import LEAST_REMAINING_SHARE, Line
 from napari_gcxgc.model.errors import GcxgcError
 from napari_gcxgc.model.peaks import DetectionTrace, Peaks, Peaks1D
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.peaks.editing import delete_peaks, divide_peak
 from napari_gcxgc.peaks.outlines import outlines_of
 
-# What a peak whose apex was drawn round has outside stays a peak only from this share on.
-_LEAST_REMAINING_SHARE = 0.1
 # A piece without the apex stays under this share of its height, so that it never takes the marker.
 _BELOW_APEX_SHARE = 0.999
 _SLACK_S = 1e-6
-_POINTS_ON_LINE = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +59,7 @@ def draw_peak(peaks: Peaks, released: Peaks1D, region: Region, new_id: int) -> D
     before = dict(zip(peaks.ids.tolist(), peaks.volumes, strict=True))
     for old_id in listed.peak_id.tolist():
         is_own = rest.peak_id == old_id
-        if rest.area[is_own].sum() < _LEAST_REMAINING_SHARE * max(before[old_id], own.area.sum()):
+        if rest.area[is_own].sum() < LEAST_REMAINING_SHARE * max(before[old_id], own.area.sum()):
             owners[is_own] = -old_id
         elif old_id == peak_id:
             owners[is_own] = new_id
@@ -98,9 +95,7 @@ def cut_peak(peaks: Peaks, peak_id: int, line: Line, new_id: int) -> Peaks:
 
 def peak_under(peaks: Peaks, line: Line, preferred: tuple[int, ...] = ()) -> int:
     """Return the id of the peak with the most signal along a line, of the preferred if any."""
-    trace, (rt1_min, rt2_s) = peaks.trace, np.linspace(*line.ends, _POINTS_ON_LINE).T
-    modulation = np.rint((60 * rt1_min - line.phase_s) / peaks.period_s)
-    times_s = line.phase_s + modulation * peaks.period_s + rt2_s
+    trace, times_s = peaks.trace, line.times_s(peaks.period_s)
     scans = trace.times_s.searchsorted(times_s).clip(0, trace.times_s.size - 1)
     ids = peaks.labels[scans]
     counts = np.isin(ids, preferred) if np.isin(ids, preferred).any() else ids > 0

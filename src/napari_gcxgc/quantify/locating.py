@@ -368,11 +368,7 @@ class _Search:
     def _reach_s(self, own: Sought) -> Floats:
         if own.reach_s is not None and len(self._listed):
             return own.reach_s
-        widths_s = self._usual(own, own.places_s[0]).widths_s
-        sized = replace(
-            self._listed, ids=np.zeros(1, int), sigma1_s=widths_s[:1], sigma2_s=widths_s[1:]
-        )
-        return reach_s(widths_s, sized, (0.0, 0.0), self._period_s)
+        return reach_s(self._usual(own, own.places_s[0]).widths_s, None, (0.0, 0.0), self._period_s)
 
 
 def _chosen(

@@ -2,9 +2,9 @@
 
 A warp gives each place on the map one shift. But a compound that has wrapped round spent a whole
 period longer on the second column than its neighbours on the map, so a change of flow or
-temperature moves it further. So does ageing of the column a polar compound. Such compounds keep
-their first-dimension place, and are looked for round the whole turn. A like spectrum alone could
-be an isomer's, so a distant match counts only if something else predicts its displacement.
+temperature moves it further. Ageing of the column does the same to a polar compound. Such compounds
+keep their first-dimension place, and are looked for round the whole turn. A like spectrum alone
+could be an isomer's, so a distant match counts only if something else predicts its displacement.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -71,12 +71,17 @@ class Matches:
 
 
 def reach_s(
-    sigmas_s: Floats, run: PeakList, scatter_s: tuple[float, float], period_s: float
+    sigmas_s: Floats, run: PeakList | None, scatter_s: tuple[float, float], period_s: float
 ) -> Floats:
-    """Return how far peaks of some widths may lie from their places, in each dimension."""
-    typical_s = np.median([run.sigma1_s, run.sigma2_s], axis=1) if len(run) else np.ones(2)
+    """Return how far peaks of some widths may lie from their places, in each dimension.
+
+    With a `run`, none counts as narrower than its typical peak.
+    """
+    if run is not None:
+        typical_s = np.median([run.sigma1_s, run.sigma2_s], axis=1) if len(run) else np.ones(2)
+        sigmas_s = np.maximum(typical_s, sigmas_s)
     least_s = np.multiply(scatter_s, _REACH_SCATTERS).clip((_LEAST_REACH_MODULATIONS * period_s, 0))
-    return np.maximum(np.maximum(typical_s, sigmas_s) * _REACH_SIGMAS, least_s)
+    return np.maximum(sigmas_s * _REACH_SIGMAS, least_s)
 
 
 def match_by_spectra(
@@ -114,9 +119,9 @@ def match_by_spectra(
     far = np.flatnonzero(is_far & is_allowed)
     wrap_s = _shift_per_wrap_s(reference, moved, near, pairs.ours[far], period_s)
     sure = _by_usual_reach(first, run, scatter_s, period_s)
-    surprise = _surprise(pairs.take(far), sure, moved, wrap_s, period_s)
-    cost[far] += surprise
-    is_allowed[far] = np.isfinite(surprise)
+    extra = _prediction_cost(pairs.take(far), sure, moved, wrap_s, period_s)
+    cost[far] += extra
+    is_allowed[far] = np.isfinite(extra)
     return pairs.take(is_allowed).take(_clear_winners(pairs.take(is_allowed), cost[is_allowed]))
 
 
@@ -280,7 +285,7 @@ def _shift_per_wrap_s(
     return period_s * np.array(medians)[back]
 
 
-def _surprise(
+def _prediction_cost(
     far: Matches, sure: Matches, moved: PeakList, wrap_s: Floats, period_s: float
 ) -> Floats:
     """Return each distant pair's cost under the best prediction, infinite if none is in reach.

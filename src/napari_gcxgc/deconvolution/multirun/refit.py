@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gcxgc.deconvolution.classification import classify, twins
-from napari_gcxgc.deconvolution.detector import SATURATED_FROM
+from napari_gcxgc.deconvolution.detector import SATURATED_FROM, places_in_range
 from napari_gcxgc.deconvolution.hard_modelling.fitting import counted, grown_to, shaped
 from napari_gcxgc.deconvolution.hard_modelling.model import Model, with_profiles
 from napari_gcxgc.deconvolution.hard_modelling.results import ROTATION_SD_FACTOR, losses, parts_of
@@ -36,7 +36,7 @@ def refitted(
 
     The compounds are not yet in order.
     """
-    model = counted(slabs.data, slabs.along_range, part_of(progress, 0, 0.6), start)
+    model = counted(slabs.data, places_in_range(slabs.channels), part_of(progress, 0, 0.6), start)
     if slabs.rank <= _UNCROWDED_RANK and not (model.detector.saturation or model.detector.sweep):
         model = _with_hidden(slabs, model)
     fit = _resolved(slabs, grown_to(model, n_compounds or 0), part_of(progress, 0.6, 1))

@@ -87,10 +87,6 @@ class Slabs:
         own, data = self.layout.run == run, self.data
         return replace(data, x=data.x[own], signal=data.signal[own], layout=self.layout.of_run(run))
 
-    @property
-    def along_range(self) -> Floats:
-        return (self.channels - self.channels[0]) / np.ptp(self.channels)
-
     def run_sums(self, rows: Floats) -> Floats:
         """Add up the rows of each run."""
         return np.add.reduceat(rows, np.flatnonzero(np.diff(self.layout.run, prepend=-1)))

@@ -30,7 +30,7 @@ _MOST_ROUNDS, _MOST_SETTLINGS, _ITERATIONS = 8, 3, 3
 _LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
 # Compounds whose profiles have the first cosine, or the second if their spectra are alike, get so
 # many more iterations.
-_TANGLED_COSINE, _TANGLED_ALIKE, _TANGLED_ITERATIONS = 0.15, 0.005, 6
+_CLOSE_COSINE, _CLOSE_ALIKE_COSINE, _CLUSTER_ITERATIONS = 0.15, 0.005, 6
 # A neighbour is iterated with them if it lies under them with this share of their profile.
 _LINKED_SHARE = 0.003
 # For showing progress: the share of the remaining work that is left after each round.
@@ -77,8 +77,8 @@ class Fitter:
 
     def settled(self, model: Model, progress: Progress, *, resizes: bool = True) -> Fit:
         """Fit the compounds and drop those that are not needed, until hardly any is dropped."""
-        model, count = self._untangled(model, part_of(progress, 0, 0.4)), _ITERATIONS
-        progress = part_of(progress, 0.4, 1)
+        model = self._with_clusters_refitted(model, part_of(progress, 0, 0.4))
+        progress, count = part_of(progress, 0.4, 1), _ITERATIONS
         for done in range(_MOST_SETTLINGS):
             step = part_of(progress, 1 - _PACE**done, 1 - _PACE ** (done + 1))
             fit = self.iterated(model, count, step, resizes=resizes)
@@ -94,23 +94,21 @@ class Fitter:
                 count = _ITERATIONS - 1
         return fit
 
-    def _untangled(self, model: Model, progress: Progress) -> Model:
+    def _with_clusters_refitted(self, model: Model, progress: Progress) -> Model:
         """Iterate on the clusters in which compounds overlap, which are slow to settle."""
         overlaps, norms = model.overlaps(), np.sqrt(model.total(model.p**2))
         is_linked = overlaps * norms > _LINKED_SHARE * norms[:, None]
         _, cluster = connected_components(is_linked, directed=False)
         is_alike = root_cosines(model.traits.spectra) > RELATED_COSINE
-        least = np.where(is_alike, _TANGLED_ALIKE, _TANGLED_COSINE)
+        least = np.where(is_alike, _CLOSE_ALIKE_COSINE, _CLOSE_COSINE)
         is_close = (overlaps > least).sum(axis=1) > 1
-        is_tangled = np.isin(cluster, cluster[is_close])
-        if not is_tangled.any():
+        is_slow = np.isin(cluster, cluster[is_close])
+        if not is_slow.any():
             return model
-        tangled = self.iterated(
-            model.take(is_tangled), _TANGLED_ITERATIONS, progress, resizes=False
-        )
-        normalise(tangled.model)
-        order = np.argsort(np.argsort(~is_tangled, kind="stable"))
-        return tangled.model.joined(model.take(~is_tangled)).take(order)
+        refitted = self.iterated(model.take(is_slow), _CLUSTER_ITERATIONS, progress, resizes=False)
+        normalise(refitted.model)
+        order = np.argsort(np.argsort(~is_slow, kind="stable"))
+        return refitted.model.joined(model.take(~is_slow)).take(order)
 
     def iterated(
         self, model: Model, count: int, progress: Progress, *, resizes: bool = True

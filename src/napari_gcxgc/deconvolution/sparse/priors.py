@@ -9,7 +9,7 @@ from napari_gcxgc.deconvolution.sparse.profiles import Prior, ProfileFit
 from napari_gcxgc.deconvolution.sparse.survey import Survey
 
 # Shapes are learnt from the compounds of this signal-to-noise ratio, if there are so many.
-_TEACHING_SNR, _LEAST_TEACHERS = 30.0, 5
+_CLEAR_SNR, _LEAST_CLEAR = 30.0, 5
 # Until then, a shape is this many times less certain than it can become.
 _FIRST_SD_FACTOR = 2.0
 # Only shapes part neighbours whose root spectra have this cosine. One's first-dimension tail or
@@ -53,8 +53,8 @@ class UsualShape:
         self._sd = self._least_sd * np.where(self._is_form, _FIRST_SD_FACTOR, 1)
 
     def learn(self, model: Model, fit: ProfileFit) -> None:
-        is_clear = model.greatest(model.p / fit.noise) > _TEACHING_SNR
-        if is_clear.sum() >= _LEAST_TEACHERS:
+        is_clear = model.greatest(model.p / fit.noise) > _CLEAR_SNR
+        if is_clear.sum() >= _LEAST_CLEAR:
             forms = model.traits.shapes[is_clear][:, self._is_form]
             low, middle, high = np.percentile(forms, [16, 50, 84], axis=0)
             self.mean[self._is_form] = middle

@@ -29,8 +29,8 @@ _OWN_SHARE = 0.5
 # A compound that overloads the first column has the volume of this many times σ1 slices like its
 # tallest. Its slices can have two humps, as can those that saturate the detector.
 _BROAD_SIGMAS = 4.5
-# The humps' root spectra and first-dimension courses have these cosines, and a valley is less deep.
-_HUMP_SPECTRA, _HUMP_COURSES, _HUMP_VALLEY = 0.7, 0.7, 0.45
+# The humps' root spectra and slice areas have these cosines, and a valley is less deep.
+_HUMP_SPECTRA, _HUMP_AREAS, _HUMP_VALLEY = 0.7, 0.7, 0.45
 # Where the base peak saturates, the other ions of a compound's pieces have this cosine.
 _UNSATURATED_SPECTRA = 0.85
 # What the modulator has not focused is fitted in pieces, whose root spectra have this cosine. Each
@@ -104,13 +104,13 @@ def _are_one(results: Results, small: int, large: int, likeness: float, is_tall:
         is_saturated = results.saturation_loss(scans, second) > SATURATED_FROM
         return is_saturated and differ_by_load(first, second)
     layout, share = fit.layout(large, scans), totals[small] / totals[large]
-    courses = [np.bincount(layout.modulation, row).astype(float) for row in rows[:2]]
-    is_broad = all(c.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * c.max() for c in courses)
-    if (is_broad or is_tall) and likeness > _HUMP_SPECTRA and cosine(*courses) > _HUMP_COURSES:
+    areas = [np.bincount(layout.modulation, row).astype(float) for row in rows[:2]]
+    is_broad = all(a.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * a.max() for a in areas)
+    if (is_broad or is_tall) and likeness > _HUMP_SPECTRA and cosine(*areas) > _HUMP_AREAS:
         return not fit.has_valley(small, large, share, _HUMP_VALLEY)
     is_streak = likeness > _STREAK_SPECTRA and all(
-        course.max() > _STREAK_SIGMAS * fit.survey.sigma2 * row.max()
-        for course, row in zip(courses, rows, strict=False)
+        own.max() > _STREAK_SIGMAS * fit.survey.sigma2 * row.max()
+        for own, row in zip(areas, rows, strict=False)
     )
     is_one = is_streak or is_one_compound(first, second, layout)
     return is_one and not fit.has_valley(small, large, share)

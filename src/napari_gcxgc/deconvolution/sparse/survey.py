@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.detector import FEARED_SATURATION, Detector
+from napari_gcxgc.deconvolution.detector import FEARED_SATURATION, Detector, places_in_range
 from napari_gcxgc.deconvolution.noise import Noise, lost_values, measure_noise, storage_limit
 from napari_gcxgc.deconvolution.scans import fitted_channels
 from napari_gcxgc.deconvolution.tiling import typical_widths
@@ -138,7 +138,7 @@ def survey_run(
         top,
         sigma1,
         sigma2_s / run.clock.interval_s,
-        _sweep(pieces[_SAMPLES:], _along_range(np.asarray(run.channels)[is_fitted])),
+        _sweep(pieces[_SAMPLES:], places_in_range(np.asarray(run.channels)[is_fitted])),
     )
 
 
@@ -147,10 +147,6 @@ def _spike_height(pieces: list[Floats]) -> float:
     spikes = [x[1:-1] * ((x[:-2] == 0) & (x[2:] == 0)) for x in pieces if len(x) > 2]
     heights = [np.quantile(each, 1 - _SPIKE_RATE) for each in spikes]
     return float(np.quantile(heights, _QUIET_QUANTILE)) if heights else 0.0
-
-
-def _along_range(channels: Floats) -> Floats:
-    return (channels - channels[0]) / (channels[-1] - channels[0])
 
 
 def _sweep(peaks: list[Floats], along_range: Floats) -> float:
@@ -183,7 +179,7 @@ def _sweep(peaks: list[Floats], along_range: Floats) -> float:
 
 def _without_skew(x: Floats, survey: Survey) -> None:
     """Move every channel to one moment, in place. Values that were not stored stay zero."""
-    noise, along_range = Noise(survey.terms[:3], np.ones(1), 0.0), _along_range(survey.channels)
+    noise, along_range = Noise(survey.terms[:3], np.ones(1), 0.0), places_in_range(survey.channels)
     step = max(_VALUES_PER_READ // x.shape[1], 1)
     before = x[:1].copy()
     for start in range(0, len(x), step):
