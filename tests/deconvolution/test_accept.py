@@ -7,7 +7,7 @@ from helpers.mcr import (
 )
 
 import napari_gcxgc as gc
-from napari_gcxgc.deconvolution.accept import replace_peaks
+from napari_gcxgc.deconvolution.accept import compound_table, replace_peaks
 from napari_gcxgc.deconvolution.tiling import region_around
 from napari_gcxgc.model.flags import FitQuality, Flag
 from napari_gcxgc.peaks.editing import merge_peaks
@@ -37,3 +37,13 @@ def test_merged_compounds_keep_the_flags_of_both(chrom, peaks):
     fitted = dict(zip(accepted.fitted, fits, strict=True))
     merged, kept_id = merge_peaks(replace(accepted, fitted=fitted), list(fitted))
     assert merged.fitted == {kept_id: FitQuality(0.1, Flag.CUT | Flag.SATURATED)}
+
+
+def test_a_compound_without_signal_stays_out_of_a_table_of_compounds(chrom, peaks):
+    result = gc.deconvolve(chrom, BLOB)
+    first = result.compounds[0]
+    members = replace(first.members, height=0 * first.members.height, area=0 * first.members.area)
+    empty = replace(first, profile=0 * first.profile, members=members, snr=0.0)
+    table = compound_table(peaks, result.compounds)
+    accepted = replace_peaks(table, [replace(result, compounds=(*result.compounds, empty))])
+    np.testing.assert_array_equal(accepted.volumes, table.volumes)

@@ -67,7 +67,8 @@ def _among_compounds(peaks: Peaks, result: Deconvolution) -> Peaks:
     apex_s, ids = peaks.apex_s, peaks.ids
     is_inside = result.region.contains(apex_s, result.period_s, result.phase_s)
     gone, whole, taken = set(ids[is_inside].tolist()), set(), []
-    for compound in result.compounds:
+    # A count that the data do not support leaves compounds without any signal.
+    for compound in (each for each in result.compounds if each.volume > 0):
         is_near = (compound.times_s[0] <= apex_s) & (apex_s <= compound.times_s[-1])
         twins = {
             int(ids[row])
