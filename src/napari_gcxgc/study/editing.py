@@ -13,6 +13,7 @@ from napari_gcxgc.model.errors import Cancelled, GcxgcError
 from napari_gcxgc.model.progress import Progress, no_progress
 from napari_gcxgc.model.stored import StoredTable
 from napari_gcxgc.registration.warp import wrapped
+from napari_gcxgc.study.combining import with_standard
 from napari_gcxgc.study.evidence import aligned_ion, aligned_total, nearest_ids, times_around
 from napari_gcxgc.study.features.edits import Division, Edit, Edits, is_in_part, sigmas_from
 from napari_gcxgc.study.features.names import TypedName, placed
@@ -74,7 +75,7 @@ def edit_features(
     if action == "undo":
         if not steps:
             raise GcxgcError("The study has no edit to undo.")
-        return _with_steps(study, steps[:-1]).with_design(study.design)
+        return _renewed(_with_steps(study, steps[:-1]))
     for feature_id in ids:
         if feature_id not in study.positions.index:
             raise GcxgcError(f"There is no feature {feature_id}.")
@@ -84,7 +85,7 @@ def edit_features(
     if at is not None:
         place = {"time_s": 60.0 * at[0] + at[1], "turn_s": study.phase_s + at[1]}
         edit = replace(edit, part=replace(edit.features[0], **place))  # type: ignore[arg-type]
-    return _with_step(study, _measured(study, edit, progress)).with_design(study.design)
+    return _renewed(_with_step(study, _measured(study, edit, progress)))
 
 
 def unedited(study: Study) -> Study:
@@ -97,12 +98,21 @@ def edited_like(earlier: Study, study: Study, progress: Progress) -> Study:
     if not (earlier.edits.steps and shares_runs(earlier, [run.raw for run in study.runs])):
         return study
     is_same = study.table is earlier.edits.original
+    if not is_same:
+        # No strike may fall on the standard. It is not found if it has yet to be split off.
+        with suppress(GcxgcError):
+            study = with_standard(study)
     for step in earlier.edits.steps:
         if not is_same:
             step = _found_again(earlier, study, step, progress)
         study = _with_step(study, step)
     typed = earlier.naming.typed if is_same else carried_names(earlier, study)
-    return replace(study, naming=replace(study.naming, typed=typed)).with_design(study.design)
+    return replace(study, naming=replace(study.naming, typed=typed))
+
+
+def _renewed(study: Study) -> Study:
+    """Find the internal standard among the edited features, and renew what is divided by it."""
+    return (with_standard(study) if study.standard_id else study).with_design(study.design)
 
 
 def _found_again(earlier: Study, study: Study, step: Edit, progress: Progress) -> Edit:
@@ -147,7 +157,7 @@ def _held(table: FeatureTable, ids: Sequence[int]) -> tuple[TypedName, ...]:
 
 def _measured(study: Study, edit: Edit, progress: Progress) -> Edit:
     """Return an edit that is ready for a study's table, or say why it cannot be made."""
-    if study.standard_id in edit.removed:
+    if edit.action == "strike" and study.standard_id in edit.ids:
         raise GcxgcError(f"Feature {study.standard_id} is the internal standard, and must stay.")
     if len(edit.removed) == len(study.positions):
         raise GcxgcError("That would leave the study without a feature.")

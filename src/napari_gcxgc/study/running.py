@@ -22,10 +22,7 @@ from napari_gcxgc.model.library import Library
 from napari_gcxgc.model.method import Method
 from napari_gcxgc.model.progress import Progress, no_progress, part_of
 from napari_gcxgc.model.template import Template
-from napari_gcxgc.quantify.calibration import (
-    CALIBRATION_FILES,
-    Weighting,
-)
+from napari_gcxgc.quantify.calibration import CALIBRATION_FILES, Weighting
 from napari_gcxgc.study.attaching import (
     TEMPLATE_FILES,
     had_template,
@@ -203,11 +200,14 @@ def run_study(
                     batch = with_compounds(batch, place, method, pool, part_of(step, 0, 0.6))
                     step = part_of(step, 0.6, 1)
                 study = combine(batch, place, method, pool, step, None if recompute else earlier)
-            if template is not None:
+            if template is None:
+                study = without_template(study)
+            else:
                 rows = {n: run.template_rows for n, run in batch.runs.items() if run.template_rows}
                 study = with_template(study, template, rows)
             study = replayed(earlier, study) if earlier else study
-        study = study if template else without_template(study)
+        elif template is None:
+            study = without_template(study)
         naming = Naming(
             libraries=tuple(str(Path(library).resolve()) for library in libraries),
             ladder=ladder or Ladder(),
@@ -216,8 +216,9 @@ def run_study(
         )
         naming = replace(naming, typed=names_in_tables(study)) if damage else naming
         study = replace(study, calibrate_on=calibrate_on, weighting=weighting, naming=naming)
-        study = _designed(_searched(study, loaded, part_of(progress, 0.9, 0.95)), design, earlier)
+        study = _searched(study, loaded, part_of(progress, 0.9, 0.95))
         study = edited_like(edited, study, part_of(progress, 0.95, 0.95)) if edited else study
+        study = _designed(study, design, earlier)
         progress(0.95, "Writing the tables")
         if damage:
             kept = keep_damaged(place, own)

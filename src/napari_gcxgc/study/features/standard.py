@@ -20,6 +20,7 @@ def find_standard(
     """Return the id of the feature at (rt1_min, rt2_s): of several, the one most runs have."""
     rt1_min, rt2_s = place
     distance = table.distances(rt1_min * 60 + rt2_s, phase_s + rt2_s, tolerance, period_s)
+    distance[np.isnan(table.volumes).all(axis=1)] = np.inf  # Struck out, or merged into another.
     near = np.flatnonzero(distance <= _TYPED_TOLERANCES)
     if near.size:
         share = np.mean(table.is_detected[near], axis=1)
