@@ -61,6 +61,14 @@ def test_edits_keep_the_other_ids_and_survive_another_run_and_reference(study, p
     assert undone.names[id_of(undone, "sixth")] == "mine"
 
 
+def test_a_typed_name_is_not_lost_when_every_file_has_changed(tmp_path):
+    method = METHOD.updated({"study": {"features": "peaks"}})
+    study = gc.run_study(write_run(tmp_path / "a.cdf", 1), tmp_path / "out", method)
+    gc.save_study(study.with_names({1: "mine"}))
+    again = gc.run_study(write_run(tmp_path / "a.cdf", 2), tmp_path / "out", method)
+    assert "'mine' was typed" in " ".join(again.cautions)
+
+
 def test_an_edit_whose_feature_is_gone_waits_and_spares_the_neighbour(study):
     large = id_of(study, "large")
     at = study.positions.loc[large] + np.array([0, 0.06])
@@ -99,6 +107,20 @@ def test_a_shoulder_is_split_off_in_every_run(kind, tmp_path):
         assert each.volumes.loc[part].to_dict() == pytest.approx(SHOULDERS, 0.15)
         assert each.volumes.loc[whole].tolist() == pytest.approx([6000] * 3, 0.08)
     assert again.names[part] == "shoulder"
+
+    method = method.updated({"study": {"internal_standard": (5.5, 1.68)}})
+    ratios = gc.run_study(paths[::-1], study.folder, method, workers=1)
+    assert ratios.responses().loc[part].tolist() == [1, 1, 1]
+    with pytest.raises(gc.GcxgcError, match="no internal standard at"):
+        gc.edit_features(ratios, "undo")
+
+
+def test_an_internal_standard_is_sought_among_the_features_that_edits_left(study, paths):
+    large, first = id_of(study, "large"), id_of(study, "first")
+    gc.save_study(gc.edit_features(study, "merge", [large, first]))
+    method = study.method.updated({"study": {"internal_standard": [*study.positions.loc[first]]}})
+    with pytest.raises(gc.GcxgcError, match="no internal standard at"):
+        gc.run_study(paths[:3], study.folder, method, workers=1)
 
 
 def test_edits_go_with_qcs_a_standard_and_the_exports(study, tmp_path):

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from helpers.labelled import write_sequence
 
 import napari_gcxgc as gc
 from napari_gcxgc.model.review import Integration, Limits, Review
+from napari_gcxgc.study.reporting import study_tables
 from napari_gcxgc.study.review import with_review
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gcxgc.GcxgcWarning")
@@ -59,6 +62,13 @@ def test_a_plain_concentration_calibrates_the_ion_targets_and_no_feature(study):
     assert (found.concentrations.run == "fish").sum() == 1
 
 
+def test_a_target_keeps_its_concentrations_when_its_feature_is_struck_out(study):
+    named = replace(study, naming=replace(study.naming, from_template={1: "native"}))
+    struck = gc.edit_features(named, "strike", [1])
+    found = study_tables(struck)["concentrations"].set_index("run")["concentration"]
+    assert found["fish"] == native(study, "fish").concentration
+
+
 def test_the_cautions_follow_a_correction(study):
     assert "'water': Not found: 'native'." in study.cautions
     review = Review((Integration("water", "native", WHOLE), Integration("fish", "native", None)))
@@ -82,3 +92,8 @@ def test_a_review_is_stored_replayed_and_reported(study, folder):
     assert native(again, "fish").concentration == pytest.approx(4, 0.03)
     assert pd.read_csv(folder / "out" / "target_calibration.csv").left_out[0] == "std5"
     assert "<figcaption>native: y = 0.2" in (folder / "out" / "report.html").read_text("utf-8")
+
+    (broken := folder / "broken.cdf").write_bytes(b"no run")
+    plain = gc.run_study([folder / "runs", broken], folder / "out", again.method, workers=1)
+    assert not plain.attached
+    assert plain.review == review

@@ -11,6 +11,7 @@ from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.model.run import ArraySpectra
 from napari_gcxgc.model.template import NamedPeak
 from napari_gcxgc.study.batch import applying, measuring
+from napari_gcxgc.study.review import line_figures
 
 PLACES = [(315 + 15 * (n // 2), 0.7 + 1.2 * (n % 2) + 0.5 * (n // 2 % 2)) for n in range(10)]
 ANALYTE, STANDARD, MARKER, CONTAMINANT, HUGE = 2, 3, 4, 5, 6
@@ -261,6 +262,8 @@ def test_a_plain_concentration_gives_none_to_the_matrix(gcxgc, tmp_path):
     found = table(tmp_path, "concentrations").query("run == 'r4'").set_index("id")
     assert found.concentration.dropna().to_dict() == pytest.approx({ANALYTE + 1: 3}, rel=0.02)
     assert found.calibration_note.isna().tolist() == found.concentration.notna().tolist()
+    (figure,) = line_figures(gc.open_study(tmp_path / "out"))
+    assert figure.get_label().startswith(f"feature {ANALYTE + 1}:")
 
     stored = replace(gc.open_study(tmp_path / "out"), computed_in_format=2)
     assert (

@@ -91,7 +91,7 @@ def _exported(study: Study) -> ExportedStudy:
     base_mz = pd.Series({i: s.mz[s.intensity.argmax()] for i, s in spectra.items()}, dtype=float)
     features["quantifier_mz"] = features.get("quantifier_mz", base_mz) if spectra else np.nan
     design = pd.DataFrame() if study.design is None else study.design.table
-    design = design.reindex(study.run_names, columns=["role", "group"]).fillna("")
+    design = design.reindex(study.run_names, columns=["role", "group"]).astype(object).fillna("")
     classes = {
         run: ("QC" if role == Role.QC else role) if role in NOT_SAMPLES else group or "sample"
         for run, role, group in design.itertuples()

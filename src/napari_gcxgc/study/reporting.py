@@ -47,7 +47,7 @@ _CAPTIONS = {
     "normalised as in features.csv. Flags are those of any sample. The workbook has every run's "
     "values and flags.",
     "Calibration": f"Response = intercept + slope × concentration. Up to {MOST_LINES} lines are "
-    "drawn, those of targets first.",
+    "drawn, those of targets first, and none for the features that do not follow the standards.",
     "Concentrations": "The runs that are not in the line, each multiplied by its factor: dilution "
     f"over amount. Beyond {_MOST_CONCENTRATIONS} rows, see the workbook.",
 }

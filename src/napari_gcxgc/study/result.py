@@ -31,11 +31,7 @@ from napari_gcxgc.study.features.format_2 import Format2Responses, gives_same_nu
 from napari_gcxgc.study.features.limits import with_upper_limits
 from napari_gcxgc.study.features.names import Naming
 from napari_gcxgc.study.features.responses import Measure, Responses
-from napari_gcxgc.study.features.table import (
-    FILLED,
-    MARKS,
-    OVERLAPPED,
-)
+from napari_gcxgc.study.features.table import FILLED, MARKS, OVERLAPPED
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +193,7 @@ class Study(AlignedRuns):
             self.calibrate_on,
             self.weighting,
             self.names.to_dict(),
-            {name: feature_id for feature_id, name in self.naming.from_template.items()},
+            {name: i for i, name in self.naming.from_template.items() if i in self.positions.index},
             targets.to_frame() if targets else pd.DataFrame(),
             self.review.left_out,
         )

@@ -126,7 +126,8 @@ def carried_names(
         if run.raw.fingerprint in before and run.alignment.is_found
     ]
     if not pairs:
-        return ()
+        is_update = shares_runs(earlier, [run.raw for run in study.runs])
+        return tuple(replace(own, feature_id=None) for own in typed if is_update)
     # Through a reference, only one of the two warps moves anything.
     old, new = min(
         pairs, key=lambda p: (p[0].name != earlier.reference, p[1].name != study.reference)

@@ -79,18 +79,20 @@ def _corrected_study(study: Study, review: Review, runs: Collection[str] | None 
 
 
 def line_figures(study: Study) -> Iterator["Figure"]:
-    """Draw the calibration lines, those of the targets first."""
+    """Draw the lines of the analytes, targets first, and of the features that follow standards."""
     from napari_gcxgc.figures.calibration import calibration_figure
 
     found = study.treatment.calibration
     if found is None:
         return
     targets = set(study.treatment.measured_targets.get("name", ()))
-    lines = found.lines.dropna(subset="slope")
+    lines, read = found.lines.dropna(subset="slope"), found.concentrations
+    calibrated = read["id"][(read["analyte"] == "") & read["concentration"].notna()]
+    lines = lines[(lines["analyte"] != "") | lines["id"].isin(calibrated)]
     is_feature = ~lines["analyte"].isin(targets)
     for line in lines.iloc[np.argsort(is_feature, kind="stable")[:MOST_LINES]].to_dict("records"):
         name = line["analyte"] or study.names.get(line["id"]) or f"feature {line['id']}"
-        own = found.concentrations[found.concentrations["analyte"] == line["analyte"]]
+        own = read[read["analyte"] == line["analyte"]]
         is_own = own["id"].isna() if pd.isna(line["id"]) else own["id"].isin([line["id"]])
         yield calibration_figure(name, line, own[is_own])
 

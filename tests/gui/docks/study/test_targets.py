@@ -116,6 +116,8 @@ def test_a_peak_is_given_a_target_and_a_second_one(session, settle, tmp_path, mo
         settle()
 
     add("labelled")
+    enter(panel.qualifiers, "270")
+    assert "need a quantifier" in dock.message.value
     enter(panel.quantifier, "267.75")
     assert "has decimals" in dock.message.value
     enter(panel.quantifier, "268")

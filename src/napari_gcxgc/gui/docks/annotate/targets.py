@@ -219,6 +219,10 @@ class TargetsPanel(Panel):
         quantifier, qualifiers, tolerance, within = (field.value.strip() for field in self._entries)
         percent = parse_number(tolerance, "Tolerance") if tolerance else Target().tolerance_percent
         if not quantifier:
+            if old.quantifier_mz is None and (qualifiers or within):
+                raise GcxgcError(
+                    "Qualifiers and a mass tolerance need a quantifier. Type it first."
+                )
             return Target(None, (), percent, old.internal_standard)
         mz = parse_number(quantifier, "Quantifier")
         number = partial(parse_number, what="Qualifiers")
