@@ -25,20 +25,11 @@ from napari_gcxgc.study.batch.store import load_peaks
 from napari_gcxgc.study.compounds.tabulating import compound_table
 from napari_gcxgc.study.features.footprints import Votes, is_poorly_aligned
 from napari_gcxgc.study.features.grouping import choose_tolerance, group_peaks
-from napari_gcxgc.study.features.integrating import (
-    aligned_signal,
-    filled,
-    integrate,
-    peak_flags,
-)
+from napari_gcxgc.study.features.integrating import aligned_signal, filled, integrate, peak_flags
 from napari_gcxgc.study.features.levelling import Background, MeanMap
 from napari_gcxgc.study.features.spectra import are_alike, quantifier_ions, with_spectra
 from napari_gcxgc.study.features.standard import find_standard
-from napari_gcxgc.study.features.table import (
-    SHARED,
-    FeatureTable,
-    tabulate,
-)
+from napari_gcxgc.study.features.table import SHARED, FeatureTable, tabulate
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.study.resuming import has_same_table, known_alignments
 

@@ -19,15 +19,9 @@ from napari_gcxgc.quantify.calibration import (
     has_standards,
 )
 from napari_gcxgc.quantify.drift import check_drift_design
-from napari_gcxgc.study.attaching import (
-    TEMPLATE_FILES,
-)
+from napari_gcxgc.study.attaching import TEMPLATE_FILES
 from napari_gcxgc.study.batch.naming import find_run
-from napari_gcxgc.study.folder import (
-    MS_FILES,
-    REPORT_FILES,
-    TABLES,
-)
+from napari_gcxgc.study.folder import MS_FILES, REPORT_FILES, TABLES
 from napari_gcxgc.study.ownership import require_replaceable
 from napari_gcxgc.study.result import Study
 from napari_gcxgc.workflow.pipeline import read_run

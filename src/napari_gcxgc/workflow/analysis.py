@@ -19,6 +19,7 @@ from napari_gcxgc.model.project import Project
 from napari_gcxgc.model.region import Region
 from napari_gcxgc.model.target import Target
 from napari_gcxgc.quantify.groups import class_table
+from napari_gcxgc.quantify.suggesting import suggest_target
 from napari_gcxgc.workflow import corrections, targets
 from napari_gcxgc.workflow.curation import CuratedPeaks, curate
 from napari_gcxgc.workflow.pipeline import find_peaks, open_run
@@ -328,7 +329,7 @@ class Analysis:
         >>> len(work.suggest_target(top.id).qualifiers)
         2
         """
-        return targets.suggest_target(self.chrom, self.curated.peaks, peak_id)
+        return suggest_target(self.chrom, self.curated.peaks, peak_id)
 
 
 def analyse(

@@ -168,12 +168,8 @@ class Results:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables on the peaks, by title."""
         project, lost = self.analysis.project, self.analysis.curated.lost
-        has = {
-            "peaks": True,
-            "pairs": True,
-            "comparison": project.overlay,
-        }
-        found = {kind.capitalize(): self.table(kind) for kind in has if has[kind]}
+        kinds = ("peaks", "pairs", "comparison") if project.overlay else ("peaks", "pairs")
+        found = {kind.capitalize(): self.table(kind) for kind in kinds}
         if project.ladder.indices:
             ladder = project.ladder
             found["Ladder"] = pd.DataFrame({"ri": ladder.indices, "rt1_min": ladder.rt1_min})

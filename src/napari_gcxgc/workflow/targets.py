@@ -18,7 +18,6 @@ from napari_gcxgc.model.template import Aligned, Applied, Found, Missing, NamedP
 from napari_gcxgc.quantify.areas import flags_of_words
 from napari_gcxgc.quantify.ion_maps import refusal, signal_traces
 from napari_gcxgc.quantify.locating import Located, Sought, locate_targets
-from napari_gcxgc.quantify.suggesting import suggest_target as suggest_target
 from napari_gcxgc.quantify.targets import (
     BELOW_LOD,
     COLUMNS,

@@ -16,9 +16,7 @@ from napari_gcxgc.model.zones import Zone
 from napari_gcxgc.quantify.locating import Located, Sought, holder, locate_targets
 from napari_gcxgc.quantify.tiles import warped
 from napari_gcxgc.registration import placement as placing
-from napari_gcxgc.registration.displacement import (
-    reach_s,
-)
+from napari_gcxgc.registration.displacement import reach_s
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
 from napari_gcxgc.registration.placement import Placement
 from napari_gcxgc.workflow import corrections
@@ -220,16 +218,13 @@ class Fit:
             for row, peak, own in zip(rows, wanted, found, strict=True)
         }
 
-    def _moved(self, points: Floats) -> Floats:
-        return np.column_stack(self.placement.move(*points.T))
-
     def _moved_zone(self, zone: Zone) -> Zone:
         """Move each side of a zone by the mean shift along it, so that it stays a rectangle."""
         if not self.placement.warps:
             return zone
         heights_s = zone.rt2_s or (0.0, self._frame[0])
         grid = np.meshgrid(np.linspace(*zone.rt1_min, 9), np.linspace(*heights_s, 9), indexing="ij")
-        moved = self._moved(np.reshape(grid, (2, -1)).T).reshape(9, 9, 2)
+        moved = np.column_stack(self.placement.move(*np.reshape(grid, (2, -1)))).reshape(9, 9, 2)
         left, right = moved[[0, -1], :, 0].mean(axis=1).round(4).tolist()
         low, high = moved[:, [0, -1], 1].mean(axis=0).round(4).tolist()
         # A zone that reaches an end of the run must go on reaching it.

@@ -19,9 +19,7 @@ from napari_gcxgc.processing.folding import fold
 from napari_gcxgc.quantify.targets import target_notes
 from napari_gcxgc.registration import placement as placing
 from napari_gcxgc.registration.alignment import LANDMARKS
-from napari_gcxgc.registration.displacement import (
-    FAR_REACHES,
-)
+from napari_gcxgc.registration.displacement import FAR_REACHES
 from napari_gcxgc.registration.peak_list import PeakList, list_peaks
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks, read_run

@@ -85,10 +85,8 @@ def mismatches(runs: Mapping[str, Acquisition], period_s: float) -> Iterator[str
     if short := {
         n: r for n, r in runs.items() if max(r.start_s - first_s, last_s - r.end_s) > slack_s
     }:
-        start_s, end_s = (
-            max(r.start_s for r in short.values()),
-            min(r.end_s for r in short.values()),
-        )
+        start_s = max(r.start_s for r in short.values())
+        end_s = min(r.end_s for r in short.values())
         yield (
             f"The runs differ in length: together they cover {first_s / 60:.1f} to "
             f"{last_s / 60:.1f} min, but with {listed(short)} they share only {start_s / 60:.1f} "

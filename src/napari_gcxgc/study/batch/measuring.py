@@ -171,11 +171,8 @@ def measurement_name(
     """Return a file name that changes with all that the measurement of a file depends on."""
     depends = [__version__, FORMAT_VERSION, fingerprint, path.suffix.lower()]
     if template is not None:
-        depends += [
-            repr(template),
-            method.fold.phase_s,
-            [getattr(method.study, s) for s in ALIGNING],
-        ]
+        aligning = [getattr(method.study, name) for name in ALIGNING]
+        depends += [repr(template), method.fold.phase_s, aligning]
     text = json.dumps([depends, measuring_settings(method)], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:24] + ".npz"
 

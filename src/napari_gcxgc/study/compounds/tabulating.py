@@ -85,7 +85,8 @@ def compound_table(
                 flags[rows[rows >= 0], column] |= run.flags[rows >= 0] & ~int(_OF_ONE_FIT)
             with suppress(GcxgcError):  # A missing or damaged fit is made again.
                 earlier = load_result(folder, fit_name(run.measurement), Amounts)
-                amounts.update({name: earlier} if earlier.digest == request.digest else {})
+                if earlier.digest == request.digest:
+                    amounts[name] = earlier
             if name not in amounts:
                 path = Path(run.raw.path).as_posix()
                 yield name, (path, deconvolving(method, run.period_s), request)
@@ -96,10 +97,8 @@ def compound_table(
         amounts[name] = result
     in_order = [amounts[name] for name in batch.runs]
     table = _filled(replace(table, flags=flags), in_order, recorded, method.study.fill_gaps)
-    return _with_quantifiers(
-        table.take(np.flatnonzero(np.isin(table.marks, (DETECTED, OVERLAPPED)).any(axis=1))),
-        period_s,
-    )
+    is_anywhere = np.isin(table.marks, (DETECTED, OVERLAPPED)).any(axis=1)
+    return _with_quantifiers(table.take(np.flatnonzero(is_anywhere)), period_s)
 
 
 def _tidied(table: FeatureTable, mass_boundary: float) -> FeatureTable:

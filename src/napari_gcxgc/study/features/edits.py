@@ -66,7 +66,9 @@ class Edit:
 
     @property
     def removed(self) -> list[int]:
-        return self.ids[self.action != "strike" :] if self.applies else []
+        """All that are struck out, and of the others all but the first."""
+        gone = self.ids if self.action == "strike" else self.ids[1:]
+        return gone if self.applies else []
 
     @property
     def text(self) -> str:
@@ -145,11 +147,8 @@ def _emptied(table: FeatureTable, rows: Ints) -> FeatureTable:
 
 def _merged(table: FeatureTable, rows: Ints) -> FeatureTable:
     """The first row keeps its place, spectrum and ion, and gets the sum of the volumes."""
-    parts, first, runs = (
-        _arrays(_emptied(table, rows[1:])),
-        rows[0],
-        np.arange(table.marks.shape[1]),
-    )
+    parts = _arrays(_emptied(table, rows[1:]))
+    first, runs = rows[0], np.arange(table.marks.shape[1])
     is_detected, is_limit = table.is_detected[rows], table.marks[rows] == OVERLAPPED
     # An upper limit beside a detected partner is that partner's signal once more.
     counts = np.isfinite(table.volumes[rows]) & ~(is_limit & is_detected.any(axis=0))

@@ -261,10 +261,8 @@ def _compared(footprints: Footprints, aligned: Floats) -> tuple[Floats, Floats]:
 
     The height is a median over the core, so a neighbour on one side of it does not count.
     """
-    scans, count = (
-        np.flatnonzero((footprints.owner >= 0) & (footprints.profile > 0)),
-        footprints.host.size,
-    )
+    scans = np.flatnonzero((footprints.owner >= 0) & (footprints.profile > 0))
+    count = footprints.host.size
     row, x, y = footprints.owner[scans], footprints.profile[scans], aligned[scans]
     covered, total = (np.bincount(row, weights, count) for weights in (x * np.isfinite(y), x))
     is_core = x >= _CORE_SHARE * pd.Series(x).groupby(row).transform("max").to_numpy()

@@ -102,10 +102,8 @@ class Responses:
     @cached_property
     def calibration(self) -> Calibration | None:
         """The features' lines. A target's own result stands in for that of its feature."""
-        of_features, of_targets = (
-            self.chain(self.calibrate_on).calibration,
-            self.targets.calibration,
-        )
+        of_features = self.chain(self.calibrate_on).calibration
+        of_targets = self.targets.calibration
         if of_targets is None:
             return of_features
         tables = []

@@ -18,10 +18,7 @@ from napari_gcxgc.study.batch.naming import find_run, run_names
 from napari_gcxgc.workflow.analysis import Analysis
 from napari_gcxgc.workflow.pipeline import find_peaks
 from napari_gcxgc.workflow.targets import has_targets
-from napari_gcxgc.workflow.templates import (
-    apply_template,
-    with_anchors,
-)
+from napari_gcxgc.workflow.templates import apply_template, with_anchors
 
 
 def analysis_for(

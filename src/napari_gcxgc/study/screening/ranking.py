@@ -67,25 +67,15 @@ class Screening:
         filtered = int(((marks != "") & self.table["discovery"]).sum())
         is_flagged = flags_of_words(self.table["flags"]) & UNRELIABLE > 0
         flagged = int((is_flagged & self.table["discovery"]).sum())
+        remarks = (
+            (filtered, "of them fail{} the blank or QC filter"),
+            (flagged, "of them rest{} on flagged values"),
+            (untested, "could not be tested and come{} last"),
+        )
         return (
             f"{int(self.table['discovery'].sum())} of {tested} features are discoveries at a "
             f"false discovery rate of {100 * self.settings.fdr:g} %."
-            + (
-                f" {filtered} of them fail{'s' * (filtered == 1)} the blank or QC filter."
-                if filtered
-                else ""
-            )
-            + (
-                f" {flagged} of them rest{'s' * (flagged == 1)} on flagged values."
-                if flagged
-                else ""
-            )
-            + (
-                f" {untested} could not be tested and come{'s' * (untested == 1)} last."
-                if untested
-                else ""
-            )
-        )
+        ) + "".join(f" {n} {text.format('s' * (n == 1))}." for n, text in remarks if n)
 
     def by_run(self, feature_id: Any) -> pd.DataFrame:
         """Return the design with one feature's `value` in each run."""
