@@ -78,6 +78,12 @@ def test_only_a_named_analyte_is_read_from_a_line_that_is_none(signals):
     assert "no compound follows the standards" in note
 
 
+@pytest.mark.parametrize("left_out", [{1: ["C"]}, {"1": ["c"]}])
+def test_a_mistyped_standard_to_leave_out_is_refused(left_out):
+    with pytest.raises(GcxgcError, match="left_out"):
+        calibrate(responses_of(SIGNALS), design_of({"": LEVELS}), left_out=left_out)
+
+
 def test_a_qc_is_compared_with_the_line_but_does_not_shape_it():
     design = design_of({"": LEVELS}, ["standard", "standard", "qc", "standard", "standard"])
     result = calibrate(responses_of([10, 20, 70, 100, 200]), design)

@@ -1,5 +1,5 @@
 import shutil
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ import napari_gcxgc as gc
 from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.simulate.ms import render_ms
 from napari_gcxgc.simulate.shapes import Elution
+from napari_gcxgc.study.combining import with_standard
 from napari_gcxgc.study.editing import edited_like, unedited
 from napari_gcxgc.study.evidence import feature_maps, run_opener
+from napari_gcxgc.study.features.grouping import Tolerance
 
 METHOD = gc.Method(fold=gc.FoldSettings(period_s=PERIOD_S))
 HIDDEN = {"a": 1.0, "b": 1.1, "c": 4.0, "d": 4.2}
@@ -121,6 +123,15 @@ def test_an_internal_standard_is_sought_among_the_features_that_edits_left(study
     method = study.method.updated({"study": {"internal_standard": [*study.positions.loc[first]]}})
     with pytest.raises(gc.GcxgcError, match="no internal standard at"):
         gc.run_study(paths[:3], study.folder, method, workers=1)
+
+
+def test_no_neighbour_stands_in_for_a_standard_that_was_struck_out(study):
+    first = id_of(study, "first")
+    method = study.method.updated({"study": {"internal_standard": [*study.positions.loc[first]]}})
+    edited = gc.edit_features(study, "strike", [first])
+    wide = Tolerance(*(100 * each for each in astuple(study.tolerance)))
+    with pytest.raises(gc.GcxgcError, match="was struck out"):
+        with_standard(replace(edited, method=method, tolerance=wide))
 
 
 def test_edits_go_with_qcs_a_standard_and_the_exports(study, tmp_path):

@@ -130,6 +130,9 @@ def calibrate(
     [1.0, 5.0, 3.0]
     """
     check_standards(design.matched(map(str, responses.columns), warn=False))
+    for row, runs in (left_out or {}).items():
+        if row not in responses.index or set(runs) - set(map(str, responses.columns)):
+            raise GcxgcError(f"left_out: the responses lack the id {row!r} or {listed(runs)}.")
     given = Areas.of(responses), design, names or {}, weighting, left_out or {}
     found = calibrate_areas(*given, reads_any_line=True)
     for note in found.notes:

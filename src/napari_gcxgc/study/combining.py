@@ -130,7 +130,8 @@ def with_standard(study: Study) -> Study:
     is_used = settings.divisor != "none" and study.computed_in_format == FORMAT_VERSION
     if settings.divisor == "standard" or (settings.internal_standard and is_used):
         where = study.tolerance, study.period_s, study.phase_s, study.reference
-        standard_id = find_standard(table, settings.internal_standard, *where)
+        struck = [i for step in study.edits.steps if step.action == "strike" for i in step.removed]
+        standard_id = find_standard(table, settings.internal_standard, *where, struck)
     runs = []
     for column, run in enumerate(study.runs):
         notes = [note for note in run.notes if note not in (_NO_STANDARD, _SHARED_STANDARD)]

@@ -26,7 +26,7 @@ def search(
     ] = None,
     mz_range: Annotated[
         str | None,
-        typer.Option(metavar="LOW:HIGH", help="The scanned m/z. Other ions count for nothing."),
+        typer.Option(metavar="LOW,HIGH", help="The scanned m/z. Other ions count for nothing."),
     ] = None,
     nist_program: NistProgram = None,
 ) -> None:
@@ -38,9 +38,9 @@ def search(
     limits = None
     if mz_range is not None:
         try:
-            low, high = map(float, mz_range.split(":"))
+            low, high = map(float, mz_range.replace(":", ",").split(","))
         except ValueError:
-            raise GcxgcError(f"--mz-range takes LOW:HIGH, not {mz_range!r}.") from None
+            raise GcxgcError(f"--mz-range takes LOW,HIGH, not {mz_range!r}.") from None
         limits = low, high
     with progress_bar() as progress:
         table = search_spectra(
