@@ -19,7 +19,8 @@ def svg_texts(path):
 
 def test_screen_and_figure_have_the_same_colours(viewer, session, document, settle):
     bar, layer = session.frame.bar, session.maps.layer
-    session.view.show((5.2, 5.8), (0.7, 1.4))
+    # Near enough that one pixel hardly matters: matplotlib may place an image that far off.
+    session.view.show((5.2, 5.8), (0.8, 1.1))
     points = [(328 / 60, rt2_s) for rt2_s in (0.87, 0.92, 1.0)] + [(5.56, 1.0)]
 
     def in_napari():
