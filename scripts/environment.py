@@ -1,4 +1,7 @@
-"""A private environment for this checkout, made on first use. Needs only the standard library."""
+"""A private environment for this checkout, made on first use. Needs only the standard library.
+
+Run as a script, it prepares for .ci/run as quickly as it can.
+"""
 
 import ctypes.util
 import hashlib
@@ -7,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -46,7 +50,7 @@ def run(*command, **options):
         sys.exit(status)
 
 
-def install(extras, optional=()):
+def install(extras, optional=(), *, tries_uv=False):
     """Install the checkout with these extras, unless that is done and still current.
 
     An `optional` extra that cannot be installed is named, and left out.
@@ -62,12 +66,20 @@ def install(extras, optional=()):
         venv.create(FOLDER, with_pip=True)
     pip = program("python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"
     # Without a compiler, an older wheel is better than the newest source.
-    pip = *pip, "--prefer-binary", "--editable"
-    run(*pip, f".[{extras}]", cwd=ROOT, stdout=sys.stderr)
+    pip = *pip, "--prefer-binary"
+    project = "--editable", f".[{extras}]"
+    # uv takes seconds where pip takes minutes, but it ignores pip's settings, such as mirrors.
+    uv = program("uv"), "pip", "install", "--quiet", "--python", program("python")
+    if not (tries_uv and _succeeds(*pip, "uv") and _succeeds(*uv, *project)):
+        run(*pip, *project, cwd=ROOT, stdout=sys.stderr)
     for extra in optional:
-        if subprocess.run([*pip, f".[{extra}]"], cwd=ROOT, capture_output=True).returncode:
+        if not _succeeds(*pip, "--editable", f".[{extra}]"):
             print(f"The {extra} reader could not be installed. All else works.", file=sys.stderr)
     stamp.touch()
+
+
+def _succeeds(*command):
+    return not subprocess.run(command, cwd=ROOT, capture_output=True).returncode
 
 
 def screen_prefix():
@@ -96,3 +108,10 @@ def _may_install(packages):
         return input("Install them with sudo apt-get? [y/N] ").strip().lower() in ("y", "yes")
     except EOFError:
         return False
+
+
+if __name__ == "__main__":
+    with ThreadPoolExecutor() as pool:
+        installing = pool.submit(install, "all,dev", tries_uv=True)
+        screen_prefix()
+        installing.result()

@@ -42,6 +42,18 @@ def test_a_yes_or_ci_or_root_installs(typed, user, ci, first, commands, monkeypa
     assert [command[0] for command in commands] == [first, first]
 
 
+@pytest.mark.parametrize(("uv_status", "left_to_pip"), [(0, []), (1, [".[dev]"])])
+def test_pip_installs_if_uv_cannot(uv_status, left_to_pip, commands, monkeypatch, tmp_path):
+    def finish(command, **_):
+        return SimpleNamespace(returncode=uv_status * (command[0] == environment.program("uv")))
+
+    monkeypatch.setattr(environment, "FOLDER", tmp_path)
+    monkeypatch.setattr(environment, "run", lambda *command, **_: commands.append(command[-1]))
+    monkeypatch.setattr(environment.subprocess, "run", finish)
+    environment.install("dev", tries_uv=True)
+    assert commands == left_to_pip
+
+
 def test_a_reader_that_cannot_be_installed_stops_nothing(commands, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(environment, "FOLDER", tmp_path)
     monkeypatch.setattr(environment, "run", lambda *command, **_: commands.append(command[-1]))
