@@ -15,6 +15,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# While one worker compiles all kernels, the other takes tests that need none, or few. Only on an
+# empty cache, too, can the test of precompiling see that a kernel was left out.
+_FIRST = ("tests/test_precompiling.py", "tests/io/", "tests/gui/map/", "tests/gui/")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, _FIRST), True].index(True))
+
 
 @pytest.fixture(scope="session")
 def shared_data():

@@ -55,8 +55,6 @@ def _quick_collections():
     """napari collects all garbage whenever a layer is removed. Set the loaded modules aside."""
     gc.collect()
     gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -5,15 +7,32 @@ from napari_gcxgc.model.method import Method
 from napari_gcxgc.study.running import run_study
 
 
-@pytest.mark.parametrize("reference", ["hrtof_reference", "hrtof_target"])
-def test_runs_26_modulations_apart_meet_at_their_authors_anchors(shared_data, tmp_path, reference):
-    (other,) = {"hrtof_reference", "hrtof_target"} - {reference}
-    paths = [shared_data / "gcxgc" / f"{name}.cdf" for name in (reference, other)]
-    study = run_study(paths, tmp_path, Method().updated({"study": {"reference": reference}}))
+def aligned_to_first(paths, folder):
+    return run_study(paths, folder, Method().updated({"study": {"reference": paths[0].stem}}))
+
+
+@pytest.fixture(scope="module")
+def paths(shared_data):
+    return [shared_data / "gcxgc" / f"hrtof_{name}.cdf" for name in ("reference", "target")]
+
+
+@pytest.fixture(scope="module")
+def study(paths, tmp_path_factory):
+    return aligned_to_first(paths, tmp_path_factory.mktemp("hrtof"))
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_runs_26_modulations_apart_meet_at_their_authors_anchors(
+    paths, study, tmp_path, is_reversed
+):
+    if is_reversed:
+        paths = paths[::-1]
+        study = aligned_to_first(paths, shutil.copytree(study.folder, tmp_path / "copy"))
+    assert study.reference == paths[0].stem
     ours, theirs = (np.loadtxt(p.with_name(f"{p.stem}_anchors.csv"), delimiter=",") for p in paths)
     pixel_s = study.period_s / np.array([1, 160])
     times_s = 420 + (ours - 1) @ pixel_s
-    shifts = np.transpose(study.run(other).warp.shifts_s(times_s, times_s)) / pixel_s
+    shifts = np.transpose(study.run(paths[1].stem).warp.shifts_s(times_s, times_s)) / pixel_s
     modulations, scans = np.median(np.abs(theirs - ours - shifts), axis=0)
     assert modulations < 1
     assert scans < 2
@@ -26,9 +45,7 @@ def test_replicates_share_most_peaks_and_correlate_no_worse(shared_data, tmp_pat
     assert (study.details.n_detected == 2).sum() > 0.6 * run.n_peaks
 
 
-def test_wrapped_pyrene_keeps_its_row_and_its_volume(shared_data, tmp_path):
-    paths = [shared_data / "gcxgc" / f"hrtof_{name}.cdf" for name in ("reference", "target")]
-    study = run_study(paths, tmp_path, Method().updated({"study": {"reference": paths[0].stem}}))
+def test_wrapped_pyrene_keeps_its_row_and_its_volume(study):
     is_near = (study.positions.rt1_min - 24.25).abs() < 0.2
     is_near &= (study.positions.rt2_s - 2.5).abs() < 0.2
     volumes = study.table.volumes[is_near]

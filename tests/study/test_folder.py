@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from helpers import markers
 from helpers.interface import VERSION_1
 from helpers.study import write_run
 
@@ -147,7 +148,9 @@ def test_workers_are_sent_no_path_objects(tmp_path, monkeypatch):
     monkeypatch.setattr(
         pool.Pool, "_submit", lambda *call: sent.append(pickle.dumps(call[1:])) or submit(*call)
     )
-    gc.run_study([gc.sample_path()], tmp_path)
+    runs = [markers.write_run(tmp_path / f"{seed}.cdf", seed) for seed in range(2)]
+    method = METHOD.updated({"fold": {"period_s": markers.PERIOD_S}})
+    assert gc.run_study(runs, tmp_path / "out", method).table.are_compounds
     assert len(sent) > 1
     assert not any(b"pathlib" in job for job in sent)
 
