@@ -24,6 +24,8 @@ def test_a_group_with_a_rule_sums_the_peaks_that_meet_it():
     table, peaks = work.group_table(), work.to_frame()
     assert peaks.id[peaks.group == "upper"].tolist() == [peak_id(detected(), 6)]
     assert table.signal_volume[0] == pytest.approx(COMPOUNDS[6].volume, rel=0.03)
+    share = COMPOUNDS[6].volume / sum(compound.volume for compound in COMPOUNDS)
+    assert table.signal_percent[0] == pytest.approx(100 * share, rel=0.03)
     assert table.signal_percent.sum() == pytest.approx(100)
 
     both = analysis(*work.project.groups, gc.Group("pair", PAIR)).group_table()

@@ -28,6 +28,9 @@ def test_volumes_and_shares_are_the_planted_ones(phase_s):
     assert list(table.n_peaks) == [3, 1, 3]
     assert list(table.volume) == pytest.approx([15e4, 6e4, 8.3e4], rel=0.01)
     assert list(table.signal_volume) == pytest.approx([15e4, 6e4, 8.3e4], rel=0.02)
+    planted_percent = pytest.approx([51.2, 20.5, 28.3], rel=0.02)
+    assert list(table.share_percent) == planted_percent
+    assert list(table.signal_percent) == planted_percent
     assert (table.share_percent.sum(), table.signal_percent.sum()) == pytest.approx((100, 100))
     assert table.mass_percent.isna().all()
 

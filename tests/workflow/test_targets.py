@@ -151,4 +151,4 @@ def test_a_clipped_quantifier_and_a_cut_peak_are_flagged():
     found = gc.apply_template(analysis(run), TEMPLATE).target_table()
     assert ["saturated" in words for words in found["flags"]] == [True, False]
     found = gc.apply_template(analysis(sim.run(pair(800)), exclude=("5.74:6.5",)), TEMPLATE)
-    assert all("cut" in words for words in found.target_table()["flags"])
+    assert ["cut" in words for words in found.target_table()["flags"]] == [True, True]
