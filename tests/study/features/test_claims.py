@@ -71,3 +71,10 @@ def test_a_tall_peak_of_one_group_is_whole_and_makes_no_ghost(tmp_path):
     assert is_flagged.tolist() == [[0] * 6, [0, 0, 0, 1, 1, 1]]
     table = screen(read_named_features(study.folder), read_design(design), "fisher").table
     assert set(table.id[table.discovery]) == {tall, absent}
+
+
+def test_a_run_that_ends_within_a_footprint_changes_no_other_run():
+    claims = [sparse.csr_array(np.diag([100.0, held])) for held in (100, 100, 60)]
+    volumes = np.array([[100.0, 100, 100], [100, 100, np.nan]])
+    found, _ = divide(volumes, claims, np.ones((2, 3), dtype=bool))
+    assert found[:, :2] == pytest.approx(100)

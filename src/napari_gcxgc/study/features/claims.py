@@ -45,6 +45,7 @@ def divide(
         For each run, what each footprint (row) holds of each feature's own peak (column).
     """
     count, n_runs = volumes.shape
+    is_covered, is_itself = np.isfinite(volumes), np.eye(n_runs, dtype=bool)
     by_footprint = sparse.hstack(claims, format="csr")
     # Levelling may leave a footprint with far less than its peaks hold, which would blow shares up.
     volumes = np.fmax(volumes, np.column_stack([run.sum(axis=1) for run in claims]) / 2)
@@ -61,6 +62,8 @@ def divide(
         held[-1] = np.where(is_detected[row], held[-1], (whole - held.sum(axis=0)).clip(0))
         weights = overall * _local_likeness(whole, volumes[others], held)
         weights *= np.where(is_detected[row], 1.0, _UNDETECTED_WEIGHT)
+        # A run that ends within the footprint has no whole, so its shares hold for no other run.
+        weights *= is_covered[row] | is_itself
         parts = volumes[row] * ((held / whole) @ weights.T) / weights.sum(axis=1)
         kept[row], given[row] = parts[-1], parts[:-1].sum(axis=0)
         received[others] += parts[:-1]
