@@ -190,3 +190,34 @@ def test_a_concentration_for_a_name_that_two_peaks_share_is_not_dropped_in_silen
     rows = [{"run": f"r{n}", "name": "Xylene", "volume": 100.0 * n} for n in LEVELS * 2]
     found = targets(rows, standards("xylene", role="standard"))
     assert found.notes == ("Not calibrated, as several peaks have the name: 'Xylene'.",)
+
+
+@pytest.mark.parametrize("failed", [1, 2, 4, None])
+def test_a_failed_injection_of_a_standard_is_named(failed):
+    values = noisy(SIZES[:4] * [*LEVELS, 8.0])
+    values[1:] = [50, 0, 0, 0, 0, 0]  # Only the first standard has these traces.
+    if failed:
+        values[:, failed] *= 0.02
+    notes = chain(values, calibrated(1)).notes
+    named = [note[:2] for note in notes if "less than a lower standard" in note]
+    assert named == [f"r{failed}"] * bool(failed)
+
+
+def test_a_flag_that_all_standards_have_lets_no_worse_standard_in():
+    values, flags = np.array([[1, 2, 5, 4, np.nan, 8]]), np.full((1, 6), int(Flag.OVERLAPPED))
+    flags[0, 3] |= Flag.CUT
+    found = chain(values, calibrated(1), flags).calibration
+    assert found.lines.left_out[0] == "r3, r4"
+    sample = found.concentrations.iloc[-1]
+    assert (sample.concentration, sample["flags"]) == (pytest.approx(8), "overlapped")
+
+
+def test_an_emptied_row_is_named_only_if_the_design_asks_for_it():
+    values = noisy(SIZES * np.ones(5))
+    values[2] = np.nan
+    assert not chain(values, {"role": ["qc"] * 5}, correct_drift=True).notes
+    plain = chain(values, calibrated(0))
+    by_id = plain.design.with_concentrations(
+        plain.design.concentrations.set_axis(["3"], axis=1), {}
+    )
+    assert any("'3' has no value in any run" in note for note in Chain(plain.areas, by_id).notes)

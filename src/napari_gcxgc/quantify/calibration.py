@@ -28,6 +28,10 @@ _POWERS = {"none": 0, "1/x": 1, "1/x2": 2}
 _GOOD_R2, _LEAST_R2 = 0.98, 0.5
 # The limits of detection and quantitation, in residual standard deviations.
 _LOD_SDS, _LOQ_SDS = 3.3, 10.0
+# No scatter of injections takes a standard under this share of a lower standard's response.
+_FAILED_SHARE = 0.5
+# If more of the standards seem to have failed, the response is not that of an analyte.
+_MOST_FAILED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +163,7 @@ def calibrate_areas(
     is_unwanted = np.array([np.isin(runs, [*left_out.get(i, ())]) for i in responses.ids], bool)
     is_unwanted = is_unwanted.reshape(responses.values.shape)
     lines, concentrations, notes = [], [], list(_too_few_levels(design))
+    failed: dict[str, list[str]] = {}
     for column, analyte in enumerate(design.concentrations):
         nominal = design.concentrations[analyte].reindex(runs).to_numpy(dtype=np.float64)
         is_standard = np.isin(runs, design.table.index[_standards(design)[:, column]])
@@ -177,14 +182,14 @@ def calibrate_areas(
         if guess:
             advice = "Name it, or put its id in the column's title, as in 'concentration 2'."
             notes.append(f"{design.name}: no compound is named {analyte!r}, {guess}. {advice}")
-        own, in_line, is_left = (
-            responses.take(np.flatnonzero(rows)),
-            in_line[rows],
-            is_offered[rows],
-        )
-        is_left &= ~in_line
+        own, in_line = responses.take(np.flatnonzero(rows)), in_line[rows]
+        is_left = is_standard & ~in_line
         labels = [str(names.get(i) or i) for i in own.ids]
         notes += _notes_on_flags(own, labels, in_line, is_left & ~is_unwanted[rows])
+        for run in _failed_standards(own, nominal / factor, in_line):
+            failed.setdefault(run, []).append(analyte)
+        if analyte and rows.any() and np.isnan(own.values).all():
+            notes.append(f"{design.name}: {analyte!r} has no value in any run to calibrate.")
 
         unit, per = design.concentration_unit(analyte), design.units.get("amount", "amount")
         table = pd.DataFrame(
@@ -224,6 +229,12 @@ def calibrate_areas(
         concentrations.append(pd.DataFrame(cells))
         if diluted := listed(np.array(runs)[is_standard & (dilution != 1)]):
             notes.append(f"The stated concentration of {diluted} is taken as that before dilution.")
+    for run, analytes in failed.items():
+        which = f" for {listed(filter(None, analytes))}" * any(analytes)
+        notes.append(
+            f"{run}: It gives far less than a lower standard{which}, and is still in the line. "
+            "Check its injection and its concentration."
+        )
     all_lines, all_runs = (pd.concat(parts, ignore_index=True) for parts in (lines, concentrations))
     return Calibration(all_lines, all_runs, tuple(dict.fromkeys(notes)))
 
@@ -271,11 +282,27 @@ def _unflagged(is_offered: Bools, flags: Ints, nominal: Floats) -> Bools:
     Where those without a flag are too few, a line is better than none, and its results inherit
     the flags. An area that is certainly too low never takes part.
     """
-    # Uncorrected drift is a doubt about the whole row.
-    is_clean = is_offered & (flags & UNRELIABLE & ~int(Flag.UNCORRECTED_DRIFT) == 0)
+    # Uncorrected drift is a doubt about the whole row, and so is a flag that all standards have.
+    of_all = np.bitwise_and.reduce(np.where(is_offered, flags, -1), axis=1, keepdims=True)
+    of_row = of_all & ~TOO_LOW | int(Flag.UNCORRECTED_DRIFT)
+    is_clean = is_offered & (flags & UNRELIABLE & ~of_row == 0)
     lowest = np.where(is_clean, nominal, np.inf).min(axis=1, keepdims=True)
     has_line = (is_clean & (nominal > lowest)).any(axis=1, keepdims=True)
     return np.where(has_line, is_clean, is_offered & (flags & TOO_LOW == 0))
+
+
+def _failed_standards(own: Areas, nominal: Floats, in_line: Bools) -> list[str]:
+    """Name the standards that give far less than a lower one, for most of the common compounds."""
+    is_seen = in_line & own.is_detected
+    is_common = 2 * is_seen.sum(axis=1) >= in_line.sum(axis=1)
+    standards, failed = np.flatnonzero(in_line.any(axis=0)), []
+    for run in standards:
+        is_lower = is_seen & (nominal < nominal[run])
+        rows = is_common & in_line[:, run] & is_lower.any(axis=1)
+        most = np.max(own.values, axis=1, where=is_lower, initial=0.0)
+        if 2 * np.sum(rows & (own.values[:, run] < _FAILED_SHARE * most)) > rows.sum():
+            failed.append(own.runs[run])
+    return failed if len(failed) <= _MOST_FAILED_SHARE * standards.size else []
 
 
 def _notes_on_flags(own: Areas, labels: list[str], in_line: Bools, is_left: Bools) -> Iterator[str]:

@@ -325,7 +325,8 @@ class Chain:
                 is_unknown[:, own] = False
         if names := self._named(is_outside & (self.is_sample | self.has_role(Role.STANDARD))):
             yield f"{names} came before the first QC or after the last, where the drift is unknown."
-        if ids := [self.names.get(i) or i for i in self.areas.ids[is_unknown.any(axis=1)]]:
+        is_left = np.any(is_unknown & np.isfinite(self.areas.values), axis=1)
+        if ids := [self.names.get(i) or i for i in self.areas.ids[is_left]]:
             yield f"Not corrected for drift, as too few QCs have them: {listed(ids)}."
 
 

@@ -80,7 +80,12 @@ class Responses:
 
     def of(self, measure: Measure) -> Areas:
         """Return the values of features.csv, with their flags."""
-        return self.chain(measure).normalised
+        found = self.chain(measure).normalised
+        if self.standard_id is None or self.settings.divisor != "standard":
+            return found
+        # The standard is no part of the sample, so the dilution and the amount leave it at 1.
+        is_standard = (found.ids == self.standard_id)[:, None]
+        return found.divided(np.where(is_standard, found.values, 1.0))
 
     @property
     def divisors(self) -> Floats:
@@ -187,6 +192,10 @@ class Responses:
             )
         if self.settings.internal_standard and self.settings.divisor == "none":
             notes.append("The internal standard is not used, since normalise is none.")
+        if self.calibration is None and (self.calibrate_on, self.weighting) != ("volume", "none"):
+            notes.append("There are no standards, so the settings of the calibration are not used.")
+        elif self.calibrate_on == "height" and self.targets.calibration:
+            notes.append("The template's peaks are calibrated on volumes, and not on heights.")
         return list(dict.fromkeys(notes))
 
     @cached_property
