@@ -270,3 +270,28 @@ def test_a_plain_concentration_gives_none_to_the_matrix(gcxgc, tmp_path):
         stored.treatment.calibration.concentrations.query("run == 'r4'").concentration.count() > 1
     )
     assert "today's give others" in " ".join(stored.cautions)
+
+
+def test_a_failed_run_and_the_internal_standard_stay_out_of_the_ranking(gcxgc, tmp_path):
+    rows = ["run,group,dilution", "broken,a,1"]
+    for seed, (group, dilution) in enumerate([("a", 1), ("b", 4)] * 3):
+        amounts = np.where(np.arange(10) == STANDARD, 1, 1 / dilution)
+        write(tmp_path / "runs" / f"r{seed}.cdf", amounts, seed=seed)
+        rows.append(f"r{seed},{group},{dilution}")
+    (tmp_path / "runs/broken.cdf").write_bytes(b"CDF\x01")
+    (tmp_path / "d.csv").write_text("\n".join(rows), "utf-8")
+    design, out = ("--design", tmp_path / "d.csv"), tmp_path / "out"
+    place = f"{PLACES[STANDARD][0] / 60},{PLACES[STANDARD][1]}"
+    options = ("--period", 3, "--workers", 1, "--no-report", "--internal-standard", place)
+    assert gcxgc("study", tmp_path / "runs", "-o", out, *options, *design).status == 1
+    assert set(table(tmp_path, "features").iloc[STANDARD, 3:]) == {1.0}
+    ranking = gcxgc("screen", out, *design, "-o", out / "ranked.csv")
+    assert "could not process them: 'broken'" in ranking.err
+    assert not table(tmp_path, "ranked").set_index("id").discovery[STANDARD + 1]
+    assert gcxgc("pca", out, *design, "-o", tmp_path / "pca").status == 0
+
+    unused = ("--weighting", "1/x", "--normalise", "pqn")
+    said = gcxgc("study", tmp_path / "runs", "-o", out, *options, *unused).err
+    for words in ("No design was given", "There are no standards", "probabilistic quotient"):
+        assert words in said
+    assert "Divided by" not in said

@@ -15,7 +15,9 @@ from napari_gcxgc.io.spectra.msp import write_msp
 from napari_gcxgc.io.stored.archive import read_archive, relative_path, write_archive
 from napari_gcxgc.io.stored.method_file import read_method, write_method
 from napari_gcxgc.io.tables.writing import write_table
+from napari_gcxgc.model.design import Design
 from napari_gcxgc.model.errors import GcxgcError
+from napari_gcxgc.model.messages import listed, warned
 from napari_gcxgc.quantify.calibration import CALIBRATION_FILES
 from napari_gcxgc.study.aligned_runs import StudyRun
 from napari_gcxgc.study.batch.store import MEASUREMENTS, is_measurement
@@ -103,6 +105,15 @@ def save_study(study: Study, *, report: bool = False) -> Study:
         if stored is None or not _has_same_numbers(stored, study):
             raise GcxgcError(f"{study.folder}: holds another study by now. Open it again.")
         return write_study(study, own, report=report)
+
+
+def without_failures(design: Design, study: Study) -> Design:
+    """Return a design without the runs that the study could not process, and name those."""
+    names = [*study.run_names, *study.failures]
+    failed = [run for run in design.runs if design.name_among(run, names) in study.failures]
+    if failed:
+        warned(f"Left out, as the study could not process them: {listed(failed)}.")
+    return design.only([run for run in design.runs if run not in failed])
 
 
 def find_earlier(folder: Path) -> tuple[Study | None, frozenset[str], str]:

@@ -125,13 +125,16 @@ class Study(AlignedRuns):
         filled = int(np.isin(self.table.marks, (FILLED, OVERLAPPED)).sum())
         reused = sum(run.was_reused for run in self.runs)
         named = int((self.names != "").sum())
+        values = self.treatment.description
+        is_relative = self.method.study.divisor in ("total", "pqn")
+        divided = "Calibrated responses are divided" if is_relative else "Divided"
         sentences = [
             f"{counted(len(self.names), 'feature')} in {counted(len(self.runs), 'run')},",
             f"{counted(filled, 'value')} filled.",
             "The features are deconvolved compounds." * self.table.are_compounds,
             f"Period {self.period_s:.6g} s, reference {self.reference}.",
-            f"{values}." if "," in (values := self.treatment.description) else "",
-            f"Divided by feature {self.standard_id}." if self.standard_id else "",
+            f"{values}." if "," in values or is_relative else "",
+            f"{divided} by feature {self.standard_id}." if self.standard_id else "",
             f"{counted(named, 'feature')} named." if named else "",
             f"Edited: {self.edits.text}." if self.edits.text else "",
             self.treatment.filter_text,

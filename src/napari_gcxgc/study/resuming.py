@@ -157,6 +157,8 @@ def announce_changes(earlier: Study, study: Study) -> list[str]:
             "The design or the settings are new, so the volumes were normalised and calibrated by "
             "today's rules." + keep_outdated(earlier, earlier.measured_in_format)
         )
+    if earlier.design and not study.design:
+        changes.append("No design was given this time, so the earlier one no longer applies.")
     if earlier.attached and not study.attached:
         changes.append("No template was given this time, so its tables and names were removed.")
     return changes

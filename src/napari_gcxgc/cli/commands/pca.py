@@ -28,7 +28,7 @@ def pca(
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.features import features_path
     from napari_gcxgc.io.tables.writing import write_table
-    from napari_gcxgc.study.folder import open_study
+    from napari_gcxgc.study.folder import open_study, without_failures
     from napari_gcxgc.study.screening import pca as components
     from napari_gcxgc.study.screening.data import read_named_features
 
@@ -42,6 +42,7 @@ def pca(
         if plan is None and features_path(features).name == "features.csv":
             plan = study.design
         reference = study.reference_map
+        plan = plan and without_failures(plan, study)
     result = components.pca(read_named_features(features), plan, method.screen)
     with output_folder(output):
         write_table(result.scores, scores)

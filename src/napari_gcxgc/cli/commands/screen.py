@@ -49,7 +49,7 @@ def screen(
     from napari_gcxgc.io.tables.design import read_design
     from napari_gcxgc.io.tables.features import features_path
     from napari_gcxgc.io.tables.writing import csv_text, write_table
-    from napari_gcxgc.study.folder import open_study
+    from napari_gcxgc.study.folder import open_study, without_failures
     from napari_gcxgc.study.screening import ranking
     from napari_gcxgc.study.screening.data import read_named_features
 
@@ -61,8 +61,10 @@ def screen(
     require_distinct([source, source.with_name("feature_details.csv"), design], [output, volcano])
     plan, table = read_design(design), read_named_features(features)
     with suppress(GcxgcError):  # A table may lie outside any study.
-        for mismatch in open_study(source.parent).mismatches:
+        study = open_study(source.parent)
+        for mismatch in study.mismatches:
             say(f"Warning: {mismatch}")
+        plan = without_failures(plan, study)
     with progress_bar() as progress:
         result = ranking.screen(table, plan, by.value, method.screen, progress=progress)
     with all_or_nothing():
