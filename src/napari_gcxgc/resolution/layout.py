@@ -1,5 +1,6 @@
 """Peaks as flat arrays for the vicinity search, with all positions in scans."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,13 @@ class Layout(NamedTuple):
 
 def lay_out(peaks: Peaks) -> Layout:
     """Arrange peaks for the search."""
-    peaks = peaks.ridges
-    trace, members, row = peaks.trace, peaks.members, peaks.member_rows
+    trace = peaks.trace
     period = peaks.period_s / trace.interval_s
     # A hidden compound can be fainter than the noise of the total signal, but not of the fit.
     signal = peaks.parts.peaks if peaks.are_compounds else trace.corrected
     surface = savitzky_golay(signal, gentle_half_window(trace.sigma2_s / trace.interval_s))
+    peaks = _without_buried_slices(peaks.ridges, surface)
+    members, row = peaks.members, peaks.member_rows
     apex, start, end = (
         (times_s - trace.times_s[0]) / trace.interval_s
         for times_s in (members.apex_s, members.start_s, members.end_s)
@@ -92,6 +94,18 @@ def lay_out(peaks: Peaks) -> Layout:
         *lines,
         float(np.abs(lines[1]).max(initial=0)),
     )
+
+
+def _without_buried_slices(peaks: Peaks, surface: Floats) -> Peaks:
+    """Keep a deconvolved compound's top, and the slices in which it is most of the signal.
+
+    A trajectory from a slice under a neighbour starts beyond the valley, and would give V = 0.
+    """
+    trace, members = peaks.trace, peaks.members
+    total = between_scans(surface, (members.apex_s - trace.times_s[0]) / trace.interval_s)
+    is_buried = np.isin(members.peak_id, list(peaks.deconvolved)) & (members.height < total / 2)
+    is_buried[peaks.tallest_members] = False
+    return replace(peaks, members=members.take(~is_buried)) if is_buried.any() else peaks
 
 
 def _lines(
