@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.mcr import CHANNELS, PERIOD_S, SIMULATION, assert_matches, run_of, sparse_spectra
 from scipy.ndimage import maximum_filter1d, shift
@@ -28,6 +29,17 @@ def test_a_whole_run_reports_each_compound_once(chrom, peaks):
     assert_matches(result.to_frame(), [0, 1, 2, 3, 4])
     assert len(replace_peaks(peaks, [result])) == 5
     assert result.warnings == ()
+
+
+def test_neighbouring_isomers_of_the_sample_keep_their_volumes_and_valleys():
+    work = gc.analyse(gc.sample_path(), gc.Method(peaks=gc.PeakSettings(compounds=True)))
+    table, truth = work.to_frame(), pd.read_csv(gc.sample_path("simulated_ms_truth.csv"))
+    for row in table[(table.rt1_min < 15) & (table.rt2_s < 1.5)].itertuples():
+        distance = np.hypot((truth.rt1_min - row.rt1_min) / 0.1, (truth.rt2_s - row.rt2_s) / 0.04)
+        assert row.volume == pytest.approx(truth.volume[distance.idxmin()], rel=0.2)
+    # Four compounds are planted under others. A tail under a neighbour closes no other valley.
+    pairs = gc.resolution(work.chrom, work.curated.peaks).pairs
+    assert (pairs.valley_to_peak < 0.2).sum() == 4
 
 
 def test_a_region_and_the_whole_run_agree(chrom):

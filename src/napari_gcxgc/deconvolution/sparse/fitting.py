@@ -31,7 +31,7 @@ _LEAST_GROWTH, _FEW_SHARE = 0.01, 0.02
 # Compounds whose profiles have the first cosine, or the second if their spectra are alike, get so
 # many more iterations.
 _CLOSE_COSINE, _CLOSE_ALIKE_COSINE, _CLUSTER_ITERATIONS = 0.15, 0.005, 6
-# A neighbour is iterated with them if it lies under them with this share of their profile.
+# A neighbour is iterated with them if it has this share of their volume on their scans.
 _LINKED_SHARE = 0.003
 # For showing progress: the share of the remaining work that is left after each round.
 _PACE = 0.7
@@ -96,12 +96,13 @@ class Fitter:
 
     def _with_clusters_refitted(self, model: Model, progress: Progress) -> Model:
         """Iterate on the clusters in which compounds overlap, which are slow to settle."""
-        overlaps, norms = model.overlaps(), np.sqrt(model.total(model.p**2))
-        is_linked = overlaps * norms > _LINKED_SHARE * norms[:, None]
+        # A profile can take up a neighbour that is left out on any of its scans, even its faintest.
+        on_own_scans = (model.profiles(np.ones_like(model.p)) @ model.profiles().T).toarray()
+        is_linked = on_own_scans > _LINKED_SHARE * model.total(model.p)[:, None]
         _, cluster = connected_components(is_linked, directed=False)
         is_alike = root_cosines(model.traits.spectra) > RELATED_COSINE
         least = np.where(is_alike, _CLOSE_ALIKE_COSINE, _CLOSE_COSINE)
-        is_close = (overlaps > least).sum(axis=1) > 1
+        is_close = (model.overlaps() > least).sum(axis=1) > 1
         is_slow = np.isin(cluster, cluster[is_close])
         if not is_slow.any():
             return model
