@@ -8,6 +8,7 @@ from helpers.nist import reply, stand_in
 from helpers.study import feature_at
 
 import napari_gcxgc as gc
+from napari_gcxgc.figures.study import volcano_figure
 from napari_gcxgc.io.runs.andi.writer import write_andi
 from napari_gcxgc.model.spectrum import Spectrum
 from napari_gcxgc.simulate.ms import render_ms
@@ -140,3 +141,13 @@ def test_a_nist_library_names_features_and_mistakes_show_before_any_work(gcxgc, 
     details = gc.open_study(out).details
     assert set(details.name) == {"theirs"} and details.match.isna().all()
     assert set(pd.read_csv(out / "feature_details.csv").nist_match) == {900}
+
+
+def test_the_volcano_plot_gives_an_unnamed_discovery_its_number():
+    columns = {"id": [7, 4, 9], "name": ["one", "", ""], "p": [1e-6, 1e-4, 0.5]}
+    ranked = pd.DataFrame(columns).assign(
+        log2_fold_change=[1, -1, 0], discovery=[True, True, False], fold_change_of="a / b"
+    )
+    for table, first in ((ranked, "one"), (ranked.drop(columns="name"), "feature 7")):
+        (axes,) = volcano_figure(table).axes
+        assert [text.get_text() for text in axes.texts] == [first, "feature 4"]

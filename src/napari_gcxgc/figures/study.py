@@ -116,7 +116,10 @@ def _draw_volcano(axes: Axes, ranked: pd.DataFrame) -> None:
     what = compared[0] if len(compared) == 1 else "the most changed group / the control"
     axes.set_xlabel(f"log₂ fold change, {what}", parse_math=False)
     axes.set(ylabel="−log₁₀ p", title="Volcano plot")
-    _draw_names(axes, table[is_found], x, y)
+    found = table[is_found]
+    names = found.get("name", pd.Series("", found.index)).fillna("")
+    numbers = "feature " + found["id"].astype(str)
+    _draw_names(axes, found.assign(name=names.where(names != "", numbers)), x, y)
 
 
 def _draw_names(axes: Axes, table: pd.DataFrame, x: pd.Series, y: pd.Series) -> None:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import gui
 
+from napari_gcxgc.gui.docks import resolution as dock_module
 from napari_gcxgc.workflow.corrections import delete
 
 
@@ -74,3 +75,12 @@ def test_the_map_is_grey_and_names_the_critical_pair_while_the_tab_is_in_front(
     session.show_dock("Fold")
     settle()
     assert gui.labels_on_map(session) == [] and session.maps.colours.name == "turbo"
+
+
+def test_a_worse_pair_than_the_critical_one_is_announced(session, detected, settle, monkeypatch):
+    dock = session.show_dock("Resolution")
+    settle()
+    assert "All pairs" not in dock.summary.value
+    monkeypatch.setattr(dock_module, "notable_pairs", lambda pairs, *_: pairs[1:])
+    dock.refresh()
+    assert dock.summary.value.endswith(f"down to V = {detected.resolution.summary.min_v:.2f}.")

@@ -18,7 +18,7 @@ from napari_gcxgc.model.method import Method
 def view(
     method: Method,
     files: Annotated[
-        list[Path] | None, typer.Argument(help="Runs or projects. Default: the sample.")
+        list[Path] | None, typer.Argument(help="Runs, projects or a study. Default: the sample.")
     ] = None,
 ) -> None:
     """Open runs in napari."""

@@ -73,6 +73,9 @@ def _summary(document: Document, resolution: "Resolution") -> str:
         names = document.curated.table.set_index("id")["name"]
         a, b = (f"{names[i]} (#{i})" if names[i] else f"#{i}" for i in (pair.peak_a, pair.peak_b))
         text = f"Critical pair: {a} and {b}, with V = {pair.valley_to_peak:.2f}.\n{text}"
+    least_v = round(resolution.summary.min_v, 2)
+    if least_v < min(critical["valley_to_peak"].round(2), default=1.0):
+        text += f" Tick All pairs for smaller {peaks.noun}s, down to V = {least_v:.2f}."
     return text
 
 

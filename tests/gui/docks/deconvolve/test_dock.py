@@ -43,7 +43,11 @@ def test_draw_deconvolve_accept_save_and_undo(dock, session, detected, drag, set
     assert "Draw a shape" in dock.summary.value and not dock.start.enabled
     before = detected.peaks.to_frame()
     draw(dock, drag, settle)
-    press(dock.start, settle)
+    assert dock.summary.value == "Press Deconvolve."
+    QTest.mouseClick(dock.start.native, Qt.MouseButton.LeftButton)
+    dock.refresh()
+    assert dock.summary.value == "Deconvolving…"
+    settle()
     np.testing.assert_allclose(dock.result.to_frame().volume, [6000, 4000], rtol=0.03)
     assert dock.table.shown_keys == [1, 2] and dock.result.set_aside
     dock.list_aside.value = True

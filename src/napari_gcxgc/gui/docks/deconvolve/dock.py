@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QSizePolicy
 
 from napari_gcxgc.deconvolution.tiling import region_around
 from napari_gcxgc.gui.app.document import Document
+from napari_gcxgc.gui.app.jobs import plain_message
 from napari_gcxgc.gui.docks.base import Dock
 from napari_gcxgc.gui.docks.deconvolve.constraints import ConstraintsPanel
 from napari_gcxgc.gui.docks.deconvolve.diagnostics import DiagnosticTabs
@@ -169,7 +170,7 @@ class DeconvolveDock(Dock):
         self.start.enabled = bool(chosen) or (kept is not None and not _is_whole_run(kept))
         self.accept.text = "Take back" if kept and kept.accepted else "Accept"
         set_quietly(self.scheme, document.method.mcr.scheme)
-        self.summary.say(summary_text(kept))
+        self.summary.say(summary_text(kept, is_fitting=self.session.jobs.is_running(_JOB)))
         self.left_out.say(left_out_text(kept, document.peaks))
         self.layers.show(result)
         if (shown := (document.chrom, result, self.list_aside.value)) != self._shown:
@@ -201,7 +202,12 @@ class DeconvolveDock(Dock):
             assert chrom is not None
             return fit_region(chrom, kept.region, settings, progress=progress, **constraints)
 
-        self.run(_JOB, work, partial(self._keep_result, document, kept.region))
+        def failed(error: BaseException) -> None:
+            self.complain(plain_message(error))
+            self.refresh_soon()
+
+        self.run(_JOB, work, partial(self._keep_result, document, kept.region), failed=failed)
+        self.refresh_soon()
 
     def _show_result(self, result: Deconvolution | None, chrom: Chromatogram) -> None:
         set_visible(result is not None, self.table, self.tabs, self._result_row)

@@ -36,14 +36,14 @@ def region_title(kept: KeptRegion, chrom: Chromatogram) -> str:
     return f"{kept.name or place}: {state}{', accepted' * kept.accepted}"
 
 
-def summary_text(kept: KeptRegion | None) -> str:
+def summary_text(kept: KeptRegion | None, *, is_fitting: bool) -> str:
     if kept is None:
         return (
             "Draw a shape round a blob, or select a peak or a badly resolved pair. "
             "Then press Deconvolve."
         )
     if kept.result is None:
-        return "Press Deconvolve."
+        return "Deconvolving…" if is_fitting else "Press Deconvolve."
     state = "Accepted into the peak table. " * kept.accepted
     if kept.result.is_whole_run:
         return f"{state}Click a row to find its compound on the map."
