@@ -3,6 +3,7 @@ import pytest
 from helpers import gui
 
 from napari_gcxgc.gui.docks import resolution as dock_module
+from napari_gcxgc.resolution import neighbours
 from napari_gcxgc.workflow.corrections import delete
 
 
@@ -49,7 +50,8 @@ def test_resolution_follows_selection_and_edits(viewer, session, detected, settl
     assert again is not dock and detected.resolution is not None
 
 
-def test_doubt_rests_on_the_flag_and_not_on_v(session, detected, settle, drag):
+def test_doubt_rests_on_the_flag_and_not_on_v(session, detected, settle, drag, monkeypatch):
+    monkeypatch.setattr(neighbours, "DOUBTFUL_BELOW_V", 1.1)
     session.editing.start_splitting()
     drag((5.8, 2.82), (6.2, 2.82))
     dock = session.show_dock("Resolution")
