@@ -34,9 +34,10 @@ def test_a_whole_run_reports_each_compound_once(chrom, peaks):
 def test_neighbouring_isomers_of_the_sample_keep_their_volumes_and_valleys():
     work = gc.analyse(gc.sample_path(), gc.Method(peaks=gc.PeakSettings(compounds=True)))
     table, truth = work.to_frame(), pd.read_csv(gc.sample_path("simulated_ms_truth.csv"))
-    for row in table[(table.rt1_min < 15) & (table.rt2_s < 1.5)].itertuples():
+    for row in table[table.rt2_s < 1.5].itertuples():
         distance = np.hypot((truth.rt1_min - row.rt1_min) / 0.1, (truth.rt2_s - row.rt2_s) / 0.04)
-        assert row.volume == pytest.approx(truth.volume[distance.idxmin()], rel=0.2)
+        assert row.volume == pytest.approx(truth.volume[distance.idxmin()], rel=0.05)
+        assert row.volume_sd < 0.1 * row.volume
     # Four compounds are planted under others. A tail under a neighbour closes no other valley.
     pairs = gc.resolution(work.chrom, work.curated.peaks).pairs
     assert (pairs.valley_to_peak < 0.2).sum() == 4

@@ -16,8 +16,9 @@ from napari_gcxgc.numerics.matrices import cosine
 CUT_ABOVE_SHARE = 0.1
 """A compound is cut if it has this share of its height where the scans end."""
 
-# Two profiles with a higher cosine can hardly be told apart.
-_ALIKE_PROFILES = 0.97
+ALIKE_PROFILES = 0.97
+"""Two profiles with a higher cosine can hardly be told apart."""
+
 # Two profiles with a higher cosine overlap enough to trade volume.
 _OVERLAP_COSINE = 0.3
 # A volume that such a neighbour makes this uncertain should not be used by itself.
@@ -83,7 +84,7 @@ def verdict_of(
         Flag.OVERLAPPED: overlap > _OVERLAP_COSINE,
     }
     notes = [words for flag, words in _NOTES.items() if found[flag]]
-    if overlap > _ALIKE_PROFILES or (found[Flag.OVERLAPPED] and part.relative_sd > _UNUSABLE_SD):
+    if overlap > ALIKE_PROFILES or (found[Flag.OVERLAPPED] and part.relative_sd > _UNUSABLE_SD):
         notes.append(f"can hardly be told from {twin}")
     return Verdict(Flag(sum(flag for flag, holds in found.items() if holds)), ", and ".join(notes))
 

@@ -240,7 +240,9 @@ def _fit_shape(shape: Floats, prior: Prior, k: int, count: int, work: _Work) -> 
         _backward(normal, step, N_PARAMETERS)
         length = 1.0
         for a in range(1, N_PARAMETERS):
-            length = min(length, 2 * prior.sd[k, a] / (abs(step[a]) + 1e-300))
+            # A prior narrows when an isomer appears, and the way back to its mean must stay open.
+            back = (prior.mean[k, a] - shape[a]) * math.copysign(1.0, step[a])
+            length = min(length, (2 * prior.sd[k, a] + max(back, 0.0)) / (abs(step[a]) + 1e-300))
         for attempt in range(4):
             # The last attempt stays where it is, and restores the slopes.
             for a in range(N_PARAMETERS):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_gcxgc.deconvolution.detector import SATURATED_FROM
+from napari_gcxgc.deconvolution.flags import ALIKE_PROFILES
 from napari_gcxgc.deconvolution.load import (
     RELATED_COSINE,
     differ_by_load,
@@ -77,6 +77,7 @@ def _groups(results: Results) -> list[Ints]:
     seen = fit.stretch.x[fit.model.apexes(), results.spectra.argmax(axis=1)]
     is_tall = np.fmax(heights, seen) > TALL_SHARE * fit.survey.top
     is_pair = (fit.overlaps > 0) & ((cosines > RELATED_COSINE) | is_tall)
+    is_pair |= fit.overlaps > ALIKE_PROFILES
     is_pair &= (amounts[:, None] > 0) & (amounts[:, None] < amounts)
     head = np.arange(amounts.size)
     for k in np.argsort(-amounts):
@@ -100,9 +101,8 @@ def _are_one(results: Results, small: int, large: int, likeness: float, is_tall:
         rest = root_cosines(np.delete(spectra, spectra[1].argmax(), axis=1))[0, 1]
         likeness = max(likeness, rest * (rest > _UNSATURATED_SPECTRA))
     if likeness <= RELATED_COSINE:
-        # At a saturated top, even the spectrum may be quite another.
-        is_saturated = results.saturation_loss(scans, second) > SATURATED_FROM
-        return is_saturated and differ_by_load(first, second)
+        # A tall top may have quite another spectrum, and so may two pieces of almost one profile.
+        return differ_by_load(first, second)
     layout, share = fit.layout(large, scans), totals[small] / totals[large]
     areas = [np.bincount(layout.modulation, row).astype(float) for row in rows[:2]]
     is_broad = all(a.sum() > _BROAD_SIGMAS * fit.survey.sigma1 * a.max() for a in areas)
