@@ -90,7 +90,7 @@ class Gestures:
         self.started.emit()
         self._take(tool)
         self._has_prompt = True
-        self._session.say(f"{hint}  (Esc cancels)", Tone.PROMPT)
+        self._session.say(f"{hint}  (Esc stops)", Tone.PROMPT)
         self._canvas.setFocus()
 
     def start_zooming(self) -> None:
