@@ -8,6 +8,7 @@ import pytest
 
 import napari_gcxgc as gc
 from benchmarks.real_runs import REAL_RUNS, real_run
+from benchmarks.reinjection import reinjections
 from napari_gcxgc.cli.app import main
 from napari_gcxgc.simulate.shapes import Elution, streak, total_signal
 
@@ -99,4 +100,6 @@ def test_breakthrough_flags_the_compounds_that_pass_and_stays_after_an_edit(tmp_
 
 @pytest.mark.parametrize("name", REAL_RUNS)
 def test_no_real_run_raises_an_alarm(shared_data, name):
-    assert gc.detect_peaks(gc.fold(*real_run(name))).trace.faults == ()
+    run, period_s = real_run(name)
+    for each in (run, *reinjections(run, period_s, np.random.default_rng(0))[0]):
+        assert gc.detect_peaks(gc.fold(each, period_s)).trace.faults == ()

@@ -40,6 +40,9 @@ _COMPARED_MODULATIONS, _LEAST_COSINE = 3, 0.85
 _LEAST_SHARE, _MOST_SHARE = 0.03, 0.75
 # Its tallest slice is at most this many times as wide as a typical one.
 _WIDEST_SLICE = 2.0
+# So many humps must have such a compound, and over this share of all. The tails of a run's few
+# giant peaks can fill a period too.
+_FEWEST_HUMPS, _MOST_HUMPS_SHARE = 3, 3 / 4
 
 
 def modulator_faults(
@@ -173,13 +176,14 @@ def _breakthrough(
     tops = tops[np.diff(tops, prepend=-parts) >= parts]
     around = (tops[:, None] + np.arange(-parts, parts)).clip(0, means.size - 1)
     is_smooth = hump[tops] > _SMOOTH_RATIO * np.median(np.abs(means - level)[around], axis=1)
-    if np.count_nonzero(is_smooth) < 2:
+    if np.count_nonzero(is_smooth) < _FEWEST_HUMPS:
         return []
 
     modulated = ndimage.uniform_filter1d(means - level, parts)
     is_sharp = _has_sharp_peak(peaks, _times_s(peaks, sampling, tops))
     has_compound = is_sharp & [_follows(hump, modulated, top, parts) for top in tops.tolist()]
-    if np.count_nonzero(has_compound[is_smooth]) < max(2, np.count_nonzero(is_smooth) / 2):
+    count = np.count_nonzero(has_compound[is_smooth])
+    if count < _FEWEST_HUMPS or count <= _MOST_HUMPS_SHARE * np.count_nonzero(is_smooth):
         return []
     # Each stretch is where its humps are clear of the noise.
     stretch, _ = ndimage.label(hump > _CLEAR_DEVIATIONS * noise)
